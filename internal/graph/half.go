@@ -1,0 +1,59 @@
+// Package graph holds the rows that make up the in-memory system graph.
+//
+// Entities are dense integers. Each edge is kept twice, as a Half at either end,
+// in sorted lists packed 64 entities to a page, so the garbage collector sees few
+// pointers and a search touches little memory. A View is an immutable set of rows;
+// a Draft changes a View by copying only the rows that it touches. Package pip
+// keeps the rows in go-memdb.
+//
+// Edges are kept as written. Symmetry is the searcher's business.
+package graph
+
+// A Node is an entity. It has meaning only within one lineage of views.
+type Node uint32
+
+// A Half is an edge as seen from one end. From the top bit down it holds a Key,
+// the Node at the far end and a Source, so sorting groups a list by key.
+type Half uint64
+
+const (
+	sourceBits = 13
+	nodeBits   = 28
+	keyShift   = sourceBits + nodeBits
+
+	// MaxNodes leaves room above it for the entities that only one request knows.
+	MaxNodes = 1<<nodeBits - 1<<16
+)
+
+// NewHalf returns the half that leads over key to far.
+func NewHalf(key Key, far Node) Half {
+	return Half(key)<<keyShift | Half(far)<<sourceBits
+}
+
+// Key returns the label and the direction.
+func (h Half) Key() Key { return Key(h >> keyShift) }
+
+// Far returns the other end.
+func (h Half) Far() Node { return Node(h>>sourceBits) & (1<<nodeBits - 1) }
+
+func (h Half) source() Source { return Source(h) & (Stored | FileMask) }
+
+// A Source says what holds an edge: the store, a file, or both. Zero means no edge.
+type Source uint16
+
+const (
+	// Stored marks history, and relationships written through the API.
+	Stored Source = 1 << (sourceBits - 1)
+	// FileMask covers the number of a file that holds the edge, counted from 1.
+	FileMask = Stored - 1
+	// MaxFiles is the highest such number.
+	MaxFiles = int(FileMask)
+)
+
+// An Edge is a whole edge.
+type Edge struct {
+	From   Node
+	Key    Key
+	To     Node
+	Source Source
+}

@@ -1,0 +1,98 @@
+// Package problem describes faults in what users write, with the place of each.
+//
+// Code that checks a decoded value knows only its Field; the code that read the
+// file turns that into a File, Line and Column.
+package problem
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// A Problem is one error or warning.
+type Problem struct {
+	// Field is the path to the value from the top of the configuration, such as
+	// "policy.principals[2].match[0].path" or "model.labels.member[1]".
+	Field string
+	// Offset is the 1-based character within that value, or 0 for all of it.
+	Offset int
+
+	File         string
+	Line, Column int
+
+	Message string
+}
+
+func (p Problem) Error() string {
+	switch {
+	case p.Column > 0:
+		return fmt.Sprintf("%s:%d:%d: %s", p.File, p.Line, p.Column, p.Message)
+	case p.Line > 0:
+		return fmt.Sprintf("%s:%d: %s", p.File, p.Line, p.Message)
+	case p.File != "":
+		return p.File + ": " + p.Message
+	case p.Offset > 0:
+		return fmt.Sprintf("%s, column %d: %s", p.Field, p.Offset, p.Message)
+	case p.Field != "":
+		return p.Field + ": " + p.Message
+	}
+	return p.Message
+}
+
+// A List is every problem found in one pass, so that users can mend them together.
+type List []Problem
+
+func (l List) Error() string {
+	lines := make([]string, len(l))
+	for i, p := range l {
+		lines[i] = p.Error()
+	}
+	return strings.Join(lines, "\n")
+}
+
+// Addf appends a problem with the value at field.
+func (l *List) Addf(field, format string, args ...any) {
+	*l = append(*l, Problem{Field: field, Message: fmt.Sprintf(format, args...)})
+}
+
+// Add appends the problems in err, if any. Those with no place yet get field.
+func (l *List) Add(field string, err error) {
+	for _, p := range From(err) {
+		if p.Field == "" && p.File == "" {
+			p.Field = field
+		}
+		*l = append(*l, p)
+	}
+}
+
+// Err returns the list as an error, or nil if it is empty.
+func (l List) Err() error {
+	if len(l) == 0 {
+		return nil
+	}
+	return l
+}
+
+// From returns the problems that err holds; any other error becomes one problem.
+func From(err error) List {
+	if err == nil {
+		return nil
+	}
+	if list, ok := errors.AsType[List](err); ok {
+		return list
+	}
+	if p, ok := errors.AsType[Problem](err); ok {
+		return List{p}
+	}
+	return List{{Message: err.Error()}}
+}
+
+// Errors returns the problems one by one, for callers that cannot name this package.
+func (l List) Errors() []error {
+	errs := make([]error, len(l))
+	for i, p := range l {
+		errs[i] = p
+	}
+	return errs
+}

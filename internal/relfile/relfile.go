@@ -1,0 +1,75 @@
+// Package relfile reads relationship files: CSV, TSV, YAML and JSON.
+//
+// It checks only the shape of a file. Each row either reaches the visitor or is
+// named in an error or a warning.
+package relfile
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/textfile"
+)
+
+const (
+	// maxTableBytes is some thirty million relationships.
+	maxTableBytes = 1 << 30
+	// maxListBytes is lower, as a parsed YAML tree takes some thirty times the size of its text.
+	maxListBytes = 64 << 20
+	// maxProblems is more than anyone mends in one go.
+	maxProblems = 50
+)
+
+// Extensions are those of the files that count in a folder.
+var Extensions = []string{".csv", ".tsv", ".yaml", ".yml", ".json"}
+
+// List expands folders among paths, with a warning for each file that it leaves out.
+func List(paths []string, warnings *problem.List) (textfile.Listing, error) {
+	listing, err := textfile.Expand(paths, Extensions...)
+	for _, path := range listing.Skipped {
+		*warnings = append(*warnings, problem.Problem{File: path, Message: "not read as relationships: its name ends in none of " + strings.Join(Extensions, ", ")})
+	}
+	return listing, err
+}
+
+// Read calls visit with each relationship in a file, and reports the visitor's
+// errors at their lines. Its error is a problem.List.
+func Read(path string, warnings *problem.List, visit func(store.Edge) error) error {
+	r := &reader{path: path, warnings: warnings, visit: visit}
+	limit, parse := int64(maxTableBytes), r.readTable
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".yaml", ".yml", ".json":
+		limit, parse = maxListBytes, r.readList
+	}
+	text, err := textfile.Read(path, limit, warnings)
+	if err != nil {
+		return problem.From(err)
+	}
+	parse(text)
+	if r.full() {
+		r.fail(0, "stopped reading after %d errors", maxProblems)
+	}
+	return r.problems.Err()
+}
+
+type reader struct {
+	path     string
+	visit    func(store.Edge) error
+	warnings *problem.List
+	problems problem.List
+}
+
+func (r *reader) emit(line int, edge store.Edge) {
+	if err := r.visit(edge); err != nil {
+		r.fail(line, "%v", err)
+	}
+}
+
+func (r *reader) fail(line int, format string, args ...any) {
+	r.problems = append(r.problems, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
+}
+
+func (r *reader) full() bool { return len(r.problems) >= maxProblems }

@@ -1,0 +1,58 @@
+package schema
+
+import (
+	"fmt"
+	"strings"
+)
+
+// The four kinds of history edge. Their labels are spelt kind(argument).
+const (
+	Allowed    = "allowed"
+	Denied     = "denied"
+	Interested = "interested"
+	Blocked    = "blocked"
+)
+
+// Any stands for every action, or every wall, as the argument of a history label.
+const Any = "*"
+
+// HistoryLabel spells the label for an action or a wall.
+func HistoryLabel(kind, argument string) string {
+	return kind + "(" + argument + ")"
+}
+
+// SplitHistoryLabel undoes HistoryLabel. For any other label, ok is false.
+func SplitHistoryLabel(label string) (kind, argument string, ok bool) {
+	kind, rest, opened := strings.Cut(label, "(")
+	argument, closed := strings.CutSuffix(rest, ")")
+	if !opened || !closed || !IsHistoryKind(kind) {
+		return "", "", false
+	}
+	return kind, argument, true
+}
+
+// IsHistoryKind reports whether word is one of the four kinds.
+func IsHistoryKind(word string) bool {
+	return word == Allowed || word == Denied || word == Interested || word == Blocked
+}
+
+// CheckHistoryLabel reports why label cannot be on a history edge. It refuses wildcards.
+func CheckHistoryLabel(label string) error {
+	kind, argument, ok := SplitHistoryLabel(label)
+	switch {
+	case !ok:
+		return fmt.Errorf("%.140q is not a history label: write allowed(action), denied(action), interested(wall) or blocked(wall)", label)
+	case kind == Allowed || kind == Denied:
+		return CheckAction(argument)
+	}
+	return CheckName(argument)
+}
+
+// LabelMatches reports whether label is pattern, or one of those that a pattern
+// such as allowed(*) stands for.
+func LabelMatches(pattern, label string) bool {
+	if prefix, wild := strings.CutSuffix(pattern, "(*)"); wild {
+		return strings.HasPrefix(label, pattern[:len(prefix)+1])
+	}
+	return pattern == label
+}

@@ -1,0 +1,23 @@
+package textfile
+
+import (
+	"strings"
+
+	"github.com/rppm/rppm/internal/problem"
+)
+
+// maxTokenBytes fits in any server's limit on a header.
+const maxTokenBytes = 4 << 10
+
+// ReadToken returns the one word in a file. Its errors never quote the file.
+func ReadToken(path string, warnings *problem.List) (string, error) {
+	text, err := Read(path, maxTokenBytes, warnings)
+	if err != nil {
+		return "", err
+	}
+	words := strings.Fields(string(text))
+	if len(words) != 1 {
+		return "", problem.Problem{File: path, Message: "a token file holds one token, with no spaces in it; make one with: openssl rand -hex 32"}
+	}
+	return words[0], nil
+}

@@ -1,0 +1,137 @@
+// Package yamlfile reads YAML, and so JSON, into structs and remembers where each value stood.
+//
+// It is stricter than the YAML library's own decoder and more literal: an unknown or
+// repeated key is an error, and a scalar is text unless the field is not, so 007, no
+// and 1e3 stay as they were written. One value may stand for a list of one.
+package yamlfile
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf16"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/rppm/rppm/internal/problem"
+)
+
+const (
+	// maxDepth is several times the depth of any file that we define.
+	maxDepth = 64
+	// maxAliased is how many values aliases may add, which stops a few lines from expanding without end.
+	maxAliased = 100_000
+)
+
+// Parse reads one document. An empty one gives nil.
+func Parse(path string, text []byte) (*yaml.Node, error) {
+	decoder := yaml.NewDecoder(bytes.NewReader(jsonAsYAML(text)))
+	var root *yaml.Node
+	for {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, syntaxProblem(path, err)
+		}
+		content := document.Content[0]
+		if isEmpty(content) {
+			continue
+		}
+		if root != nil {
+			return nil, At(path, content, "a second YAML document starts here; a file holds one")
+		}
+		root = content
+	}
+	if root == nil {
+		return nil, nil
+	}
+	size := measurer{path: path}
+	if err := size.measure(root, 0, false); err != nil {
+		return nil, err
+	}
+	return root, nil
+}
+
+// At reports a problem at a node.
+func At(path string, node *yaml.Node, format string, args ...any) problem.Problem {
+	return problem.Problem{File: path, Line: node.Line, Column: node.Column, Message: fmt.Sprintf(format, args...)}
+}
+
+// Resolve follows an alias.
+func Resolve(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
+func isEmpty(node *yaml.Node) bool {
+	return node.Kind == yaml.ScalarNode && node.Tag == "!!null" && node.Value == ""
+}
+
+var syntaxLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+
+func syntaxProblem(path string, err error) problem.Problem {
+	p := problem.Problem{File: path, Message: err.Error()}
+	if match := syntaxLine.FindStringSubmatch(p.Message); match != nil {
+		p.Line, _ = strconv.Atoi(match[1])
+		p.Message = p.Message[len(match[0]):]
+	}
+	if strings.Contains(p.Message, "alphabetic or numeric") {
+		p.Message += `; a value that starts with * or & needs quotes, as in "*"`
+	} else if strings.Contains(p.Message, "cannot start any token") {
+		p.Message += "; indent with spaces, not tabs, and quote a value that starts with @ or `"
+	}
+	p.Message = "not valid YAML: " + p.Message
+	return p
+}
+
+var jsonEscape = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|\\.`)
+
+// jsonAsYAML respells the parts of JSON that the YAML library refuses: tabs for
+// indentation, escaped slashes, and characters written as surrogate pairs.
+func jsonAsYAML(text []byte) []byte {
+	if !json.Valid(text) {
+		return text
+	}
+	return jsonEscape.ReplaceAllFunc(bytes.ReplaceAll(text, []byte("\t"), []byte(" ")), func(escape []byte) []byte {
+		if len(escape) > 2 {
+			high, _ := strconv.ParseInt(string(escape[2:6]), 16, 32)
+			low, _ := strconv.ParseInt(string(escape[8:]), 16, 32)
+			return fmt.Appendf(nil, `\U%08X`, utf16.DecodeRune(rune(high), rune(low)))
+		}
+		if escape[1] == '/' {
+			return escape[1:]
+		}
+		return escape
+	})
+}
+
+type measurer struct {
+	path    string
+	aliased int
+}
+
+func (m *measurer) measure(node *yaml.Node, depth int, inAlias bool) error {
+	if depth > maxDepth {
+		return At(m.path, node, "values nest more than %d deep", maxDepth)
+	}
+	if inAlias = inAlias || node.Kind == yaml.AliasNode; inAlias {
+		// A long scalar counts for more, as each use of it is work too.
+		if m.aliased += 1 + len(Resolve(node).Value)/256; m.aliased > maxAliased {
+			return At(m.path, node, "aliases expand to more than %d values", maxAliased)
+		}
+	}
+	for _, child := range Resolve(node).Content {
+		if err := m.measure(child, depth+1, inAlias); err != nil {
+			return err
+		}
+	}
+	return nil
+}

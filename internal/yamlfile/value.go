@@ -1,0 +1,43 @@
+package yamlfile
+
+import (
+	"encoding/json"
+	"regexp"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+var jsonNumber = regexp.MustCompile(`^-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?$`)
+
+// Value converts a node to what encoding/json would make of the same data. A plain
+// scalar is a number or a boolean only if it is spelt as in JSON, so 007 and no stay text.
+func Value(path string, node *yaml.Node) (any, error) {
+	d := &Decoder{Path: path}
+	value := d.value(node)
+	return value, d.problems.Err()
+}
+
+func (d *Decoder) value(node *yaml.Node) any {
+	switch node = Resolve(node); {
+	case node.Kind == yaml.MappingNode:
+		object := map[string]any{}
+		for _, e := range d.entries(node, "the data") {
+			object[e.key.Value] = d.value(e.value)
+		}
+		return object
+	case node.Kind == yaml.SequenceNode:
+		list := make([]any, len(node.Content))
+		for i, item := range node.Content {
+			list[i] = d.value(item)
+		}
+		return list
+	case node.Tag == "!!null" || node.Kind == 0:
+		return nil
+	case node.Tag == "!!bool":
+		return strings.EqualFold(node.Value, "true")
+	case node.Tag != "!!str" && jsonNumber.MatchString(node.Value):
+		return json.Number(node.Value)
+	}
+	return node.Value
+}

@@ -1,0 +1,56 @@
+package pip
+
+import (
+	"fmt"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/relfile"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/store"
+)
+
+// Files are relationships that were read from files. They never change.
+type Files struct {
+	view     *graph.View
+	warnings problem.List
+}
+
+// LoadFiles reads CSV, TSV, YAML and JSON files, and folders of them. Its error
+// gives the file and line of each relationship that does not fit the model.
+func LoadFiles(model Model, paths ...string) (*Files, error) {
+	checked, err := schema.Compile(model.Types, model.Labels)
+	if err != nil {
+		return nil, err
+	}
+	files := &Files{}
+	listing, err := relfile.List(paths, &files.warnings)
+	problems := problem.From(err)
+	if len(listing.Files) > graph.MaxFiles {
+		return nil, fmt.Errorf("found %d relationship files; the limit is %d", len(listing.Files), graph.MaxFiles)
+	}
+	draft := graph.NewDraft(&graph.Setup{Model: checked, Files: listing.Files})
+	for i, path := range listing.Files {
+		problems.Add("", relfile.Read(path, &files.warnings, func(e store.Edge) error {
+			if err := checked.CheckEdge(e.From, e.Label, e.To); err != nil {
+				return err
+			}
+			key, err := graph.KeyOf(e.Label)
+			if err == nil {
+				_, err = draft.Put(e.From, key, e.To, graph.FileMask, graph.Source(i+1))
+			}
+			return err
+		}))
+	}
+	if len(problems) > 0 {
+		return nil, problems
+	}
+	files.view = &draft.View
+	return files, nil
+}
+
+// Len counts the relationships.
+func (f *Files) Len() int { return f.view.Relationships }
+
+// Warnings describes whatever LoadFiles skipped or had to guess.
+func (f *Files) Warnings() []error { return f.warnings.Errors() }

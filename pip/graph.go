@@ -1,0 +1,162 @@
+package pip
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/go-memdb"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/store/memory"
+)
+
+const (
+	defaultMaxStaleness = 5 * time.Second
+	// storeTimeout ends a commit that a database never answers, so that the next can try.
+	storeTimeout = 10 * time.Second
+)
+
+var errClosed = errors.New("the graph is closed")
+
+// A Store keeps history and written relationships. Only this module can implement one.
+type Store interface {
+	store.Store
+}
+
+// Options configure a Graph. The zero value is an empty graph that lives in memory.
+type Options struct {
+	Files *Files
+	// Store is closed by the graph, also if Open fails.
+	Store Store
+	// SyncAlways commits all history before the answer, not only what the policy reads.
+	SyncAlways bool
+	// Retention, if not zero, prunes older history that the policy does not read.
+	Retention time.Duration
+	// MaxStaleness is how long a graph goes on deciding without news from a store
+	// that it shares with others. Zero means five seconds.
+	MaxStaleness time.Duration
+	// Logger is slog.Default if nil.
+	Logger *slog.Logger
+}
+
+// A Graph is safe for concurrent use.
+type Graph struct {
+	options Options
+	store   store.Store
+	log     *slog.Logger
+
+	// writer is the lock on db, view and progress: a channel, so that waiting is fair and can end.
+	writer   chan struct{}
+	db       *memdb.MemDB
+	view     atomic.Pointer[graph.View]
+	progress atomic.Pointer[progress]
+
+	reconfiguring sync.Mutex
+	jobs          chan *job
+	backlog       backlog
+	recent        recent
+	health        health
+
+	lifetime context.Context
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
+	closing  sync.Once
+	closeErr error
+}
+
+// Open loads the files' relationships and the store's. History follows when
+// pdp.New says which the policy reads.
+func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
+	g := &Graph{
+		options: options, store: options.Store, log: cmp.Or(options.Logger, slog.Default()),
+		writer: make(chan struct{}, 1), jobs: make(chan *job, maxGroup),
+	}
+	if g.store == nil {
+		g.store = memory.New()
+	}
+	g.health.start(g.store.Hints() != nil, cmp.Or(options.MaxStaleness, defaultMaxStaleness))
+	g.backlog.start()
+	if err := g.load(ctx, model, options.Files); err != nil {
+		return nil, errors.Join(err, g.store.Close())
+	}
+	g.options.Files = nil // their rows can go as writes replace them
+
+	g.lifetime, g.stop = context.WithCancel(context.Background())
+	g.workers.Go(g.commitJobs)
+	g.workers.Go(g.writeBacklog)
+	if g.health.shared {
+		g.workers.Go(g.follow)
+	}
+	if options.Retention > 0 {
+		g.workers.Go(g.enforceRetention)
+	}
+	return g, nil
+}
+
+func (g *Graph) load(ctx context.Context, model Model, files *Files) error {
+	checked, err := schema.Compile(model.Types, model.Labels)
+	if err != nil {
+		return err
+	}
+	if g.db, err = newDB(); err != nil {
+		return err
+	}
+	draft := graph.NewDraft(&graph.Setup{Model: checked}).Fork()
+	if files != nil {
+		if !files.view.Setup.Model.Equal(checked) {
+			return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
+		}
+		draft = files.view.Fork()
+	}
+	return g.loadStore(ctx, draft)
+}
+
+// Close writes the history that is still queued, and closes the store.
+// Its error says how much was lost, if any.
+func (g *Graph) Close() error {
+	g.closing.Do(func() {
+		g.health.closed.Store(true)
+		g.stop()
+		g.workers.Wait()
+		g.writer <- struct{}{} // never released: nothing may follow
+		g.backlog.shut()
+		if err := g.drainBacklog(context.Background()); err != nil {
+			g.closeErr = fmt.Errorf("%d history edges that the policy does not read were not written: %w", g.backlog.len(), err)
+		}
+		g.closeErr = errors.Join(g.closeErr, g.store.Close())
+	})
+	return g.closeErr
+}
+
+// withWriter calls do as the only writer.
+func (g *Graph) withWriter(ctx context.Context, do func() error) error {
+	select {
+	case g.writer <- struct{}{}:
+		defer func() { <-g.writer }()
+		return do()
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-g.lifetime.Done():
+		return errClosed
+	}
+}
+
+// pause waits for d or a signal, and reports whether the graph is still open.
+func (g *Graph) pause(d time.Duration, signal <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-signal:
+	case <-g.lifetime.Done():
+	}
+	return g.lifetime.Err() == nil
+}

@@ -1,0 +1,108 @@
+package pip
+
+import (
+	"context"
+	"time"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/store"
+)
+
+// The rest of this module reaches past the public API through these two, so that
+// nothing here has to be exported, and kept for good, on its account.
+func init() {
+	graph.SystemOf = func(g any) graph.System { return internals{g.(*Graph)} }
+	graph.ViewOf = func(files any) *graph.View { return files.(*Files).view }
+}
+
+// internals is a Graph as a graph.System.
+type internals struct{ g *Graph }
+
+func (s internals) View() (*graph.View, error) {
+	if err := s.g.health.trusted(); err != nil {
+		return nil, err
+	}
+	return s.g.view.Load(), nil
+}
+
+func (s internals) Commit(ctx context.Context, decide func(*graph.View) []store.Edge) error {
+	var (
+		edges []store.Edge
+		era   uint64
+		reads graph.Reads
+	)
+	_, err := s.g.submit(ctx, &job{
+		check: func(t *transaction) error {
+			edges, era, reads = decide(&t.View), t.Era, t.Setup.Reads
+			return nil
+		},
+		apply: func(t *transaction) error {
+			now := time.Now()
+			for _, e := range edges {
+				if err := t.record(store.Record{Edge: e, At: now}); err != nil {
+					return err
+				}
+			}
+			return nil
+		},
+	})
+	for _, e := range edges {
+		if err == nil && !reads.Has(e.Label) {
+			s.g.recent.add(era, e)
+		}
+	}
+	return err
+}
+
+func (s internals) Recorded(v *graph.View, e store.Edge) bool { return s.g.recent.has(v.Era, e) }
+
+func (s internals) Defer(ctx context.Context, v *graph.View, e store.Edge) (bool, error) {
+	if s.g.options.SyncAlways {
+		return false, nil
+	}
+	queued, err := s.g.backlog.add(ctx, v.Era, e)
+	if queued {
+		s.g.recent.add(v.Era, e)
+	}
+	return queued, err
+}
+
+func (s internals) Reconfigure(ctx context.Context, setup graph.Setup, files *graph.View) error {
+	return s.g.reconfigure(ctx, setup, files)
+}
+
+func (s internals) Read(ctx context.Context, read func(store.Snapshot) error) error {
+	if s.g.health.closed.Load() {
+		return errClosed
+	}
+	return s.g.store.Read(ctx, read)
+}
+
+func (s internals) Flush(ctx context.Context) error { return s.g.flush(ctx) }
+
+func (s internals) Import(ctx context.Context, relationships []store.Edge, history []store.Record) error {
+	_, err := s.g.submit(ctx, &job{apply: func(t *transaction) error {
+		for _, e := range relationships {
+			if err := t.write(e, true); err != nil {
+				return err
+			}
+		}
+		for _, r := range history {
+			if err := t.record(r); err != nil {
+				return err
+			}
+		}
+		return nil
+	}})
+	return err
+}
+
+func (s internals) Stats() graph.Stats {
+	view, h := s.g.view.Load(), &s.g.health
+	return graph.Stats{
+		Entities: int(view.Nodes()), Relationships: view.Relationships, Misfits: view.Misfits, History: view.History,
+		Backlog: s.g.backlog.len(), Revision: s.g.progress.Load().Revision,
+		Commits: h.commits.Load(), FailedCommits: h.failedCommits.Load(), Resyncs: h.resyncs.Load(),
+		CommitSeconds: time.Duration(h.commitTime.Load()).Seconds(), StalenessSeconds: h.staleness().Seconds(),
+	}
+}
