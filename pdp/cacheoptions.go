@@ -1,0 +1,69 @@
+package pdp
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/rppm/rppm/internal/problem"
+)
+
+// CacheOptions limit the caching edges, and say which to compute in advance.
+// The zero value turns caching off.
+type CacheOptions struct {
+	MaxEdges int `yaml:"max_edges"`
+	// MaxEdgesPerSubject, if not zero, keeps one subject from filling the cache.
+	MaxEdgesPerSubject int `yaml:"max_edges_per_subject"`
+	// RetireAfter, if not zero, purges edges that have gone unused for so long.
+	RetireAfter time.Duration `yaml:"retire_after"`
+	Preempt     Preempt       `yaml:"preempt"`
+}
+
+// Preempt fills the cache in idle time, for the subjects that asked most recently.
+type Preempt struct {
+	// Subjects is how many of them count as active. Zero means 100.
+	Subjects int `yaml:"subjects"`
+	// PopularObjects pairs them with so many of the most requested objects:
+	// the paper's subject-focused strategy.
+	PopularObjects int `yaml:"popular_objects"`
+	// Objects pairs them with these entities: its object-focused strategy.
+	Objects []string `yaml:"objects"`
+}
+
+// CacheStats count caching edges, and what has become of them since the engine started.
+type CacheStats struct {
+	Edges                   int
+	Hits, Misses, Preempted uint64
+}
+
+const (
+	defaultActiveSubjects = 100
+	// maxPreemptList bounds each list that preemptive caching keeps, and so one idle pass.
+	maxPreemptList = 100_000
+)
+
+// Check reports what is wrong with the options, for an engine with this policy.
+func (o CacheOptions) Check(policy *Policy) error {
+	var problems problem.List
+	within := func(key string, value, most int) {
+		if value < 0 || value > most {
+			problems.Addf("cache."+key, "%s must be from 0 to %d", key, most)
+		}
+	}
+	within("max_edges", o.MaxEdges, math.MaxInt32)
+	within("max_edges_per_subject", o.MaxEdgesPerSubject, math.MaxInt32)
+	within("preempt.subjects", o.Preempt.Subjects, maxPreemptList)
+	within("preempt.popular_objects", o.Preempt.PopularObjects, maxPreemptList)
+	if o.RetireAfter < 0 {
+		problems.Addf("cache.retire_after", "retire_after must not be negative")
+	}
+	for i, object := range o.Preempt.Objects {
+		problems.Add(fmt.Sprintf("cache.preempt.objects[%d]", i), policy.model.CheckEntity(object))
+	}
+	if o.Preempt.enabled() && o.MaxEdges == 0 {
+		problems.Addf("cache.preempt", "preemptive caching needs a cache, but max_edges is 0")
+	}
+	return problems.Err()
+}
+
+func (p Preempt) enabled() bool { return p.PopularObjects > 0 || len(p.Objects) > 0 }

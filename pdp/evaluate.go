@@ -1,0 +1,181 @@
+package pdp
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/walk"
+	"github.com/rppm/rppm/pip"
+)
+
+// maxRequestRelationships is more groups than fit in a token that fits in a header.
+const maxRequestRelationships = 4096
+
+// An evaluation takes a request through the stages of a decision, on one view. It changes nothing.
+type evaluation struct {
+	Decision
+	request Request
+	view    *graph.View
+	policy  *Policy
+	plan    *plan
+
+	rule      *rule
+	breach    *breach
+	interests []store.Edge // what a permit would add for the walls
+
+	matcher matcher // without a Searcher until a stage needs one
+}
+
+func invalid(part string, err error) error {
+	return fmt.Errorf("%w: %s: %w", pip.ErrInvalid, part, err)
+}
+
+// start fails if the request insists on another policy than the view's.
+func (v *evaluation) start(view *graph.View, request Request) (err error) {
+	*v = evaluation{request: request, view: view, policy: view.Setup.Policy.(*Policy)}
+	if request.Policy != nil && request.Policy != v.policy {
+		return ErrSuperseded
+	}
+	v.plan, err = v.policy.planFor(request.Action)
+	return err
+}
+
+func (v *evaluation) release() {
+	if v.matcher.Searcher != nil {
+		v.matcher.Release()
+		v.matcher.Searcher = nil
+	}
+}
+
+// prepare checks the request's entities and readies the matcher. A cache hit needs
+// neither: only requests that passed the check are cached.
+func (v *evaluation) prepare(ctx context.Context) (err error) {
+	if v.matcher.Searcher != nil {
+		return nil
+	}
+	if err := v.policy.model.CheckEntity(v.request.Subject); err != nil {
+		return invalid("subject", err)
+	}
+	if err := v.policy.model.CheckEntity(v.request.Object); err != nil {
+		return invalid("object", err)
+	}
+	s, err := v.policy.searcher(ctx, v.view, v.request.Relationships)
+	if err == nil {
+		v.matcher = matcher{Searcher: s, subject: s.Node(v.request.Subject), object: s.Node(v.request.Object)}
+	}
+	return err
+}
+
+func (p *Policy) searcher(ctx context.Context, view *graph.View, assumed []pip.Relationship) (*walk.Searcher, error) {
+	const part = "the request's relationships"
+	if len(assumed) > maxRequestRelationships {
+		return nil, invalid(part, fmt.Errorf("there are %d; the limit is %d", len(assumed), maxRequestRelationships))
+	}
+	s := walk.New(ctx, view, p.budget)
+	for _, r := range assumed {
+		if err := p.model.CheckEdge(r.From, r.Label, r.To); err != nil {
+			s.Release()
+			return nil, invalid(part, err)
+		}
+		// A label with no key is in no path.
+		if key, used := graph.FindKey(r.Label); used {
+			s.Assume(r.From, key, r.To)
+		}
+	}
+	return s, nil
+}
+
+// matchPrincipals is the first stage, without the cache.
+func (v *evaluation) matchPrincipals(ctx context.Context) (err error) {
+	if err = v.prepare(ctx); err == nil {
+		v.Principals, err = v.policy.match(&v.matcher, nil)
+	}
+	return err
+}
+
+// authorize applies the rules to the matched principals, and the constraints to a permit.
+func (v *evaluation) authorize(ctx context.Context) error {
+	if v.rule = v.policy.decidingRule(v.plan.rules, v.Principals, v.request.Object); v.rule == nil {
+		v.Outcome = NotApplicable
+		return nil
+	}
+	if v.rule.effect == Permit {
+		if err := v.checkConstraints(ctx); err != nil {
+			return err
+		}
+	}
+	if v.breach != nil {
+		v.Outcome, v.DecidedBy = Deny, v.breach.constraint
+	} else {
+		v.Outcome, v.DecidedBy = v.rule.effect, v.rule.name
+	}
+	return nil
+}
+
+func (v *evaluation) checkConstraints(ctx context.Context) error {
+	for _, d := range v.plan.duties {
+		if v.breach = d.check(v.view, &v.request); v.breach != nil {
+			return nil
+		}
+	}
+	for _, w := range v.policy.walls {
+		if err := v.prepare(ctx); err != nil {
+			return err
+		}
+		breach, interests, err := w.check(v.view, &v.matcher)
+		if err != nil {
+			return fmt.Errorf("checking %s: %w", w.name, err)
+		}
+		if v.breach, v.interests = breach, append(v.interests, interests...); breach != nil {
+			return nil
+		}
+	}
+	return nil
+}
+
+func (v *evaluation) needsPostCheck() bool {
+	return v.Outcome == Permit && v.request.PostCheck != nil
+}
+
+func (v *evaluation) postCheck(ctx context.Context) error {
+	if !v.needsPostCheck() {
+		return nil
+	}
+	passed, err := v.request.PostCheck(ctx, v.request.Subject, v.request.Object, v.request.Action, v.Principals)
+	if err != nil {
+		return fmt.Errorf("post-check: %w", err)
+	}
+	if !passed {
+		v.Outcome, v.DecidedBy = Deny, ByPostCheck
+	}
+	return nil
+}
+
+// audit returns the edge that records the outcome, and whether the policy reads it.
+func (v *evaluation) audit() (edge store.Edge, read bool) {
+	label := v.plan.denied
+	if v.Outcome == Permit {
+		label = v.plan.allowed
+	}
+	return store.Edge{From: v.request.Subject, Label: label.label, To: v.request.Object}, label.read
+}
+
+// newHistory returns the edges to record, less those that memory holds already.
+// They are urgent if the policy reads any of them.
+func (v *evaluation) newHistory() (edges []store.Edge, urgent bool) {
+	if v.Outcome == Permit {
+		edges = v.interests
+	} else if !v.view.Related(v.request.Subject) || !v.view.Related(v.request.Object) {
+		return nil, false // probing for ids must not fill the store
+	}
+	edge, read := v.audit()
+	if !read {
+		return append(edges, edge), len(edges) > 0
+	}
+	if key, used := graph.FindKey(edge.Label); !used || v.view.SourceByName(edge.From, key, edge.To) == 0 {
+		edges = append(edges, edge)
+	}
+	return edges, len(edges) > 0
+}

@@ -1,0 +1,102 @@
+package pdp
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/pip"
+)
+
+// Explain decides as a dry run does, and says why. It always searches the graph;
+// CacheHit tells whether Decide would have had to. After an error the outcome is Indeterminate.
+func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, error) {
+	view, err := e.system.View()
+	if err != nil {
+		return Explanation{}, err
+	}
+	var v evaluation
+	defer v.release()
+	if err := v.start(view, request); err != nil {
+		return Explanation{}, err
+	}
+	if err := v.prepare(ctx); err != nil {
+		return Explanation{}, err
+	}
+	var x Explanation
+	x.Matches, err = v.matchWithWalks()
+	x.EntitiesVisited, x.EdgesConsidered = v.matcher.Visited, v.matcher.Considered
+	if err == nil {
+		err = v.authorize(ctx)
+	}
+	if err == nil {
+		err = v.postCheck(ctx)
+	}
+	if err != nil {
+		x.Reason = err.Error()
+		return x, err
+	}
+	_, v.CacheHit = e.cache.get(e.cache.keyOf(&request), view, v.policy, peekCache)
+	x.Decision, x.Reason = v.Decision, v.reason()
+	if v.breach != nil {
+		x.History = e.dated(ctx, v.breach.history)
+	}
+	return x, nil
+}
+
+func (v *evaluation) matchWithWalks() (matches []Match, err error) {
+	var walks []Walk
+	m := v.matcher
+	m.onWalk = func(c condition, start graph.Node) {
+		w := Walk{Path: c.path}
+		if c.program != nil {
+			w.Start = m.Name(start)
+			for _, step := range m.LastWalk() {
+				w.Steps = append(w.Steps, Step{Label: step.Key.Label(), To: m.Name(step.To), Reversed: step.Key.Backward()})
+			}
+		}
+		walks = append(walks, w)
+	}
+	v.Principals, err = v.policy.match(&m, func(index int, holds bool) {
+		if holds {
+			matches = append(matches, Match{Principal: v.policy.principals[index].name, Rule: index, Walks: walks})
+		}
+		walks = nil
+	})
+	return matches, err
+}
+
+func (v *evaluation) reason() string {
+	switch b := v.breach; {
+	case v.DecidedBy == ByPostCheck:
+		return v.rule.name + " allows it, but the post-check does not"
+	case b != nil && b.competitor != "":
+		return fmt.Sprintf("%s has an interest in %s, which competes with %s", b.history.From, b.history.To, b.competitor)
+	case b != nil:
+		return "history holds " + pip.Relationship(b.history).String()
+	case v.rule != nil:
+		verb := "denies"
+		if v.rule.effect == Permit {
+			verb = "allows"
+		}
+		return fmt.Sprintf("the rule %s %s to %s on %s (%s)", verb, v.rule.principal, strings.Join(v.rule.actions, ", "), v.rule.object, v.policy.conflict)
+	case len(v.Principals) == 0:
+		return "no principal matched"
+	}
+	return fmt.Sprintf("no rule for the matched principals covers %s on %s", v.request.Action, v.request.Object)
+}
+
+// dated adds the time of a history edge, which only the store knows. An explanation
+// is most needed when things fail, so it goes without the time if the store does not answer.
+func (e *Engine) dated(ctx context.Context, edge store.Edge) *pip.HistoryEdge {
+	dated := &pip.HistoryEdge{Relationship: pip.Relationship(edge)}
+	_ = e.system.Read(ctx, func(s store.Snapshot) error {
+		return s.History(store.Filter(edge), store.Edge{}, func(r store.Record) error {
+			dated.At = r.At
+			return nil
+		})
+	})
+	return dated
+}

@@ -1,0 +1,113 @@
+package pdp
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"unique"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/pathcond"
+	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/pip"
+)
+
+// defaultWorkBudget lets a search cross a graph of a million relationships once.
+const defaultWorkBudget = 2_000_000
+
+const (
+	allMatch      = "all-match"
+	firstMatch    = "first-match"
+	denyOverride  = "deny-override"
+	allowOverride = "allow-override"
+)
+
+// A Policy is a checked Spec, for one model. It never changes.
+type Policy struct {
+	model  *schema.Model
+	budget int
+
+	principals []principalRule
+	firstOnly  bool
+	// matching identifies all that principal matching depends on, but for the
+	// graph. Policies that agree in it can share caching edges.
+	matching unique.Handle[string]
+
+	rules    []*rule
+	conflict string
+	duties   []*duty
+	walls    []*wall
+
+	plans    map[string]*plan // for each action that the policy names
+	reads    graph.Reads
+	entities map[string]bool // that the policy names
+}
+
+// Compile checks a policy against a model. Its error lists every fault, one a line.
+func Compile(model pip.Model, spec Spec) (*Policy, error) {
+	checked, err := schema.Compile(model.Types, model.Labels)
+	if err != nil {
+		return nil, err
+	}
+	c := &compiler{
+		Policy: &Policy{model: checked, budget: cmp.Or(spec.WorkBudget, defaultWorkBudget), entities: map[string]bool{}},
+		spec:   spec, readLabels: map[string]bool{}, actions: map[string]bool{},
+	}
+	if spec.WorkBudget < 0 {
+		c.problems.Addf("policy.work_budget", "the work budget must be positive")
+	}
+	c.firstOnly = c.oneOf("policy.matching", cmp.Or(spec.Matching, allMatch), allMatch, firstMatch) == firstMatch
+	c.conflict = c.oneOf("policy.conflict", cmp.Or(spec.Conflict, denyOverride), denyOverride, allowOverride, firstMatch)
+	c.compileNamedPaths()
+	c.compilePrincipals()
+	c.compileRules()
+	c.compileConstraints()
+	if len(c.problems) > 0 {
+		return nil, c.problems
+	}
+
+	c.matching = unique.Make(fmt.Sprintf("%#v %#v %#v %v %d", *checked, spec.Paths, spec.Principals, c.firstOnly, c.budget))
+	c.reads = slices.Sorted(maps.Keys(c.readLabels))
+	c.plans = map[string]*plan{}
+	for action := range c.actions {
+		c.plans[action] = c.newPlan(action)
+	}
+	return c.Policy, nil
+}
+
+type compiler struct {
+	*Policy
+	spec       Spec
+	problems   problem.List
+	named      map[string]*pathcond.Expr // nil for one that is broken
+	readLabels map[string]bool
+	actions    map[string]bool
+}
+
+func (c *compiler) oneOf(field, value string, allowed ...string) string {
+	if !slices.Contains(allowed, value) {
+		c.problems.Addf(field, "%q is none of %q", value, allowed)
+	}
+	return value
+}
+
+func (c *compiler) entity(field, entity string) string {
+	c.problems.Add(field, c.model.CheckEntity(entity))
+	c.entities[entity] = true
+	return entity
+}
+
+func (c *compiler) action(field, action string) {
+	c.problems.Add(field, schema.CheckAction(action))
+	c.actions[action] = true
+}
+
+// read notes that the policy reads a history label, and returns its key.
+func (c *compiler) read(field, label string) graph.Key {
+	c.readLabels[label] = true
+	key, err := graph.KeyOf(label)
+	c.problems.Add(field, err)
+	return key
+}

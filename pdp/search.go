@@ -1,0 +1,101 @@
+package pdp
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/graph"
+)
+
+// A Page selects, in byte order, the first Limit results that follow After.
+type Page struct {
+	After string
+	Limit int
+}
+
+// SearchSubjects returns the known entities of a type that a dry run of the request
+// would permit as its subject. An entity is known if it is in a relationship, in history
+// that the policy reads, or in the policy. A search that cannot finish returns only an error.
+func (e *Engine) SearchSubjects(ctx context.Context, request Request, typ string, page Page) ([]string, error) {
+	return e.searchEntities(ctx, request, subjectEnd, typ, page)
+}
+
+// SearchObjects is SearchSubjects for the request's object.
+func (e *Engine) SearchObjects(ctx context.Context, request Request, typ string, page Page) ([]string, error) {
+	return e.searchEntities(ctx, request, objectEnd, typ, page)
+}
+
+// SearchActions returns the actions, among more and those that the policy names,
+// that a dry run of the request would permit.
+func (e *Engine) SearchActions(ctx context.Context, request Request, more []string, page Page) ([]string, error) {
+	view, policy, err := e.searchView(request)
+	if err != nil {
+		return nil, err
+	}
+	actions := slices.AppendSeq(slices.Clone(more), maps.Keys(policy.plans))
+	return e.permitted(ctx, view, actions, page, func(action string) Request {
+		request.Action = action
+		return request
+	})
+}
+
+func (e *Engine) searchView(request Request) (*graph.View, *Policy, error) {
+	view, err := e.system.View()
+	if err != nil {
+		return nil, nil, err
+	}
+	policy := view.Setup.Policy.(*Policy)
+	if request.Policy != nil && request.Policy != policy {
+		return nil, nil, ErrSuperseded
+	}
+	return view, policy, nil
+}
+
+func (e *Engine) searchEntities(ctx context.Context, request Request, sought end, typ string, page Page) ([]string, error) {
+	view, policy, err := e.searchView(request)
+	if err != nil {
+		return nil, err
+	}
+	candidates, err := policy.candidates(ctx, view, request, sought, typ)
+	if err != nil {
+		return nil, err
+	}
+	return e.permitted(ctx, view, candidates, page, func(entity string) Request {
+		if sought == subjectEnd {
+			request.Subject = entity
+		} else {
+			request.Object = entity
+		}
+		return request
+	})
+}
+
+// permitted puts candidates through the whole decision, so a search cannot disagree with one.
+func (e *Engine) permitted(ctx context.Context, view *graph.View, candidates []string, page Page, ask func(string) Request) ([]string, error) {
+	candidates = slices.DeleteFunc(candidates, func(c string) bool { return strings.Compare(c, page.After) <= 0 })
+	slices.Sort(candidates)
+	var results []string
+	var v evaluation
+	for _, candidate := range slices.Compact(candidates) {
+		if len(results) >= page.Limit {
+			break
+		}
+		err := ctx.Err()
+		if err == nil {
+			err = e.evaluate(ctx, &v, view, ask(candidate), peekCache)
+		}
+		if err == nil {
+			err = v.postCheck(ctx)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("trying %s: %w", candidate, err)
+		}
+		if v.Outcome == Permit {
+			results = append(results, candidate)
+		}
+	}
+	return results, nil
+}
