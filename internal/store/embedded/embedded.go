@@ -1,0 +1,168 @@
+// Package embedded is the store for one sidecar: a Pebble database in a folder.
+//
+//	FORMAT    "rppm-store 1": the version of this layout and of the keys
+//	REVISION  the last revision known to be durable, which shows up a database that lost its end
+//	pebble/   the database
+package embedded
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/rppm/rppm/internal/store"
+)
+
+// Store implements store.Store.
+type Store struct {
+	dir     string
+	disk    vfs.FS
+	log     *slog.Logger
+	lock    *pebble.Lock
+	witness *os.File
+
+	writing sync.Mutex   // held for the whole of an Update
+	syncing sync.Mutex   // held while the database shows a commit that is not durable yet
+	using   sync.RWMutex // held for reading by each Read, and for writing to replace db
+	db      *database    // nil if reopening it failed
+
+	position atomic.Pointer[store.Position]
+}
+
+// Open opens the store in dir, or makes one if there is none.
+func Open(dir string, log *slog.Logger) (*Store, error) {
+	return open(dir, vfs.Default, log)
+}
+
+func open(dir string, disk vfs.FS, log *slog.Logger) (*Store, error) {
+	s := &Store{dir: dir, disk: disk, log: log}
+	if err := s.start(); err != nil {
+		return nil, fmt.Errorf("store %s: %w", dir, errors.Join(err, s.release()))
+	}
+	return s, nil
+}
+
+func (s *Store) databaseDir() string { return filepath.Join(s.dir, "pebble") }
+
+// Update implements store.Store.
+func (s *Store) Update(ctx context.Context, at store.Position, build func(store.Log) (store.Batch, error)) (store.Result, error) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if s.db == nil || s.db.fuse.cause() != nil {
+		if err := s.reopen(); err != nil {
+			return store.Result{}, fmt.Errorf("store %s: %w", s.dir, err)
+		}
+	}
+	missed, err := s.Since(ctx, at)
+	if err != nil {
+		return store.Result{}, err
+	}
+	batch, err := build(missed)
+	if err != nil {
+		return store.Result{}, err
+	}
+	result, err := s.commit(at.Next(), batch)
+	if err != nil {
+		return store.Result{}, fmt.Errorf("store %s: %w", s.dir, err)
+	}
+	return result, nil
+}
+
+func (s *Store) commit(next store.Position, batch store.Batch) (store.Result, error) {
+	w := newWriter(s.db.DB, len(batch.Erase) > 0)
+	defer w.batch.Close()
+	if err := w.write(next, batch); err != nil {
+		return store.Result{}, err
+	}
+	s.syncing.Lock()
+	defer s.syncing.Unlock()
+	if err := errors.Join(w.batch.Commit(pebble.Sync), s.db.fuse.cause()); err != nil {
+		s.db.fuse.blow(err)
+		return store.Result{}, fmt.Errorf("%w: %w", store.ErrInDoubt, err)
+	}
+	s.position.Store(&next)
+	s.bearWitness(next.Revision)
+	return store.Result{Position: next, Erased: w.erased}, nil
+}
+
+// reopen recovers from a failed disk as from a crash. The caller holds writing.
+func (s *Store) reopen() error {
+	if err := s.tryDisk(); err != nil {
+		return err
+	}
+	if !s.using.TryLock() {
+		return errors.New("waiting for a read to end, to reopen the database after a failure")
+	}
+	defer s.using.Unlock()
+	if s.db != nil {
+		old := s.db
+		s.db = nil
+		// Whatever Close reports follows from the failure that blew the fuse.
+		_ = old.Close()
+	}
+	return s.openDatabase(true)
+}
+
+// Since implements store.Store. With one user, there is no log to keep.
+func (s *Store) Since(_ context.Context, at store.Position) (store.Log, error) {
+	if at != *s.position.Load() {
+		return store.Log{}, store.ErrLostTrack
+	}
+	return store.Log{End: at}, nil
+}
+
+// Read implements store.Store.
+func (s *Store) Read(ctx context.Context, read func(store.Snapshot) error) error {
+	s.using.RLock()
+	defer s.using.RUnlock()
+	if s.db == nil {
+		return fmt.Errorf("store %s is not open", s.dir)
+	}
+	s.syncing.Lock()
+	view, position, failure := s.db.NewSnapshot(), *s.position.Load(), s.db.fuse.cause()
+	s.syncing.Unlock()
+	defer view.Close()
+	if failure != nil {
+		return fmt.Errorf("store %s: %w", s.dir, failure)
+	}
+	return read(snapshot{ctx, view, position})
+}
+
+// Hints implements store.Store.
+func (s *Store) Hints() <-chan struct{} { return nil }
+
+// Close implements store.Store.
+func (s *Store) Close() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.using.Lock()
+	defer s.using.Unlock()
+	var err error
+	if s.db != nil && s.db.fuse.cause() == nil {
+		// Damage to a table is always detected, but damage to the end of a log looks like a crash.
+		err = s.db.Flush()
+	}
+	return errors.Join(err, s.release())
+}
+
+func (s *Store) release() error {
+	var errs []error
+	if s.db != nil {
+		errs, s.db = append(errs, s.db.Close()), nil
+	}
+	if s.witness != nil {
+		errs, s.witness = append(errs, s.witness.Close()), nil
+	}
+	if s.lock != nil {
+		errs, s.lock = append(errs, s.lock.Close()), nil
+	}
+	return errors.Join(errs...)
+}

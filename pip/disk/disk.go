@@ -1,0 +1,22 @@
+// Package disk gives a pip.Graph a durable store in a folder. It is the store that
+// the sidecar uses by default, so `sidecar export` and `sidecar import` work on it.
+//
+// It stands apart from pip so that a program which keeps its graph in memory does not link a database.
+package disk
+
+import (
+	"log/slog"
+
+	"github.com/rppm/rppm/internal/store/embedded"
+	"github.com/rppm/rppm/pip"
+)
+
+// Open opens the store in dir, or makes one if there is none. It fails if the store
+// is damaged, was written by a newer version, or is open in another process.
+func Open(dir string) (pip.Store, error) {
+	s, err := embedded.Open(dir, slog.Default())
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
