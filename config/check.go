@@ -1,0 +1,105 @@
+package config
+
+import (
+	"maps"
+	"net"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/httpfront"
+	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/store/postgres"
+)
+
+// minStaleness is above the time of an ordinary poll.
+const minStaleness = 100 * time.Millisecond
+
+// checkSettings checks the values that no other package compiles.
+func (l *loader) checkSettings() {
+	f := &l.file
+	l.oneOf("mode", f.Mode, settings.ModeEnforce, settings.ModeMonitor)
+	l.oneOf("history.sync", f.History.Sync, settings.SyncNeeded, settings.SyncAlways)
+	l.atLeast("decision_timeout", f.DecisionTimeout, time.Nanosecond)
+	l.atLeast("history.retention", f.History.Retention, 0)
+	l.atLeast("shutdown.delay", f.Shutdown.Delay, 0)
+	l.atLeast("shutdown.timeout", f.Shutdown.Timeout, time.Millisecond)
+	l.checkStore()
+	l.checkListeners()
+	if f.ForwardAuth != nil {
+		l.oneOf("forward_auth.dialect", f.ForwardAuth.Dialect, httpfront.Dialects()...)
+		if prefix := f.ForwardAuth.PathPrefix; prefix != "" && (f.ForwardAuth.Dialect != "envoy" || prefix[0] != '/' || strings.HasSuffix(prefix, "/")) {
+			l.problems.Addf("forward_auth.path_prefix", "path_prefix is for the envoy dialect; it starts with a slash and does not end with one")
+		}
+	}
+	if f.Proxy != nil {
+		_, err := httpfront.ParseUpstream(f.Proxy.Upstream)
+		l.problems.Add("proxy.upstream", err)
+	}
+	if f.API != nil && f.API.PublicURL != "" {
+		l.httpURL("api.public_url", f.API.PublicURL)
+	}
+	if f.Tracing != nil {
+		l.httpURL("tracing.endpoint", f.Tracing.Endpoint)
+		if ratio := f.Tracing.SampleRatio; !(ratio >= 0 && ratio <= 1) {
+			l.problems.Addf("tracing.sample_ratio", "the ratio must be from 0 to 1")
+		}
+	}
+}
+
+func (l *loader) oneOf(field, value string, allowed ...string) {
+	if !slices.Contains(allowed, value) {
+		l.problems.Addf(field, "%s is one of %s, not %q%s", field, strings.Join(allowed, ", "), value, problem.Suggest(value, allowed))
+	}
+}
+
+func (l *loader) atLeast(field string, value, least time.Duration) {
+	if value < least {
+		l.problems.Addf(field, "%s must be at least %s", field, least)
+	}
+}
+
+func (l *loader) httpURL(field, text string) {
+	if u, err := url.Parse(text); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.RawQuery != "" {
+		l.problems.Addf(field, "%s must be an http or https URL, with no query", field)
+	}
+}
+
+func (l *loader) checkStore() {
+	s := &l.file.Store
+	shared := l.decoder.Has("store.postgres")
+	switch {
+	case shared && l.decoder.Has("store.path"):
+		l.problems.Addf("store", "the store is either a path or postgres, not both")
+	case shared && s.Postgres == "":
+		// Falling back to a store of its own would let each replica keep its own walls.
+		l.problems.Addf("store.postgres", "store.postgres is empty")
+	case shared:
+		l.problems.Add("store.postgres", postgres.CheckURL(s.Postgres))
+	case l.decoder.Has("store.namespace") || l.decoder.Has("store.max_staleness"):
+		l.warnings.Addf("store", "namespace and max_staleness have no effect without postgres")
+	}
+	l.problems.Add("store.namespace", schema.CheckName(s.Namespace))
+	l.atLeast("store.max_staleness", s.MaxStaleness, minStaleness)
+}
+
+func (l *loader) checkListeners() {
+	listeners, taken := l.file.Listeners(), map[string]string{}
+	for _, section := range slices.Sorted(maps.Keys(listeners)) {
+		address := listeners[section].Listen
+		_, port, err := net.SplitHostPort(address)
+		if err == nil {
+			_, err = strconv.ParseUint(port, 10, 16)
+		}
+		if socket, isUnix := strings.CutPrefix(address, settings.UnixPrefix); isUnix && socket == "" || !isUnix && err != nil {
+			l.problems.Addf(section+".listen", "%s.listen must be HOST:PORT or unix:PATH, not %q", section, address)
+		} else if other := taken[address]; other != "" && port != "0" {
+			l.problems.Addf(section+".listen", "%s already listens on %s", other, address)
+		}
+		taken[address] = section
+	}
+}

@@ -1,0 +1,269 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/identity"
+	"github.com/rppm/rppm/internal/lint"
+	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/relfile"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/textfile"
+	"github.com/rppm/rppm/internal/yamlfile"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+	"github.com/rppm/rppm/rego"
+)
+
+const (
+	version = 1
+	// maxConfigBytes is some forty thousand rules and routes.
+	maxConfigBytes = 4 << 20
+)
+
+var decisionSections = []string{"version", "model", "relationships", "policy", "rego", "cache", "decision_timeout"}
+
+type loader struct {
+	*Config
+	previous *Config // nil on the first load
+	file     settings.File
+	decoder  yamlfile.Decoder
+
+	problems, warnings problem.List
+}
+
+func newLoader(path string, scope Scope, previous *Config) *loader {
+	l := &loader{Config: &Config{path: path, scope: scope, sources: &sources{}}, previous: previous, file: settings.Defaults()}
+	l.decoder = yamlfile.Decoder{Path: path, Env: os.LookupEnv, Shorthand: settings.Shorthand}
+	if scope == Decisions {
+		l.readOnly(decisionSections)
+	}
+	return l
+}
+
+func (l *loader) readOnly(sections []string) {
+	l.decoder.Ignore = func(field string) bool {
+		section, _, _ := strings.Cut(strings.ReplaceAll(field, "[", "."), ".")
+		return !slices.Contains(sections, section)
+	}
+}
+
+func (l *loader) load() (*Config, error) { return l.decodeThen(l.compile) }
+
+// readSettings is for commands that need only to find the store or the API.
+func readSettings(path string, sections ...string) (*settings.File, error) {
+	l := newLoader(path, Everything, nil)
+	l.readOnly(sections)
+	_, err := l.decodeThen(func() {
+		if l.resolvePaths(); slices.Contains(sections, "store") {
+			l.checkStore()
+		}
+	})
+	return &l.file, err
+}
+
+func (l *loader) decodeThen(check func()) (*Config, error) {
+	l.sources.note(l.path)
+	text, err := textfile.Read(l.path, maxConfigBytes, &l.warnings)
+	if err != nil {
+		return nil, err
+	}
+	root, err := yamlfile.Parse(l.path, text)
+	if err != nil {
+		return nil, err
+	} else if root == nil {
+		return nil, problem.Problem{File: l.path, Message: "the file is empty; `sidecar init` writes one to start from"}
+	}
+	// Checks on half-decoded values would bury the real fault under its consequences.
+	if l.problems = problem.From(l.decoder.Decode(root, &l.file)); len(l.problems) == 0 {
+		check()
+	}
+	if len(l.problems) > 0 {
+		return nil, inOrder(l.path, l.decoder.Place(text, l.problems))
+	}
+	l.Warnings = inOrder(l.path, l.decoder.Place(text, l.warnings)).Errors()
+	return l.Config, nil
+}
+
+// inOrder puts the configuration file's own problems first, from top to bottom.
+func inOrder(path string, problems problem.List) problem.List {
+	line := func(p problem.Problem) int {
+		if p.File != path {
+			return maxConfigBytes
+		}
+		return p.Line
+	}
+	slices.SortStableFunc(problems, func(a, b problem.Problem) int { return cmp.Compare(line(a), line(b)) })
+	return slices.Compact(problems)
+}
+
+func (l *loader) compile() {
+	for _, section := range []string{"version", "model", "policy"} {
+		if !l.decoder.Has(section) {
+			l.problems.Addf("", "the configuration needs the section %q", section)
+		}
+	}
+	if l.decoder.Has("version") && l.file.Version != version {
+		l.problems.Addf("version", "this sidecar reads configuration version %d, not %d", version, l.file.Version)
+	}
+	if len(l.problems) > 0 {
+		return
+	}
+	l.resolvePaths()
+	l.Model, l.Cache = l.file.Model, l.file.Cache
+	state := &pep.State{Monitor: l.file.Mode == settings.ModeMonitor, Timeout: l.file.DecisionTimeout}
+	l.parts.Settings, l.parts.State = &l.file, state
+
+	l.loadRego()
+	model, err := schema.Compile(l.Model.Types, l.Model.Labels)
+	if l.problems.Add("model", err); err == nil {
+		l.loadRelationships(model)
+		l.compilePolicy(model)
+	}
+	// Taken here, the digest covers what decides, and no secret.
+	state.Policy, state.Rego, state.Digest = l.Policy, l.Rego, l.sources.digest(0)[:12]
+	if l.scope == Everything {
+		l.checkSettings()
+		l.loadSecrets()
+		if model != nil {
+			l.compileMapping(model, state)
+		}
+	}
+}
+
+func (l *loader) compilePolicy(model *schema.Model) {
+	var err error
+	l.Policy, err = pdp.Compile(l.Model, l.file.Policy)
+	if l.problems.Add("policy", err); err != nil {
+		return
+	}
+	l.problems.Add("cache", l.Cache.Check(l.Policy))
+	if l.scope == Everything {
+		l.warnings = append(l.warnings, lint.Check(&l.file, model)...)
+	}
+}
+
+func (l *loader) compileMapping(model *schema.Model, state *pep.State) {
+	var previous *identity.Sources
+	if l.previous != nil {
+		previous = l.previous.parts.State.Subjects
+	}
+	for _, source := range l.file.Subject {
+		if source.JWT != nil && source.JWT.JWKSFile != "" {
+			l.sources.note(source.JWT.JWKSFile)
+		}
+	}
+	state.Subjects = identity.Compile(l.file.Subject, model, previous, &l.problems, &l.warnings)
+	state.Routes = pep.CompileRoutes(l.file.Routes, model, &l.problems)
+}
+
+func (l *loader) loadRelationships(model *schema.Model) {
+	first := len(l.sources.files)
+	if !l.noteAll("relationships", l.file.Relationships, relfile.Extensions...) {
+		return
+	}
+	l.graphDigest = fmt.Sprintf("%#v %s %q", *model, l.sources.digest(first), l.sources.paths()[first:])
+	if l.previous != nil && l.previous.graphDigest == l.graphDigest {
+		return
+	}
+	var err error
+	l.Files, err = pip.LoadFiles(l.Model, l.file.Relationships...)
+	if l.problems.Add("relationships", err); err == nil {
+		l.addWarnings(l.Files.Warnings())
+	}
+}
+
+func (l *loader) loadRego() {
+	options := l.file.Rego
+	if options == nil {
+		return
+	}
+	if len(options.Files) == 0 {
+		l.problems.Addf("rego", "rego needs files")
+		return
+	}
+	if options.Timeout < 0 {
+		l.problems.Addf("rego.timeout", "the timeout must be positive")
+	}
+	modulesFound, dataFound := l.noteAll("rego.files", options.Files, ".rego"), l.noteAll("rego.data", options.Data, ".json", ".yaml", ".yml")
+	if !modulesFound || !dataFound {
+		return
+	}
+	var err error
+	l.Rego, err = rego.Load(*options)
+	if l.problems.Add("rego", err); err == nil {
+		l.addWarnings(l.Rego.Warnings())
+	}
+}
+
+func (l *loader) addWarnings(warnings []error) {
+	for _, warning := range warnings {
+		l.warnings.Add("", warning)
+	}
+}
+
+// noteAll notes a list of files and folders, and reports whether all of them exist.
+func (l *loader) noteAll(field string, paths []string, extensions ...string) bool {
+	before := len(l.problems)
+	for i, path := range paths {
+		listing, err := textfile.Expand([]string{path}, extensions...)
+		if err != nil {
+			l.sources.note(path)
+			l.problems.Addf(fmt.Sprintf("%s[%d]", field, i), "%v", err)
+		}
+		for _, found := range slices.Concat(listing.Folders, listing.Files) {
+			l.sources.note(found, extensions...)
+		}
+	}
+	return len(l.problems) == before
+}
+
+// resolvePaths makes each path relative to the configuration file, as it was named: not to where a link leads.
+func (l *loader) resolvePaths() {
+	f := &l.file
+	if f.Store.Postgres == "" && f.Store.Path == "" {
+		f.Store.Path = "data"
+	}
+	paths, lists := []*string{&f.Store.Path, &f.DecisionLog.File}, [][]string{f.Relationships}
+	if f.Rego != nil {
+		lists = append(lists, f.Rego.Files, f.Rego.Data)
+	}
+	for _, list := range lists {
+		for i := range list {
+			paths = append(paths, &list[i])
+		}
+	}
+	for _, source := range f.Subject {
+		if source.JWT != nil {
+			paths = append(paths, &source.JWT.JWKSFile)
+		}
+	}
+	if f.API != nil {
+		paths = append(paths, &f.API.AdminTokenFile, &f.API.DecideTokenFile)
+	}
+	for _, listener := range f.Listeners() {
+		if t := listener.TLS; t != nil {
+			paths = append(paths, &t.CertFile, &t.KeyFile, &t.ClientCAFile)
+		}
+		if socket, isUnix := strings.CutPrefix(listener.Listen, settings.UnixPrefix); isUnix {
+			listener.Listen = settings.UnixPrefix + l.resolve(socket)
+		}
+	}
+	for _, path := range paths {
+		*path = l.resolve(*path)
+	}
+}
+
+func (l *loader) resolve(path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(l.path), path)
+}

@@ -1,0 +1,80 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"strings"
+
+	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/textfile"
+)
+
+// maxPEMBytes holds a whole system's trusted roots.
+const maxPEMBytes = 4 << 20
+
+func (l *loader) loadSecrets() {
+	l.parts.TLS = map[string]*tls.Config{}
+	for section, listener := range l.file.Listeners() {
+		if listener.TLS != nil {
+			l.parts.TLS[section] = l.loadTLS(section+".tls", listener.TLS)
+		}
+	}
+	api := l.file.API
+	if api == nil {
+		return
+	}
+	if api.AdminTokenFile == "" && api.DecideTokenFile == "" {
+		l.problems.Addf("api", "the API needs admin_token_file, decide_token_file or both: there is no access without a token")
+	}
+	admin, decide := l.loadToken("api.admin_token_file", api.AdminTokenFile), l.loadToken("api.decide_token_file", api.DecideTokenFile)
+	if admin != nil && decide != nil && *admin == *decide {
+		l.problems.Addf("api.decide_token_file", "the decide token is the same as the admin token, and so would open everything")
+	}
+	l.parts.AdminToken, l.parts.DecideToken = admin, decide
+}
+
+func (l *loader) loadToken(field, path string) *deploy.Token {
+	if path == "" {
+		return nil
+	}
+	l.sources.note(path)
+	secret, err := textfile.ReadToken(path, &l.warnings)
+	if err != nil {
+		l.problems.Addf(field, "%v", err)
+		return nil
+	}
+	// Sixteen random characters are beyond guessing over a network.
+	if len(secret) < 16 {
+		l.warnings.Addf(field, "this token is short enough to guess; make one with: openssl rand -hex 32")
+	}
+	return deploy.HashToken(secret)
+}
+
+func (l *loader) loadTLS(field string, s *settings.TLS) *tls.Config {
+	if s.CertFile == "" || s.KeyFile == "" {
+		l.problems.Addf(field, "%s needs cert_file and key_file", field)
+		return nil
+	}
+	before := len(l.problems)
+	read := func(key, path string) []byte {
+		l.sources.note(path)
+		text, err := textfile.Read(path, maxPEMBytes, &l.warnings)
+		if err != nil {
+			l.problems.Addf(field+"."+key, "%v", err)
+		}
+		return text
+	}
+	pair, err := tls.X509KeyPair(read("cert_file", s.CertFile), read("key_file", s.KeyFile))
+	if err != nil && len(l.problems) == before {
+		l.problems.Addf(field, "cert_file and key_file are not a certificate and its key: %s", strings.TrimPrefix(err.Error(), "tls: "))
+	}
+	config := &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
+	if l.decoder.Has(field + ".client_ca_file") {
+		config.ClientCAs, config.ClientAuth = x509.NewCertPool(), tls.RequireAndVerifyClientCert
+		if roots := read("client_ca_file", s.ClientCAFile); roots != nil && !config.ClientCAs.AppendCertsFromPEM(roots) {
+			l.problems.Addf(field+".client_ca_file", "%s holds no PEM certificate", s.ClientCAFile)
+		}
+	}
+	return config
+}

@@ -1,0 +1,125 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+type searchRequest struct {
+	question
+	Page struct {
+		Limit int    `json:"limit"`
+		Token string `json:"token"`
+		// Drafts of the specification named the request's token so.
+		NextToken string `json:"next_token"`
+	} `json:"page"`
+}
+
+type searchReply struct {
+	Results []any `json:"results"`
+	Page    struct {
+		NextToken string `json:"next_token"`
+		Count     int    `json:"count"`
+	} `json:"page"`
+}
+
+// A search is one of the three. Its request lacks the part that is sought.
+type search struct {
+	request pdp.Request
+	typ     string
+	find    func(context.Context, *pep.State, pdp.Request, pdp.Page) ([]string, error)
+	result  func(string) any
+}
+
+func asEntity(name string) any {
+	typ, id, _ := strings.Cut(name, ":")
+	return entity{Type: typ, ID: &id}
+}
+
+func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) (any, error) {
+	var q searchRequest
+	if err := readAuthZEN(w, r, &q); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(q.Subject.checkType("subject"), q.Action.check(), q.Resource.check("resource")); err != nil {
+		return nil, err
+	}
+	return s.search(r.Context(), q, search{
+		request: pdp.Request{Object: q.Resource.name(), Action: q.Action.Name}, typ: q.Subject.Type, result: asEntity,
+		find: func(ctx context.Context, _ *pep.State, request pdp.Request, page pdp.Page) ([]string, error) {
+			return s.enforcer.Engine.SearchSubjects(ctx, request, q.Subject.Type, page)
+		},
+	})
+}
+
+func (s *server) searchResources(w http.ResponseWriter, r *http.Request) (any, error) {
+	var q searchRequest
+	if err := readAuthZEN(w, r, &q); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(q.Subject.check("subject"), q.Action.check(), q.Resource.checkType("resource")); err != nil {
+		return nil, err
+	}
+	return s.search(r.Context(), q, search{
+		request: pdp.Request{Subject: q.Subject.name(), Action: q.Action.Name}, typ: q.Resource.Type, result: asEntity,
+		find: func(ctx context.Context, _ *pep.State, request pdp.Request, page pdp.Page) ([]string, error) {
+			return s.enforcer.Engine.SearchObjects(ctx, request, q.Resource.Type, page)
+		},
+	})
+}
+
+func (s *server) searchActions(w http.ResponseWriter, r *http.Request) (any, error) {
+	var q searchRequest
+	if err := readAuthZEN(w, r, &q); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(q.Subject.check("subject"), q.Resource.check("resource")); err != nil {
+		return nil, err
+	}
+	return s.search(r.Context(), q, search{
+		request: pdp.Request{Subject: q.Subject.name(), Object: q.Resource.name()}, result: func(name string) any { return action{Name: name} },
+		find: func(ctx context.Context, state *pep.State, request pdp.Request, page pdp.Page) ([]string, error) {
+			return s.enforcer.Engine.SearchActions(ctx, request, state.Routes.Actions, page)
+		},
+	})
+}
+
+func (s *server) search(ctx context.Context, q searchRequest, kind search) (any, error) {
+	asked := fmt.Sprintf("%q", []string{kind.request.Subject, kind.request.Action, kind.request.Object, kind.typ})
+	after, tokenErr := decodeToken[string](cmp.Or(q.Page.Token, q.Page.NextToken), asked)
+	size, sizeErr := pageSize(q.Page.Limit)
+	c, controlsErr := controls{}.and(q.Context)
+	if err := cmp.Or(tokenErr, sizeErr, controlsErr); err != nil {
+		return nil, err
+	}
+	waiting, cancel := context.WithTimeout(ctx, s.enforcer.State().Timeout)
+	defer cancel()
+	if err := s.graph.WaitFor(waiting, c.minRevision); err != nil {
+		return nil, err
+	}
+	var found []string
+	err := s.enforcer.WithState(func(state *pep.State) (err error) {
+		kind.request.Policy, kind.request.PostCheck = state.Policy, state.Rego.PostCheck(q.regoInput(), nil)
+		found, err = kind.find(ctx, state, kind.request, pdp.Page{After: after, Limit: size + 1})
+		return err
+	})
+	// All that can still be invalid is a type that the model lacks, and nothing is of that type.
+	if err != nil && !errors.Is(err, pip.ErrInvalid) {
+		return nil, err
+	}
+	reply := searchReply{Results: []any{}}
+	found, reply.Page.NextToken = cutPage(found, size, asked, func(name string) string { return name })
+	for _, name := range found {
+		reply.Results = append(reply.Results, kind.result(name))
+	}
+	reply.Page.Count = len(found)
+	return reply, nil
+}

@@ -1,0 +1,92 @@
+package cli
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/api"
+	"github.com/rppm/rppm/internal/report"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+	"github.com/rppm/rppm/rego"
+)
+
+func explainCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "explain SUBJECT ACTION OBJECT",
+		Short: "Decide without recording, and say why",
+		Long: `Print the walk that matched each principal, and the rule or constraint that decided.
+
+It decides from the files alone, with no history, unless --server names a running sidecar.
+The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`,
+		Example: "  sidecar explain user:ana read doc:plan\n  sidecar explain --server http://127.0.0.1:8181 --format mermaid user:ana publish doc:plan",
+		Args:    takes(3),
+	}
+	r := addRemoteFlags(cmd, "ask the running sidecar whose API is at this `URL`")
+	format := choice(cmd, "format", "print text, or draw the walks", "text", "mermaid", "dot")
+	asJSON := cmd.Flags().Bool("json", false, "print the API's reply")
+	cmd.MarkFlagsMutuallyExclusive("format", "json")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		x, err := explain(cmd, r, args)
+		switch {
+		case err != nil:
+		case *asJSON:
+			encoder := json.NewEncoder(cmd.OutOrStdout())
+			encoder.SetIndent("", "  ")
+			err = encoder.Encode(x)
+		case format.word == "text":
+			cmd.Print(x.Text())
+		default:
+			draw(cmd, x.Diagram(), format)
+		}
+		if err == nil && x.Outcome != pdp.Permit.String() {
+			return errSaid
+		}
+		return err
+	}
+	return cmd
+}
+
+func explain(cmd *cobra.Command, r *remote, args []string) (x report.Explanation, err error) {
+	request := pdp.Request{Subject: args[0], Action: args[1], Object: args[2]}
+	if r.server == "" {
+		return explainFromFiles(cmd, request)
+	}
+	if err := checkUTF8(args); err != nil {
+		return x, err
+	}
+	c, err := r.connect(cmd)
+	if err != nil {
+		return x, err
+	}
+	err = c.call(cmd.Context(), http.MethodPost, "/v1/explain", api.Explain{Subject: request.Subject, Action: request.Action, Object: request.Object}, &x)
+	return x, err
+}
+
+func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none report.Explanation, err error) {
+	cfg, err := config.Load(configPath(cmd), config.Decisions)
+	if err != nil {
+		return none, err
+	}
+	printAll(cmd.ErrOrStderr(), "warning", cfg.Warnings)
+	g, err := pip.Open(cmd.Context(), cfg.Model, pip.Options{Files: cfg.Files})
+	if err != nil {
+		return none, err
+	}
+	defer g.Close()
+	engine, err := pdp.New(cmd.Context(), g, cfg.Policy, pdp.CacheOptions{})
+	if err != nil {
+		return none, err
+	}
+	defer engine.Close()
+	request.PostCheck = cfg.Rego.PostCheck(rego.Input{}, nil)
+	x, err := engine.Explain(cmd.Context(), request)
+	if errors.Is(err, pip.ErrInvalid) {
+		return none, err
+	}
+	return report.Explain(request, x, err), nil
+}

@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"crypto/rand"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rppm/rppm/internal/configschema"
+)
+
+//go:embed starter
+var starter embed.FS
+
+const (
+	tokenFile  = "admin.token"
+	ignoreFile = ".gitignore"
+)
+
+func initCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "init [FOLDER]",
+		Short: "Write a small working project",
+		Long:  "Write a commented configuration, relationships, a scenario and a fresh API token. It overwrites nothing.",
+		Args:  takes(0, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			folder := append(args, ".")[0]
+			if err := writeStarter(folder); err != nil {
+				return err
+			}
+			cmd.Printf("Wrote a project in %s. From there, try:\n\n", folder)
+			cmd.Print("  sidecar test tests\n  sidecar explain user:ana read doc:plan\n  sidecar serve\n  curl -i -H 'x-user: ana' http://127.0.0.1:9192/docs/plan\n")
+			return nil
+		},
+	}
+}
+
+func writeStarter(folder string) error {
+	files := map[string]string{
+		"sidecar.schema.json": configschema.JSON(), tokenFile: rand.Text() + rand.Text() + "\n", ignoreFile: "/" + tokenFile + "\n/data/\n",
+	}
+	for _, name := range []string{"sidecar.yaml", "relationships.csv", "tests/docs.yaml"} {
+		text, err := starter.ReadFile("starter/" + name)
+		if err != nil {
+			return err
+		}
+		files[name] = string(text)
+	}
+	names := slices.Sorted(maps.Keys(files))
+	for _, name := range names {
+		if _, err := os.Lstat(filepath.Join(folder, name)); err == nil && name != ignoreFile {
+			return fmt.Errorf("%s already exists; nothing was written", filepath.Join(folder, name))
+		}
+	}
+	if err := os.MkdirAll(filepath.Join(folder, "tests"), 0o755); err != nil {
+		return err
+	}
+	for _, name := range names {
+		if err := writeStarterFile(filepath.Join(folder, name), files[name]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func writeStarterFile(path, text string) error {
+	flags, mode := os.O_WRONLY|os.O_CREATE|os.O_EXCL, fs.FileMode(0o644)
+	switch _, err := os.Stat(path); {
+	case filepath.Base(path) == tokenFile:
+		mode = 0o600
+	case filepath.Base(path) == ignoreFile && err == nil:
+		flags, text = os.O_WRONLY|os.O_APPEND, "\n"+text
+	}
+	file, err := os.OpenFile(path, flags, mode)
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteString(text)
+	return errors.Join(err, file.Close())
+}

@@ -1,0 +1,115 @@
+package httpfront
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+
+	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep"
+)
+
+// maxIdleUpstream replaces a default of two, which would make a busy proxy dial for most requests.
+const maxIdleUpstream = 256
+
+// ParseUpstream checks proxy.upstream.
+func ParseUpstream(text string) (*url.URL, error) {
+	u, err := url.Parse(text)
+	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.User != nil {
+		return nil, errors.New("the upstream must be http://HOST:PORT or https://HOST:PORT, with no path: the backend gets exactly the target that was judged")
+	}
+	return u, nil
+}
+
+type verdictKey struct{}
+
+// NewProxy enforces decisions in front of one upstream.
+func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.Handler {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.Proxy, transport.DisableCompression = nil, true
+	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = maxIdleUpstream, maxIdleUpstream
+	forward := &httputil.ReverseProxy{
+		Transport: transport, FlushInterval: -1, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		Rewrite: func(p *httputil.ProxyRequest) { rewrite(p, upstream) },
+		ModifyResponse: func(response *http.Response) error {
+			for _, h := range verdictOf(response.Request).ResponseHeaders {
+				response.Header.Add(h.Name, h.Value)
+			}
+			return nil
+		},
+		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
+			if r.Context().Err() == nil {
+				log.Warn("the upstream failed", "error", err)
+			}
+			w.WriteHeader(http.StatusBadGateway)
+		},
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		dropHopHeaders(r.Header)
+		v := enforcer.Check(r.Context(), observe.Proxy, &pep.Request{
+			Method: r.Method, Host: r.Host, Target: r.RequestURI, Peer: peerName(r.TLS), Envelope: newEnvelope(w, r, enforcer),
+		})
+		if !v.Allowed {
+			writeDenial(w, v)
+			return
+		}
+		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 always is
+		forward.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), verdictKey{}, &v)))
+	})
+}
+
+func verdictOf(r *http.Request) *pep.Verdict { return r.Context().Value(verdictKey{}).(*pep.Verdict) }
+
+func rewrite(p *httputil.ProxyRequest, upstream *url.URL) {
+	// Opaque goes out byte for byte, where Path would be encoded afresh.
+	path, query, hasQuery := strings.Cut(p.In.RequestURI, "?")
+	p.Out.URL = &url.URL{Scheme: upstream.Scheme, Host: upstream.Host, Opaque: path, RawQuery: query, ForceQuery: hasQuery}
+	if strings.HasPrefix(path, "//") { // only monitor mode lets this through; as Opaque it would name a host
+		p.Out.URL.Opaque, p.Out.URL.Path, p.Out.URL.RawPath = "", p.In.URL.Path, path
+	}
+	p.SetXForwarded()
+	for name := range p.Out.Header {
+		// CGI and its heirs read x_rppm_subject as x-rppm-subject.
+		if strings.HasPrefix(strings.ReplaceAll(strings.ToLower(name), "_", "-"), "x-rppm-") {
+			delete(p.Out.Header, name)
+		}
+	}
+	v := verdictOf(p.In)
+	replaceHeaders(p.Out.Header, v.Headers)
+	for _, name := range v.Remove {
+		p.Out.Header.Del(name)
+	}
+}
+
+// dropHopHeaders removes, before the decision, the headers that the backend will not see.
+// It keeps only an upgrade to WebSocket: one to h2c would open a tunnel for unchecked requests.
+func dropHopHeaders(header http.Header) {
+	if !strings.EqualFold(header.Get("Upgrade"), "websocket") {
+		header.Del("Upgrade")
+	}
+	for name := range strings.SplitSeq(strings.Join(header.Values("Connection"), ","), ",") {
+		if name = strings.TrimSpace(name); !strings.EqualFold(name, "upgrade") && !strings.EqualFold(name, "te") {
+			header.Del(name)
+		}
+	}
+}
+
+// peerName picks the name that Envoy would.
+func peerName(state *tls.ConnectionState) string {
+	if state == nil || len(state.VerifiedChains) == 0 {
+		return ""
+	}
+	switch certificate := state.VerifiedChains[0][0]; {
+	case len(certificate.URIs) > 0:
+		return certificate.URIs[0].String()
+	case len(certificate.DNSNames) > 0:
+		return certificate.DNSNames[0]
+	default:
+		return certificate.Subject.String()
+	}
+}

@@ -1,0 +1,131 @@
+// Package observe reports decisions to operators: as log lines, metrics and spans.
+// Nothing here ever makes a decision wait for a reader.
+package observe
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/pdp"
+)
+
+// A FrontEnd is a way in.
+type FrontEnd uint8
+
+// The front ends.
+const (
+	ExtAuthz FrontEnd = iota
+	ForwardAuth
+	Proxy
+	API
+)
+
+var frontEndNames = [...]string{"ext_authz", "forward_auth", "proxy", "api"}
+
+// An Outcome is one of pdp's four, or what became of a request before it got that far.
+type Outcome uint8
+
+// The outcomes that need no decision.
+const (
+	Public Outcome = Outcome(pdp.Permit) + 1 + iota
+	NoRoute
+	Unauthenticated
+	BadRequest
+)
+
+var outcomeNames = [...]string{
+	pdp.Indeterminate: pdp.Indeterminate.String(), pdp.NotApplicable: pdp.NotApplicable.String(),
+	pdp.Deny: pdp.Deny.String(), pdp.Permit: pdp.Permit.String(),
+	Public: "public", NoRoute: "no-route", Unauthenticated: "unauthenticated", BadRequest: "bad-request",
+}
+
+func (o Outcome) String() string { return outcomeNames[o] }
+
+// Passes reports whether the outcome lets a request through when it is enforced.
+func (o Outcome) Passes() bool { return o == Outcome(pdp.Permit) || o == Public }
+
+// An Event is one answered request. It holds no token, query or body.
+type Event struct {
+	FrontEnd      FrontEnd
+	Start         time.Time
+	ID, RequestID string
+	TraceParent   string
+
+	Method, Path            string
+	Subject, Object, Action string
+
+	Outcome    Outcome
+	Principals []string
+	DecidedBy  string
+	CacheHit   bool
+	Digest     string
+	Err        error
+
+	Monitor, DryRun bool
+}
+
+// SetDecision copies a decision, and the error that came with it.
+func (e *Event) SetDecision(d pdp.Decision, err error) {
+	e.Outcome, e.Principals, e.DecidedBy, e.CacheHit, e.Err = Outcome(d.Outcome), d.Principals, d.DecidedBy, d.CacheHit, err
+}
+
+// An Observer is safe for concurrent use.
+type Observer struct {
+	// Registry holds the metrics. Others may add theirs.
+	Registry *prometheus.Registry
+
+	metrics *decisionMetrics
+	log     *decisionLog // nil when off
+	tracer  *tracer      // nil when off
+}
+
+// New starts an observer. stdout takes the decision log, unless that has a file.
+func New(ctx context.Context, s *settings.File, stdout io.Writer, log *slog.Logger) (*Observer, error) {
+	o := &Observer{Registry: prometheus.NewRegistry()}
+	o.metrics = newDecisionMetrics(o.Registry)
+	var err error
+	if s.DecisionLog.Enabled {
+		if o.log, err = openDecisionLog(s.DecisionLog.File, stdout, o.metrics.dropped, log); err != nil {
+			return nil, err
+		}
+	}
+	if s.Tracing != nil {
+		if o.tracer, err = newTracer(ctx, s.Tracing, log); err != nil {
+			return nil, errors.Join(err, o.Close(ctx))
+		}
+	}
+	return o, nil
+}
+
+// Traces reports whether Event.TraceParent is worth finding.
+func (o *Observer) Traces() bool { return o.tracer != nil }
+
+// Record reports an event that has just ended.
+func (o *Observer) Record(e *Event) {
+	took := time.Since(e.Start)
+	o.metrics.record(e, took)
+	if o.log != nil {
+		o.log.record(e, took)
+	}
+	if o.tracer != nil {
+		o.tracer.record(e, took)
+	}
+}
+
+// Close sends what is still buffered, until ctx ends.
+func (o *Observer) Close(ctx context.Context) error {
+	var errs []error
+	if o.log != nil {
+		errs = append(errs, o.log.close(ctx))
+	}
+	if o.tracer != nil {
+		errs = append(errs, o.tracer.provider.Shutdown(ctx))
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,142 @@
+package pep
+
+import (
+	"bytes"
+	"io"
+	"maps"
+	"mime/multipart"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/rego"
+)
+
+// maxFormParts bounds the work on a multipart body.
+const maxFormParts = 1000
+
+// envoyOnly lists the attributes that take Envoy's whole message to build.
+var envoyOnly = [][]string{
+	{"source"}, {"destination"}, {"contextExtensions"}, {"metadataContext"}, {"routeMetadataContext"}, {"tlsSession"}, {"request", "time"},
+	{"request", "http", "id"}, {"request", "http", "scheme"}, {"request", "http", "size"}, {"request", "http", "protocol"},
+	{"request", "http", "rawBody"}, {"request", "http", "headerMap"},
+}
+
+// pluginInput builds those of OPA-Envoy's input keys that the policy can read.
+func pluginInput(check *rego.Check, r *Request, t target) map[string]any {
+	input := map[string]any{}
+	put := func(key string, build func() (any, error)) {
+		if !check.Reads(key) {
+			return
+		}
+		if value, err := build(); err != nil {
+			input[key] = err
+		} else {
+			input[key] = value
+		}
+	}
+	put("attributes", func() (any, error) { return attributes(check, r), nil })
+	put("parsed_path", func() (any, error) { return t.segments, nil })
+	put("parsed_query", func() (any, error) { return parseForm(t.query) })
+	put("parsed_body", r.parsedBody)
+	put("truncated_body", func() (any, error) {
+		_, whole := r.Body()
+		return !whole, nil
+	})
+	put("version", func() (any, error) { return map[string]any{"ext_authz": "v3", "encoding": "protojson"}, nil })
+	return input
+}
+
+func attributes(check *rego.Check, r *Request) map[string]any {
+	all := map[string]any{}
+	if slices.ContainsFunc(envoyOnly, func(path []string) bool { return check.Reads(append([]string{"attributes"}, path...)...) }) {
+		maps.Copy(all, r.Attributes())
+		if _, found := all["source"]; !found && r.Peer != "" {
+			all["source"] = map[string]any{"principal": r.Peer}
+		}
+	}
+	http := within(within(all, "request"), "http")
+	http["method"], http["host"], http["path"] = r.Method, r.Host, r.Target
+	if check.Reads("attributes", "request", "http", "headers") {
+		http["headers"] = r.Headers()
+	}
+	if check.Reads("attributes", "request", "http", "body") {
+		if data, _ := r.Body(); len(data) > 0 {
+			http["body"] = string(data)
+		}
+	}
+	return all
+}
+
+func within(object map[string]any, key string) map[string]any {
+	inner, found := object[key].(map[string]any)
+	if !found {
+		inner = map[string]any{}
+		object[key] = inner
+	}
+	return inner
+}
+
+// parsedBody is nil for a type of content that it does not parse.
+func (r *Request) parsedBody() (any, error) {
+	mediaType, parameters, err := r.mediaType()
+	if err != nil || !isJSON(mediaType) && mediaType != "application/x-www-form-urlencoded" && mediaType != "multipart/form-data" {
+		return nil, err
+	}
+	data, err := r.wholeBody()
+	switch {
+	case err != nil || len(data) == 0:
+		return nil, err
+	case isJSON(mediaType):
+		return unambiguousJSON(data)
+	case mediaType == "multipart/form-data":
+		return parseMultipart(data, parameters["boundary"])
+	}
+	return parseForm(string(data))
+}
+
+func unambiguousJSON(data []byte) (any, error) {
+	d, err := parseJSON(data)
+	if err != nil {
+		return nil, err
+	}
+	if d.hasRepeats {
+		return nil, refuse("a key is repeated in the body")
+	}
+	return d.value, nil
+}
+
+func parseForm(text string) (any, error) {
+	form, err := url.ParseQuery(text)
+	if err != nil {
+		return nil, refuse(`the query or form holds a bad escape or a raw ";"`)
+	}
+	object := make(map[string]any, len(form))
+	for key, values := range form {
+		object[key] = values
+	}
+	return object, nil
+}
+
+func parseMultipart(data []byte, boundary string) (any, error) {
+	object, parts := map[string]any{}, multipart.NewReader(bytes.NewReader(data), boundary)
+	for range maxFormParts {
+		part, err := parts.NextPart()
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the form was cut short
+			return object, nil
+		} else if err != nil {
+			break
+		}
+		content, err := io.ReadAll(part)
+		var value any = string(content)
+		if err == nil && strings.Contains(part.Header.Get("Content-Type"), "application/json") {
+			value, err = unambiguousJSON(content)
+		}
+		if err != nil {
+			break
+		}
+		earlier, _ := object[part.FormName()].([]any)
+		object[part.FormName()] = append(earlier, value)
+	}
+	return nil, refuse("the multipart body is malformed, or has more than %d parts", maxFormParts)
+}

@@ -1,0 +1,94 @@
+package pep
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// extras are what a Rego result in OPA-Envoy's form asks for beside its decision.
+type extras struct {
+	headers, responseHeaders []Header
+	remove                   []string
+	status                   int
+	body                     *string
+}
+
+// parseExtras runs before the decision is recorded, so that a malformed result leaves no history.
+func parseExtras(result any) (x extras, err error) {
+	object, _ := result.(map[string]any)
+	if x.headers, err = parseHeaders(object, "headers"); err != nil {
+		return x, err
+	}
+	if x.responseHeaders, err = parseHeaders(object, "response_headers_to_add"); err != nil {
+		return x, err
+	}
+	for _, item := range asList(object["request_headers_to_remove"]) {
+		name, _ := item.(string)
+		if name = strings.ToLower(name); !httpguts.ValidHeaderFieldName(name) {
+			return x, malformed("request_headers_to_remove")
+		} else if !reserved(name) {
+			x.remove = append(x.remove, name)
+		}
+	}
+	if value, given := object["http_status"]; given {
+		number, _ := value.(json.Number)
+		status, err := number.Int64()
+		if err != nil {
+			return x, malformed("http_status")
+		}
+		// To a forward-auth proxy, a denial with a 2xx status would be a permit.
+		if status >= http.StatusMultipleChoices && http.StatusText(int(status)) != "" {
+			x.status = int(status)
+		}
+	}
+	if value, given := object["body"]; given {
+		body, isText := value.(string)
+		if !isText {
+			return x, malformed("body")
+		}
+		x.body = &body
+	}
+	return x, nil
+}
+
+// parseHeaders takes an object, or a list of objects; each value is text, or a list of text.
+func parseHeaders(result map[string]any, key string) (headers []Header, err error) {
+	for _, item := range asList(result[key]) {
+		object, isObject := item.(map[string]any)
+		if !isObject {
+			return nil, malformed(key)
+		}
+		for _, name := range slices.Sorted(maps.Keys(object)) {
+			for _, item := range asList(object[name]) {
+				value, isText := item.(string)
+				if !isText || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
+					return nil, malformed(key)
+				}
+				if name := strings.ToLower(name); !reserved(name) {
+					headers = append(headers, Header{name, strings.ToValidUTF8(value, "\ufffd")})
+				}
+			}
+		}
+	}
+	return headers, nil
+}
+
+func asList(value any) []any {
+	if list, isList := value.([]any); isList || value == nil {
+		return list
+	}
+	return []any{value}
+}
+
+// reserved headers carry the identity, or frame or route the message. Rego cannot touch them.
+func reserved(name string) bool {
+	return strings.HasPrefix(name, "x-rppm-") || name == "host" || name == "content-length" || name == "transfer-encoding"
+}
+
+func malformed(key string) error { return fmt.Errorf("the Rego result's %s is malformed", key) }

@@ -1,0 +1,89 @@
+// Package pep is the policy enforcement point that every front end shares: it maps
+// an HTTP request to a subject, an object and an action, asks for a decision, and
+// says what the client and the backend should see.
+//
+// Its rule for parsing is to refuse whatever a backend might read differently.
+package pep
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+)
+
+// errRefused marks a request that is malformed or ambiguous. The client is told
+// the rest of the message, so that speaks only of the request.
+var errRefused = errors.New("refused")
+
+func refuse(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", errRefused, fmt.Sprintf(format, args...))
+}
+
+// A Request is an HTTP request as some front end was told of it.
+type Request struct {
+	Method, Host string
+	// Target is the path and query, not decoded.
+	Target string
+	Envelope
+
+	Peer    string            // the name in the client's verified certificate
+	Context map[string]string // Envoy's context extensions
+	// TraceParent, if set, is a nearer parent than the request's own header names.
+	TraceParent string
+	// LossyHead and LossyBody say that "!" may stand for bytes that were not UTF-8.
+	LossyHead, LossyBody bool
+}
+
+// An Envelope gives the parts of a request that cost something to get, when they are needed.
+type Envelope interface {
+	// Header returns the first value of a header, by its name in lower case, and how many it has.
+	Header(name string) (value string, count int)
+	// Headers returns them all, by their names in lower case, with repeats joined by commas.
+	Headers() map[string]string
+	// Body returns as much of the body as the front end has.
+	Body() (data []byte, whole bool)
+	// VerifiedClaims are those that the proxy verified and filed under key, or nil.
+	VerifiedClaims(key string) map[string]any
+	// Attributes are Envoy's, as protobuf's JSON would hold them, or nil.
+	Attributes() map[string]any
+}
+
+// PeerName implements identity.Credentials.
+func (r *Request) PeerName() string { return r.Peer }
+
+// Only returns a header that a decision uses. A comma counts as a repeat, since proxies join repeats so.
+func (r *Request) Only(name string) (value string, present bool, err error) {
+	value, count := r.Header(name)
+	if count > 1 || strings.IndexByte(value, ',') >= 0 {
+		return "", false, refuse("header %s is repeated, or holds a comma", name)
+	}
+	return value, count == 1, checkLoss(r.LossyHead, value)
+}
+
+func checkLoss(lossy bool, text string) error {
+	if lossy && strings.IndexByte(text, '!') >= 0 {
+		return refuse(`the proxy writes "!" for bytes that are not UTF-8, so a value that holds one is ambiguous`)
+	}
+	return nil
+}
+
+var methodOverrides = [...]string{"x-http-method-override", "x-http-method", "x-method-override"}
+
+func (r *Request) checkMethod() error {
+	// Some backends fold the case of a method, and would serve "delete" where we saw no DELETE.
+	if r.Method == "" || strings.ContainsFunc(r.Method, func(c rune) bool { return (c < 'A' || c > 'Z') && c != '-' && c != '_' }) {
+		return refuse("the method is missing, or is not in capitals")
+	}
+	for _, name := range methodOverrides {
+		if _, count := r.Header(name); count > 0 {
+			return refuse("header %s could change the method", name)
+		}
+	}
+	return nil
+}
+
+// Bodiless reports whether a request may be taken to have no body when nothing says either way.
+func Bodiless(method string) bool {
+	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
+}

@@ -1,0 +1,140 @@
+package pep
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// A pattern is a parsed pattern of http.ServeMux, which has already checked it.
+type pattern struct {
+	method, host string
+	parts        []patternPart
+}
+
+type patternPart struct {
+	literal string
+	name    string // of a wildcard
+	wild    bool
+	rest    bool // it takes all the remaining segments
+}
+
+func parsePattern(text string) pattern {
+	var p pattern
+	if i := strings.IndexAny(text, " \t"); i >= 0 {
+		p.method, text = text[:i], strings.TrimLeft(text[i:], " \t")
+	}
+	p.host, text, _ = strings.Cut(text, "/")
+	for segment := range strings.SplitSeq(text, "/") {
+		name, wild := strings.CutPrefix(strings.TrimSuffix(segment, "}"), "{")
+		switch {
+		case segment == "{$}":
+			p.parts = append(p.parts, patternPart{})
+		case segment == "":
+			p.parts = append(p.parts, patternPart{wild: true, rest: true})
+		case wild:
+			name, rest := strings.CutSuffix(name, "...")
+			p.parts = append(p.parts, patternPart{name: name, wild: true, rest: rest})
+		default:
+			if decoded, err := url.PathUnescape(segment); err == nil {
+				segment = decoded
+			}
+			p.parts = append(p.parts, patternPart{literal: segment})
+		}
+	}
+	return p
+}
+
+// A router matches as http.ServeMux does, but on segments that are already decoded,
+// and without cleaning or redirecting anything.
+type router struct {
+	trees    map[treeKey]*tree
+	hasHosts bool
+}
+
+type treeKey struct{ host, method string }
+
+type tree struct {
+	literals  map[string]*tree
+	wild      *tree
+	end, rest *route
+}
+
+func (r *router) add(route *route) {
+	key := treeKey{canonicalHost(route.pattern.host), route.pattern.method}
+	r.hasHosts = r.hasHosts || key.host != ""
+	if r.trees[key] == nil {
+		r.trees[key] = &tree{literals: map[string]*tree{}}
+	}
+	t := r.trees[key]
+	for _, part := range route.pattern.parts {
+		if part.rest {
+			t.rest = route
+			return
+		}
+		t = t.child(part)
+	}
+	t.end = route
+}
+
+func (t *tree) child(part patternPart) *tree {
+	fresh := &tree{literals: map[string]*tree{}}
+	if part.wild {
+		if t.wild == nil {
+			t.wild = fresh
+		}
+		return t.wild
+	}
+	if t.literals[part.literal] == nil {
+		t.literals[part.literal] = fresh
+	}
+	return t.literals[part.literal]
+}
+
+// match returns nil if there is no route.
+func (r *router) match(host, method string, segments []string) *route {
+	found := r.mostSpecific(host, method, segments)
+	// ServeMux sends /admin on to a route for /admin/, and so may the backend. A broader route must not decide it.
+	if found != nil && len(segments) >= len(found.pattern.parts) && found.takesRest() && segments[len(segments)-1] != "" {
+		if below := r.mostSpecific(host, method, append(segments[:len(segments):len(segments)], "")); below != nil && len(below.pattern.parts) == len(segments)+1 {
+			return nil
+		}
+	}
+	return found
+}
+
+// mostSpecific can take the first match that it meets, because no two patterns conflict.
+func (r *router) mostSpecific(host, method string, segments []string) *route {
+	for _, host := range [...]string{host, ""} {
+		found := r.trees[treeKey{host, method}].match(segments)
+		if found == nil && method == http.MethodHead {
+			found = r.trees[treeKey{host, http.MethodGet}].match(segments)
+		}
+		if found == nil {
+			found = r.trees[treeKey{host, ""}].match(segments)
+		}
+		if found != nil || host == "" {
+			return found
+		}
+	}
+	return nil
+}
+
+// match recurses no deeper than the longest pattern.
+func (t *tree) match(segments []string) *route {
+	if t == nil {
+		return nil
+	}
+	if len(segments) == 0 {
+		return t.end
+	}
+	if found := t.literals[segments[0]].match(segments[1:]); found != nil {
+		return found
+	}
+	if segments[0] != "" {
+		if found := t.wild.match(segments[1:]); found != nil {
+			return found
+		}
+	}
+	return t.rest
+}

@@ -1,0 +1,82 @@
+package pep
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/problem"
+)
+
+// A template is literals[0], variables[0], literals[1] and so on.
+type template struct {
+	literals  []string
+	variables []variable
+}
+
+type source uint8
+
+const (
+	fromSegment source = iota
+	fromRest
+	fromMethod
+	fromQuery
+	fromHeader
+	fromClaim
+	fromBody
+	fromContext
+)
+
+var sources = map[string]source{"query": fromQuery, "header": fromHeader, "claim": fromClaim, "body": fromBody, "context": fromContext}
+
+type variable struct {
+	name    string // as written
+	source  source
+	key     string
+	segment int
+}
+
+func parseTemplate(text string, p pattern) (template, error) {
+	var t template
+	for rest := text; ; {
+		literal, inside, more := strings.Cut(rest, "{")
+		name, after, closed := strings.Cut(inside, "}")
+		column := len([]rune(text[:len(text)-len(rest)+len(literal)])) + 1
+		if strings.Contains(literal, "}") || more && !closed {
+			return t, problem.Problem{Message: fmt.Sprintf("the braces in %q do not pair up", text)}
+		}
+		if t.literals = append(t.literals, literal); !more {
+			return t, nil
+		}
+		v, err := parseVariable(name, p)
+		if err != nil {
+			return t, problem.Problem{Offset: column, Message: err.Error()}
+		}
+		t.variables, rest = append(t.variables, v), after
+	}
+}
+
+func parseVariable(name string, p pattern) (variable, error) {
+	bare := strings.TrimSuffix(name, "...")
+	if i := slices.IndexFunc(p.parts, func(part patternPart) bool { return bare != "" && part.name == bare }); i >= 0 {
+		if p.parts[i].rest {
+			return variable{name: name, source: fromRest, segment: i}, nil
+		}
+		return variable{name: name, source: fromSegment, segment: i}, nil
+	}
+	if name == "method" {
+		return variable{name: name, source: fromMethod}, nil
+	}
+	prefix, key, _ := strings.Cut(name, ".")
+	from, known := sources[prefix]
+	if !known || key == "" {
+		return variable{}, fmt.Errorf("{%s} is not a wildcard of this route's pattern, nor method, query.x, header.x, claim.x, body.x or context.x", name)
+	}
+	if from == fromHeader {
+		key = strings.ToLower(key)
+	}
+	return variable{name: name, source: from, key: key}, nil
+}
+
+// sample fills the template with a value that is valid anywhere.
+func (t template) sample() string { return strings.Join(t.literals, "x") }

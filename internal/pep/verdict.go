@@ -1,0 +1,120 @@
+package pep
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/identity"
+	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/pdp"
+)
+
+// The headers that tell the backend who was let in. Every allow sets or removes each.
+const (
+	SubjectHeader    = "x-rppm-subject"
+	PrincipalsHeader = "x-rppm-principals"
+	DecisionIDHeader = "x-rppm-decision-id"
+)
+
+// A Header has its name in lower case.
+type Header struct{ Name, Value string }
+
+// A Verdict is what a front end has to do. The zero Verdict allows nothing.
+type Verdict struct {
+	Allowed bool
+	// Headers replace the client's on the way to the backend or, in a denial, go to the client.
+	Headers []Header
+
+	Remove          []string // from the request; only when allowed
+	ResponseHeaders []Header // added to the backend's answer; only when allowed
+
+	Status int // only in a denial
+	Body   string
+}
+
+func allow(e *observe.Event, x *extras) Verdict {
+	v := Verdict{Allowed: true, Headers: make([]Header, 0, 3+len(x.headers))}
+	if e.Outcome.Passes() {
+		v.Headers, v.Remove, v.ResponseHeaders = append(v.Headers, x.headers...), x.remove, x.responseHeaders
+	}
+	for _, h := range [...]Header{{SubjectHeader, percentEncode(e.Subject)}, {PrincipalsHeader, strings.Join(e.Principals, ",")}, {DecisionIDHeader, e.ID}} {
+		if h.Value == "" {
+			v.Remove = append(v.Remove, h.Name)
+		} else {
+			v.Headers = append(v.Headers, h)
+		}
+	}
+	return v
+}
+
+// percentEncode also encodes a space at the end, which HTTP would trim, making one subject another.
+func percentEncode(subject string) string {
+	needsEscape := func(i int) bool {
+		c := subject[i]
+		return c == '%' || c < ' ' || c > '~' || c == ' ' && i == len(subject)-1
+	}
+	var encoded []byte
+	for i := range len(subject) {
+		if needsEscape(i) {
+			if encoded == nil {
+				encoded = []byte(subject[:i])
+			}
+			encoded = fmt.Appendf(encoded, "%%%02X", subject[i])
+		} else if encoded != nil {
+			encoded = append(encoded, subject[i])
+		}
+	}
+	if encoded == nil {
+		return subject
+	}
+	return string(encoded)
+}
+
+// deny gives one answer for a denial, an unknown object and an unknown route, so that it tells nothing of the graph.
+func deny(e *observe.Event, x *extras) Verdict {
+	v := Verdict{Status: http.StatusForbidden, Headers: append(make([]Header, 0, 3), Header{DecisionIDHeader, e.ID})}
+	var detail string
+	switch e.Outcome {
+	case observe.BadRequest:
+		v.Status = http.StatusBadRequest
+		_, detail, _ = strings.Cut(e.Err.Error(), errRefused.Error()+": ")
+	case observe.Unauthenticated:
+		challenge := "Bearer"
+		if errors.Is(e.Err, identity.ErrBadCredential) {
+			challenge += ` error="invalid_token"`
+		}
+		v.Status, v.Headers = http.StatusUnauthorized, append(v.Headers, Header{"www-authenticate", challenge})
+	case observe.Outcome(pdp.Indeterminate):
+		v.Status = http.StatusServiceUnavailable
+	default:
+		if e.DecidedBy == pdp.ByPostCheck {
+			v.Status, v.Headers = cmp.Or(x.status, v.Status), append(v.Headers, x.headers...)
+			if x.body != nil {
+				v.Body = *x.body
+				return v
+			}
+		}
+	}
+	v.Headers = append(slices.DeleteFunc(v.Headers, func(h Header) bool { return h.Name == "content-type" }), Header{"content-type", "application/problem+json"})
+	v.Body = problemBody(v.Status, e.ID, detail)
+	return v
+}
+
+func problemBody(status int, id, detail string) string {
+	if status == http.StatusForbidden {
+		// The common case, spared the encoder.
+		return `{"title":"Forbidden","status":403,"decision_id":"` + id + `"}`
+	}
+	body, _ := json.Marshal(struct { // never fails for these types
+		Title  string `json:"title"`
+		Status int    `json:"status"`
+		Detail string `json:"detail,omitempty"`
+		ID     string `json:"decision_id"`
+	}{http.StatusText(status), status, detail, id})
+	return string(body)
+}

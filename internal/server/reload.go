@@ -1,0 +1,106 @@
+package server
+
+import (
+	"context"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/pdp"
+)
+
+// reload puts next in force, unless loading it failed with err.
+func (s *server) reload(ctx context.Context, next *config.Config, err error) error {
+	if err == nil {
+		err = s.enforcer.Replace(deploy.PartsOf(next).State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
+	}
+	if s.metrics.reloadFailing.Set(flag(err != nil)); err != nil {
+		s.metrics.reloads.WithLabelValues("failure").Inc()
+		s.Log.Error("reload failed; the last good configuration stays in force", "error", err)
+		return err
+	}
+	parts := *deploy.PartsOf(next)
+	// A listener that has TLS keeps its old certificates if the new file has none for it.
+	parts.TLS = maps.Clone(s.parts.Load().TLS)
+	maps.Copy(parts.TLS, deploy.PartsOf(next).TLS)
+	s.parts.Store(&parts)
+	select {
+	case s.keysDue <- struct{}{}:
+	default:
+	}
+
+	waiting := needingRestart(s.started, parts.Settings)
+	if s.metrics.restartRequired.Set(flag(len(waiting) > 0)); len(waiting) > 0 {
+		s.Log.Warn("these changed settings need a restart, and keep their old values until then", "settings", waiting)
+	}
+	s.announce(ctx, next)
+	s.metrics.reloads.WithLabelValues("success").Inc()
+	s.Log.Info("reloaded", "policy_digest", parts.State.Digest, "relationships_changed", next.Files != nil)
+	return nil
+}
+
+func needingRestart(old, next *settings.File) []string {
+	before, after := fixedSettings(old), fixedSettings(next)
+	names := slices.Concat(slices.Collect(maps.Keys(before)), slices.Collect(maps.Keys(after)))
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return reflect.DeepEqual(before[name], after[name]) })
+}
+
+// fixedSettings are those that are read only at start-up.
+func fixedSettings(f *settings.File) map[string]any {
+	fixed := map[string]any{"store": f.Store, "history": f.History, "cache": f.Cache, "decision_log": f.DecisionLog, "tracing": f.Tracing}
+	for section, l := range f.Listeners() {
+		if fixed[section+".listen"] = l.Listen; l.TLS != nil {
+			fixed[section+".tls"] = true
+		}
+	}
+	if f.ForwardAuth != nil {
+		fixed["forward_auth.dialect"], fixed["forward_auth.path_prefix"] = f.ForwardAuth.Dialect, f.ForwardAuth.PathPrefix
+	}
+	if f.Proxy != nil {
+		fixed["proxy.upstream"] = f.Proxy.Upstream
+	}
+	if f.Diagnostics != nil {
+		fixed["diagnostics.pprof"] = f.Diagnostics.Pprof
+	}
+	return fixed
+}
+
+// announce logs what an operator must know about a configuration that has just come into force.
+func (s *server) announce(ctx context.Context, cfg *config.Config) {
+	for _, warning := range cfg.Warnings {
+		s.Log.Warn(warning.Error())
+	}
+	if s.enforcer.State().Monitor {
+		s.Log.Warn("MONITOR MODE: every request is let through; denials are only logged")
+	}
+	if misfits := graph.SystemOf(s.graph).Stats().Misfits; misfits > 0 {
+		s.Log.Warn("some stored relationships do not fit the model; they are kept, but no path follows them", "relationships", misfits)
+	}
+	s.warnOfOrphanedWalls(ctx, deploy.PartsOf(cfg).Settings.Policy.ChineseWalls)
+}
+
+func (s *server) warnOfOrphanedWalls(ctx context.Context, declared []pdp.ChineseWall) {
+	labels, err := s.historyLabels(ctx)
+	if err != nil {
+		s.Log.Warn("cannot check whether a wall that has history was renamed or removed", "error", err)
+		return
+	}
+	orphans := map[string]int64{}
+	for label, count := range labels {
+		kind, wall, _ := schema.SplitHistoryLabel(label)
+		if (kind == schema.Interested || kind == schema.Blocked) && !slices.ContainsFunc(declared, func(w pdp.ChineseWall) bool { return w.Name == wall }) {
+			orphans[wall] += count
+		}
+	}
+	s.metrics.orphanedWall.Set(float64(len(orphans)))
+	for _, wall := range slices.Sorted(maps.Keys(orphans)) {
+		s.Log.Warn("a wall that has history is not in the policy, so everyone behind it is released; declare it again under this name, or erase its history",
+			"wall", wall, "edges", orphans[wall])
+	}
+}
