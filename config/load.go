@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/rppm/rppm/internal/identity"
 	"github.com/rppm/rppm/internal/lint"
@@ -42,6 +43,9 @@ type loader struct {
 func newLoader(path string, scope Scope, previous *Config) *loader {
 	l := &loader{Config: &Config{path: path, scope: scope, sources: &sources{}}, previous: previous, file: settings.Defaults()}
 	l.decoder = yamlfile.Decoder{Path: path, Env: os.LookupEnv, Shorthand: settings.Shorthand}
+	if previous == nil {
+		l.sources.awaitWriters = time.Now().Add(patience)
+	}
 	if scope == Decisions {
 		l.readOnly(decisionSections)
 	}
@@ -86,6 +90,10 @@ func (l *loader) decodeThen(check func()) (*Config, error) {
 		check()
 	}
 	if len(l.problems) > 0 {
+		for _, warning := range l.warnings {
+			warning.Aside = true
+			l.problems = append(l.problems, warning)
+		}
 		return nil, inOrder(l.path, l.decoder.Place(text, l.problems))
 	}
 	l.Warnings = inOrder(l.path, l.decoder.Place(text, l.warnings)).Errors()

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/rppm/rppm/internal/textfile"
 )
@@ -15,6 +16,9 @@ import (
 // sources are the files and folders that one load read, or tried to, as they were just before.
 type sources struct {
 	files []source
+	// awaitWriters is until when note waits for a file that is open for writing.
+	// That is for the first load; Watch does its own waiting.
+	awaitWriters time.Time
 }
 
 type source struct {
@@ -57,6 +61,9 @@ const maxHashedBytes = 1 << 30
 
 // note comes before the file is read, so that a change during the read shows afterwards.
 func (s *sources) note(path string, extensions ...string) {
+	for open, _ := askKernel(path); open && time.Now().Before(s.awaitWriters); open, _ = askKernel(path) {
+		time.Sleep(quietPeriod)
+	}
 	noted := source{path: path, extensions: extensions}
 	if noted.stamp = noted.look(); noted.stamp.info != nil && noted.stamp.info.Mode().IsRegular() && noted.stamp.info.Size() <= maxHashedBytes {
 		// If this read fails, so will the real one.
@@ -93,7 +100,7 @@ func (s *sources) changed() bool {
 
 // restamped returns the same sources as they are now.
 func (s *sources) restamped() *sources {
-	now := &sources{slices.Clone(s.files)}
+	now := &sources{files: slices.Clone(s.files)}
 	for i := range now.files {
 		now.files[i].stamp = now.files[i].look()
 	}

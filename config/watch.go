@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/fsnotify/fsnotify"
+
+	"github.com/rppm/rppm/internal/problem"
 )
 
 const (
@@ -14,7 +16,7 @@ const (
 	pollInterval = 3 * time.Second
 	// quietPeriod is how long all files must stay the same before they are read.
 	quietPeriod = 200 * time.Millisecond
-	// patience is how long a file may stay open for writing before the log says so.
+	// patience is how long a file may stay open for writing before that counts as a failed reload.
 	patience = 10 * time.Second
 )
 
@@ -52,7 +54,7 @@ func (c *Config) Watch(ctx context.Context, force <-chan os.Signal, apply func(n
 				look.Reset(quietPeriod / 4)
 			}
 		case <-force:
-			w.due = true
+			w.due, w.forced = true, true
 			look.Reset(0)
 		case <-look.C:
 			w.writers.update()
@@ -73,7 +75,8 @@ func (c *Config) forNextLoad() *Config {
 type watcher struct {
 	current *Config  // the last that was applied
 	seen    *sources // of the last load, good or bad
-	due     bool
+	due     bool     // whether or not anything has changed
+	forced  bool     // by a signal, which ends the wait for a writer once patience has run out
 	force   <-chan os.Signal
 	apply   func(*Config, error) error
 
@@ -109,6 +112,7 @@ func (w *watcher) reload(ctx context.Context) {
 		if !w.seen.unchangedSince(quiet) || w.seen.changed() {
 			continue
 		}
+		w.forced = false
 		applyErr := w.apply(next, err)
 		if w.due = err == nil && applyErr != nil; err == nil && applyErr == nil {
 			w.current = next.forNextLoad()
@@ -119,25 +123,23 @@ func (w *watcher) reload(ctx context.Context) {
 
 // settle waits until the files are at rest and returns them as they then are, or nil if ctx ends.
 func (w *watcher) settle(ctx context.Context) *sources {
-	for started, warned := time.Now(), false; ; {
+	for started, reported := time.Now(), false; ; {
 		before := w.seen.restamped()
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-w.force:
-			if warned {
-				w.writers.forget()
-			}
+			w.forced = true
 			continue
 		case <-time.After(quietPeriod):
 		}
-		open := w.writers.firstOpen(before.paths())
-		if open == "" && !before.changed() {
+		open, overdue := w.writers.firstOpen(before.paths()), time.Since(started) > patience
+		if (open == "" || overdue && w.forced) && !before.changed() {
 			return before
 		}
-		if open != "" && !warned && time.Since(started) > patience {
-			slog.Warn("not reloading: a file is still open for writing; SIGHUP reads it as it is", "file", open)
-			warned = true
+		if open != "" && overdue && !reported {
+			_ = w.apply(nil, problem.Problem{File: open, Message: "the file is still open for writing; close it, or send SIGHUP to read it as it is"})
+			reported = true
 		}
 	}
 }

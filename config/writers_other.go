@@ -9,5 +9,6 @@ func newWriters() *writers                 { return &writers{} }
 func (*writers) watch(map[string]bool)     {}
 func (*writers) update()                   {}
 func (*writers) firstOpen([]string) string { return "" }
-func (*writers) forget()                   {}
 func (*writers) close()                    {}
+
+func askKernel(string) (open, sure bool) { return false, false }

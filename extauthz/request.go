@@ -28,45 +28,23 @@ func newRequest(attributes *auth.AttributeContext) *pep.Request {
 		Peer: attributes.GetSource().GetPrincipal(), Context: attributes.GetContextExtensions(),
 		LossyHead: http.GetHeaderMap() == nil, LossyBody: len(http.GetRawBody()) == 0,
 	}
+	e.request.Headers = make([]pep.Header, 0, len(http.GetHeaders())+len(http.GetHeaderMap().GetHeaders()))
+	for name, value := range http.GetHeaders() {
+		e.request.Headers = append(e.request.Headers, pep.Header{Name: strings.ToLower(name), Value: value})
+	}
+	for _, h := range http.GetHeaderMap().GetHeaders() {
+		e.request.Headers = append(e.request.Headers, pep.Header{Name: strings.ToLower(h.GetKey()), Value: h.GetValue() + string(h.GetRawValue())})
+	}
 	// With raw headers, these two hold the very bytes that the client sent.
 	if !e.request.LossyHead {
-		if path, count := e.Header(":path"); count == 1 {
+		if path, count := e.request.Header(":path"); count == 1 {
 			e.request.Target = path
 		}
-		if host, count := e.Header(":authority"); count == 1 {
+		if host, count := e.request.Header(":authority"); count == 1 {
 			e.request.Host = host
 		}
 	}
 	return &e.request
-}
-
-func (e *envelope) Header(name string) (value string, count int) {
-	if value, found := e.http.GetHeaders()[name]; found {
-		return value, 1
-	}
-	for _, header := range e.http.GetHeaderMap().GetHeaders() {
-		if len(header.GetKey()) == len(name) && strings.EqualFold(header.GetKey(), name) {
-			if count++; count == 1 {
-				value = header.GetValue() + string(header.GetRawValue())
-			}
-		}
-	}
-	return value, count
-}
-
-func (e *envelope) Headers() map[string]string {
-	if e.http.GetHeaderMap() == nil {
-		return e.http.GetHeaders()
-	}
-	all := map[string]string{}
-	for _, header := range e.http.GetHeaderMap().GetHeaders() {
-		name, value := strings.ToLower(header.GetKey()), header.GetValue()+string(header.GetRawValue())
-		if earlier, found := all[name]; found {
-			value = earlier + "," + value
-		}
-		all[name] = value
-	}
-	return all
 }
 
 // Body trusts Envoy's mark only as far as the declared length agrees: a body that
@@ -75,8 +53,8 @@ func (e *envelope) Body() (data []byte, whole bool) {
 	if data = e.http.GetRawBody(); len(data) == 0 {
 		data = []byte(e.http.GetBody())
 	}
-	partial, marked := e.Header("x-envoy-auth-partial-body")
-	if length, declared := e.Header("content-length"); declared > 0 {
+	partial, marked := e.request.Header("x-envoy-auth-partial-body")
+	if length, declared := e.request.Header("content-length"); declared > 0 {
 		return data, partial != "true" && length == strconv.Itoa(len(data))
 	}
 	return data, partial != "true" && (marked > 0 || len(data) > 0 || pep.Bodiless(e.request.Method))

@@ -124,6 +124,8 @@ func (v *evaluation) checkConstraints(ctx context.Context) error {
 		if err := v.prepare(ctx); err != nil {
 			return err
 		}
+		// Each wall has a budget of its own, or a cache hit would leave it more than a miss does.
+		v.matcher.Refill(v.policy.budget)
 		breach, interests, err := w.check(v.view, &v.matcher)
 		if err != nil {
 			return fmt.Errorf("checking %s: %w", w.name, err)

@@ -3,6 +3,7 @@ package pip
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -70,9 +71,21 @@ func (b *backlog) change(do func()) {
 	b.room = make(chan struct{})
 }
 
-func (b *backlog) enter(era uint64) { b.change(func() { b.era = era }) }
-func (b *backlog) shut()            { b.change(func() { b.isShut = true }) }
-func (b *backlog) reopen()          { b.change(func() { b.isShut = false }) }
+// enter blanks the records that an erasure covers. They were decided before it was
+// known here, so in the serial order they precede it. The caller is the writer.
+func (b *backlog) enter(era uint64, erased *erasures) {
+	b.change(func() {
+		b.era = era
+		for i := 0; i < len(b.records) && !erased.empty(); i++ {
+			if erased.cover(b.records[i].Edge) {
+				b.records[i] = store.Record{}
+			}
+		}
+	})
+}
+
+func (b *backlog) shut()   { b.change(func() { b.isShut = true }) }
+func (b *backlog) reopen() { b.change(func() { b.isShut = false }) }
 
 func (b *backlog) drop(count int) {
 	b.change(func() {
@@ -122,7 +135,8 @@ func (g *Graph) flushOnce(ctx context.Context) error {
 	records, _ := g.backlog.peek()
 	records = records[:min(len(records), maxFlush)]
 	_, err := g.transact(ctx, func(t *transaction) error {
-		t.records, t.testsDisk = records, g.health.failure.Load() != nil
+		t.records = slices.DeleteFunc(slices.Clone(records), func(r store.Record) bool { return r.Label == "" || t.erasures.cover(r.Edge) })
+		t.testsDisk = g.health.failure.Load() != nil
 		return nil
 	})
 	if err == nil {

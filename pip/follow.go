@@ -12,8 +12,8 @@ import (
 const (
 	// maxPollInterval is how late a change arrives when its notification is lost.
 	maxPollInterval = 250 * time.Millisecond
-	// resyncTimeout allows for tens of millions of edges.
-	resyncTimeout = 10 * time.Minute
+	// loadTimeout allows for tens of millions of edges.
+	loadTimeout = 10 * time.Minute
 )
 
 // follow applies what other graphs commit to a shared store.
@@ -46,15 +46,8 @@ func (g *Graph) catchUp() error {
 		return nil
 	}
 	return g.withWriter(g.lifetime, func() error {
-		if g.progress.Load().Position != from {
-			// A commit of ours came between, but perhaps before the end of this log.
-			started = time.Now()
-			log, err = g.store.Since(ctx, g.progress.Load().Position)
-		}
-		if errors.Is(err, store.ErrLostTrack) {
-			return g.resync(g.lifetime)
-		} else if err != nil {
-			return err
+		if lost || log.More || g.progress.Load().Position != from {
+			return g.replayLog(g.lifetime)
 		}
 		t := begin(g.view.Load().Draft())
 		if err := t.replay(log); err != nil {
@@ -64,15 +57,42 @@ func (g *Graph) catchUp() error {
 	})
 }
 
-// resync replaces all that came from the store. The caller is the writer.
-func (g *Graph) resync(ctx context.Context) error {
-	// The deadline of the commit that found the gap is too short for this.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), resyncTimeout)
-	defer cancel()
-	defer context.AfterFunc(g.lifetime, cancel)()
+// replayLog brings memory up to date, by whatever means it takes. The caller is the writer.
+func (g *Graph) replayLog(ctx context.Context) error {
+	return g.replayOnto(ctx, begin(g.view.Load().Draft()))
+}
 
+// replayOnto adds all that memory has missed to a transaction, and publishes that.
+func (g *Graph) replayOnto(ctx context.Context, t *transaction) error {
+	for at := g.progress.Load().Position; ; {
+		started := time.Now()
+		reading, cancel := context.WithTimeout(ctx, storeTimeout)
+		log, err := g.store.Since(reading, at)
+		if cancel(); errors.Is(err, store.ErrLostTrack) {
+			return g.resync(ctx, &t.View)
+		} else if err != nil {
+			return err
+		}
+		if err := t.replay(log); err != nil {
+			return err
+		}
+		if at = log.End; !log.More {
+			return g.finish(t, at, started)
+		}
+	}
+}
+
+// resync keeps the setup and the files' edges of base, and replaces all that came from the store.
+// The caller is the writer.
+func (g *Graph) resync(ctx context.Context, base *graph.View) error {
+	// The deadline of the commit that found the gap is too short for this.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
+	defer cancel()
+	if g.lifetime.Err() == nil { // or this is Close, with history still to write
+		defer context.AfterFunc(g.lifetime, cancel)()
+	}
 	was := g.progress.Load().Revision
-	draft, err := g.view.Load().Rebuild(graph.FileMask)
+	draft, err := base.Rebuild(graph.FileMask)
 	if err != nil {
 		return err
 	}
@@ -104,7 +124,7 @@ func (g *Graph) loadStore(ctx context.Context, draft *graph.Draft) error {
 	if err != nil {
 		return err
 	}
-	if err := g.publish(draft); err != nil {
+	if err := g.publish(t); err != nil {
 		return err
 	}
 	g.advance(position)

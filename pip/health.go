@@ -13,8 +13,9 @@ type health struct {
 	opened       time.Time
 	fresh        atomic.Int64 // since opened: when a shared store last held nothing newer than memory
 
-	closed  atomic.Bool
-	failure atomic.Pointer[error] // of the last commit
+	closed     atomic.Bool
+	committing atomic.Pointer[time.Time] // since when, if at all
+	failure    atomic.Pointer[error]     // of the last commit
 
 	commits, failedCommits, resyncs, commitTime atomic.Uint64
 }
@@ -53,6 +54,9 @@ func (h *health) trusted() error {
 func (g *Graph) Ready() error {
 	if failure := g.health.failure.Load(); failure != nil {
 		return fmt.Errorf("the store does not take writes: %w", *failure)
+	}
+	if since := g.health.committing.Load(); since != nil && time.Since(*since) > storeTimeout {
+		return fmt.Errorf("the store has not finished a commit in %s", storeTimeout)
 	}
 	return g.health.trusted()
 }

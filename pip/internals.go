@@ -34,6 +34,11 @@ func (s internals) Commit(ctx context.Context, decide func(*graph.View) []store.
 	_, err := s.g.submit(ctx, &job{
 		check: func(t *transaction) error {
 			edges, era, reads = decide(&t.View), t.Era, t.Setup.Reads
+			for _, e := range edges {
+				if err := graph.AdmitLabel(e.Label); err != nil && reads.Has(e.Label) {
+					return err
+				}
+			}
 			return nil
 		},
 		apply: func(t *transaction) error {

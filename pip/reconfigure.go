@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/rppm/rppm/internal/graph"
 	"github.com/rppm/rppm/internal/store"
@@ -47,7 +46,7 @@ func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph
 			}
 		}
 		if slices.Equal(setup.Reads, old.Setup.Reads) {
-			return g.publish(t.Draft)
+			return g.publish(t)
 		}
 		return g.changeReads(ctx, t, old.Setup.Reads)
 	})
@@ -109,17 +108,11 @@ func (g *Graph) changeReads(ctx context.Context, t *transaction, held graph.Read
 			t.Drop(e)
 		}
 	}
+	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
+	defer cancel()
 	if err := g.store.Read(ctx, func(s store.Snapshot) error { return t.loadHistory(s, held) }); err != nil {
 		return err
 	}
 	// That snapshot may be ahead of the rest of memory. Replaying the log past it makes one state of the two.
-	started := time.Now()
-	log, err := g.store.Since(ctx, g.progress.Load().Position)
-	if err != nil {
-		return err
-	}
-	if err := t.replay(log); err != nil {
-		return err
-	}
-	return g.finish(t, log.End, started)
+	return g.replayOnto(ctx, t)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 )
 
@@ -48,9 +49,11 @@ func (g *Graph) prune(ctx context.Context, before time.Time) (pruned int, err er
 }
 
 // prunable is false for every label until there is a policy to say which it reads.
+// A wall's edges go only by erasure: its name may come back, or live on in another replica.
 func (g *Graph) prunable(label string) bool {
+	kind, _, _ := schema.SplitHistoryLabel(label)
 	setup := g.view.Load().Setup
-	return setup.Policy != nil && !setup.Reads.Has(label)
+	return setup.Policy != nil && !setup.Reads.Has(label) && (kind == schema.Allowed || kind == schema.Denied)
 }
 
 // findOld reads one step of a label's history.
@@ -71,14 +74,14 @@ func (g *Graph) findOld(ctx context.Context, label string, after store.Edge, bef
 }
 
 func (g *Graph) forget(ctx context.Context, label string, old []store.Edge) error {
-	_, err := g.submit(ctx, &job{apply: func(t *transaction) error {
-		// A reload may have come since the read; none can come during the commit.
-		if g.prunable(label) {
-			for _, e := range old {
-				t.erase(store.Filter(e))
+	return g.withWriter(ctx, func() error {
+		_, err := g.transact(ctx, func(t *transaction) error {
+			// A reload may have come since the read; none can come during the commit.
+			for i := 0; i < len(old) && g.prunable(label); i++ {
+				t.erase(store.Filter(old[i]))
 			}
-		}
-		return nil
-	}})
-	return err
+			return nil
+		})
+		return err
+	})
 }

@@ -35,9 +35,10 @@ func (rowIndexer) FromArgs(args ...any) ([]byte, error) {
 	return binary.BigEndian.AppendUint32(nil, args[0].(uint32)), nil
 }
 
-// publish makes a draft the state that decisions read. The caller is the writer,
+// publish makes a transaction's draft the state that decisions read. The caller is the writer,
 // and the store already holds all that the draft does.
-func (g *Graph) publish(draft *graph.Draft) error {
+func (g *Graph) publish(t *transaction) error {
+	draft := t.Draft
 	if draft.Wasteful() {
 		var err error
 		if draft, err = draft.Rebuild(graph.Stored | graph.FileMask); err != nil {
@@ -67,7 +68,7 @@ func (g *Graph) publish(draft *graph.Draft) error {
 		for row := rows.Next(); row != nil && yield(row.(graph.Row)); row = rows.Next() {
 		}
 	})
-	g.backlog.enter(view.Era)
+	g.backlog.enter(view.Era, &t.erasures)
 	g.view.Store(view)
 	return nil
 }

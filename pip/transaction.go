@@ -1,9 +1,7 @@
 package pip
 
 import (
-	"context"
-	"errors"
-	"time"
+	"slices"
 
 	"github.com/rppm/rppm/internal/graph"
 	"github.com/rppm/rppm/internal/store"
@@ -17,6 +15,8 @@ type transaction struct {
 	written map[store.Edge]bool // whether each relationship ends up stored
 	records []store.Record
 	erasing []store.Filter
+	// erasures are those of this commit, and of the others that it replayed.
+	erasures erasures
 	// testsDisk makes the commit happen even if it is empty.
 	testsDisk bool
 }
@@ -107,6 +107,7 @@ func (t *transaction) applyHistory(e store.Edge) error {
 
 func (t *transaction) applyErasure(f store.Filter) {
 	t.Era = t.era + 1
+	t.erasures.add(f)
 	if f.Exact() && !t.Setup.Reads.Has(f.Label) {
 		return
 	}
@@ -121,61 +122,25 @@ func (t *transaction) applyErasure(f store.Filter) {
 	}
 }
 
-var errNothingToCommit = errors.New("nothing to commit")
-
-// transact calls build on the latest state of the whole store, commits what it
-// did, and only then shows that to readers. The caller is the writer.
-func (g *Graph) transact(ctx context.Context, build func(*transaction) error) (store.Result, error) {
-	result, err := g.tryTransact(ctx, build)
-	if errors.Is(err, store.ErrLostTrack) {
-		if err = g.resync(ctx); err == nil {
-			result, err = g.tryTransact(ctx, build)
-		}
-	}
-	return result, err
+// erasures is a set of filters. Most are for one edge each, and those are looked up.
+type erasures struct {
+	edges   map[store.Edge]bool
+	filters []store.Filter
 }
 
-func (g *Graph) tryTransact(ctx context.Context, build func(*transaction) error) (store.Result, error) {
-	// A caller that loses patience must not turn a commit into a failure of the store.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
-	defer cancel()
-	var (
-		t        = begin(g.view.Load().Draft())
-		started  = time.Now()
-		latest   store.Position
-		buildErr error
-	)
-	result, err := g.store.Update(ctx, g.progress.Load().Position, func(missed store.Log) (store.Batch, error) {
-		latest = missed.End
-		if buildErr = t.replay(missed); buildErr == nil {
-			buildErr = build(t)
-		}
-		if buildErr == nil && len(t.written)+len(t.records)+len(t.erasing) == 0 && !t.testsDisk {
-			buildErr = errNothingToCommit
-		}
-		return t.batch(), buildErr
-	})
-	switch {
-	case errors.Is(buildErr, errNothingToCommit):
-		result = store.Result{Position: latest}
-	case buildErr != nil, errors.Is(err, store.ErrLostTrack):
-		return store.Result{}, err
-	default:
-		if g.noteCommit(started, err); err != nil {
-			return store.Result{}, err
-		}
+func (e *erasures) add(f store.Filter) {
+	if !f.Exact() {
+		e.filters = append(e.filters, f)
+		return
 	}
-	return result, g.finish(t, result.Position, started)
+	if e.edges == nil {
+		e.edges = map[store.Edge]bool{}
+	}
+	e.edges[store.Edge(f)] = true
 }
 
-// finish publishes a transaction that matched the store at position, some time after asOf.
-func (g *Graph) finish(t *transaction, position store.Position, asOf time.Time) error {
-	if t.Changed() || t.Era != t.era {
-		if err := g.publish(t.Draft); err != nil {
-			return err
-		}
-	}
-	g.advance(position)
-	g.health.freshAt(asOf)
-	return nil
+func (e *erasures) empty() bool { return len(e.edges)+len(e.filters) == 0 }
+
+func (e *erasures) cover(edge store.Edge) bool {
+	return e.edges[edge] || slices.ContainsFunc(e.filters, func(f store.Filter) bool { return f.Matches(edge) })
 }

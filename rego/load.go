@@ -104,7 +104,7 @@ func (c *Check) readModules(paths []string, problems *problem.List) map[string]*
 	for _, path := range listing.Files {
 		text, err := textfile.Read(path, maxModuleBytes, &c.warnings)
 		if err == nil {
-			modules[path], err = parseModule(path, string(text))
+			modules[path], err = c.parseModule(path, string(text))
 		}
 		problems.Add("rego.files", err)
 	}
@@ -112,15 +112,20 @@ func (c *Check) readModules(paths []string, problems *problem.List) map[string]*
 }
 
 // parseModule also takes the syntax from before OPA 1.0, which many Envoy policies are written in.
-func parseModule(path, text string) (*ast.Module, error) {
+func (c *Check) parseModule(path, text string) (*ast.Module, error) {
 	module, err := ast.ParseModuleWithOpts(path, text, ast.ParserOptions{RegoVersion: ast.RegoV1})
 	if err == nil {
 		return module, nil
 	}
-	if module, oldErr := ast.ParseModuleWithOpts(path, text, ast.ParserOptions{RegoVersion: ast.RegoV0}); oldErr == nil {
-		return module, nil
+	// In a mix of the two, the old parser takes "allow := true if {..}" for a plain true and a rule named "if".
+	old, oldErr := ast.ParseModuleWithOpts(path, text, ast.ParserOptions{RegoVersion: ast.RegoV0})
+	if oldErr != nil || slices.ContainsFunc(old.Rules, func(rule *ast.Rule) bool {
+		return slices.Contains([]string{"if", "contains", "in", "every"}, rule.Head.Ref()[0].String())
+	}) {
+		return nil, located(err)
 	}
-	return nil, located(err)
+	c.warnings = append(c.warnings, problem.Problem{File: path, Message: "read in the syntax from before OPA 1.0; `opa fmt --v0-v1` updates it"})
+	return old, nil
 }
 
 func (c *Check) readData(paths []string, problems *problem.List) map[string]any {

@@ -168,7 +168,7 @@ func (s *server) export(w http.ResponseWriter, r *http.Request) (any, error) {
 func (s *server) importAll(w http.ResponseWriter, r *http.Request) (any, error) {
 	counts, err := backup.Import(r.Context(), graph.SystemOf(s.graph), &stream{w: w, body: r.Body})
 	if err == nil {
-		s.log.Info("imported", "relationships", counts.Relationships, "history", counts.History)
+		s.log.Info("imported", "relationships", counts.Relationships, "history", counts.History, "misfits", counts.Misfits)
 	}
 	return counts, err
 }

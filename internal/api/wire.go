@@ -14,9 +14,9 @@ import (
 	"os"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/rppm/rppm/internal/backup"
+	"github.com/rppm/rppm/internal/strictjson"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
@@ -97,8 +97,12 @@ func readJSON(w http.ResponseWriter, r *http.Request, into any, strict bool) err
 	} else if err != nil {
 		return badRequest("cannot read the body: %v", err)
 	}
-	if body = bytes.TrimPrefix(body, []byte("\ufeff")); !utf8.Valid(body) || !bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")) {
-		return badRequest("the body must be a JSON object, in UTF-8")
+	// Go's decoder would let the last of two keys win, and make one id of all broken surrogates.
+	body = bytes.TrimPrefix(body, []byte("\ufeff"))
+	if value, err := strictjson.Whole(body); err != nil {
+		return badRequest("%v", err)
+	} else if _, isObject := value.(map[string]any); !isObject {
+		return badRequest("the body must be a JSON object")
 	}
 	return decode(body, into, strict)
 }
@@ -114,9 +118,6 @@ func decode(text []byte, into any, strict bool) error {
 		return badRequest("field %q cannot be a JSON %s", strings.TrimPrefix(mistyped.Field, "question."), mistyped.Value)
 	} else if err != nil {
 		return badRequest("the body is not valid: %s", strings.TrimPrefix(err.Error(), "json: "))
-	}
-	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
-		return badRequest("text follows the JSON object")
 	}
 	return nil
 }

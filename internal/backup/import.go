@@ -28,9 +28,16 @@ const (
 // ErrMalformed marks a fault in the file, as opposed to one in the store.
 var ErrMalformed = errors.New("malformed export")
 
+// Imported is the result of an import.
+type Imported struct {
+	Counts
+	// Misfits counts the relationships now in the store that the model does not admit.
+	Misfits int `json:"misfits"`
+}
+
 // Import adds an export's edges to a store, in steps. After an error, the steps
 // before it stand, and running it again adds nothing twice.
-func Import(ctx context.Context, system graph.System, r io.Reader) (Counts, error) {
+func Import(ctx context.Context, system graph.System, r io.Reader) (Imported, error) {
 	var (
 		relationships []store.Edge
 		history       []store.Record
@@ -51,10 +58,10 @@ func Import(ctx context.Context, system graph.System, r io.Reader) (Counts, erro
 		}
 		return commit()
 	})
-	if err != nil {
-		return counts, err
+	if err == nil {
+		err = commit()
 	}
-	return counts, commit()
+	return Imported{counts, system.Stats().Misfits}, err
 }
 
 // Scan checks an export, and calls visit with each edge.

@@ -44,7 +44,13 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	case errors.Is(err, errSaid):
 		return 1
 	}
-	printAll(stderr, "error", problem.From(err).Errors())
+	for _, p := range problem.From(err) {
+		kind := "error"
+		if p.Aside {
+			kind = "warning"
+		}
+		printAll(stderr, kind, []error{p})
+	}
 	if command.Name() == "explain" { // its 1 means a denial
 		return 2
 	}

@@ -135,6 +135,9 @@ It removes nothing and adds nothing twice, so an import that was stopped can be 
 		if progress.end(); err == nil {
 			cmd.PrintErrf("imported %s\n", counts)
 		}
+		if counts.Misfits > 0 {
+			cmd.PrintErrf("warning: %d stored relationships do not fit the model; they are kept, but no path follows them\n", counts.Misfits)
+		}
 		return err
 	}
 	return cmd
@@ -152,7 +155,7 @@ func checkWhole(cmd *cobra.Command, file *os.File) (int64, error) {
 	return info.Size(), err
 }
 
-func importFrom(cmd *cobra.Command, r *remote, source io.Reader) (counts backup.Counts, err error) {
+func importFrom(cmd *cobra.Command, r *remote, source io.Reader) (counts backup.Imported, err error) {
 	if r.server == "" {
 		g, err := openStore(cmd, nil, true)
 		if err != nil {

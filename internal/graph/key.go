@@ -71,6 +71,20 @@ func KeyOf(label string) (Key, error) {
 	return key, nil
 }
 
+// maxRequestLabels stops clients that choose their own actions, under a policy that reads
+// allowed(*) or denied(*), long before the labels that policies and stores need run out.
+const maxRequestLabels = 100_000
+
+// AdmitLabel reports whether a decision may put this label into memory.
+func AdmitLabel(label string) error {
+	labels.RLock()
+	defer labels.RUnlock()
+	if _, found := labels.keys[label]; !found && len(labels.names) >= maxRequestLabels {
+		return fmt.Errorf("cannot record %s: the limit is %d different actions in the history that the policy reads", label, maxRequestLabels)
+	}
+	return nil
+}
+
 // Label returns the label of a key that is not a wildcard.
 func (k Key) Label() string {
 	labels.RLock()

@@ -12,8 +12,14 @@ import (
 	"github.com/rppm/rppm/internal/pep"
 )
 
-// maxBodyBytes is as much of a body as a decision can read. The proxy passes on any length.
-const maxBodyBytes = 1 << 20
+const (
+	// maxBodyBytes is as much of a body as a decision can read. The proxy passes on any length.
+	maxBodyBytes = 1 << 20
+	// drainTimeout is how long a denied client gets to finish sending, and so keep its connection.
+	drainTimeout = 500 * time.Millisecond
+)
+
+const partialBodyHeader = "x-envoy-auth-partial-body"
 
 // envelope implements pep.Envelope for a request that came over HTTP.
 type envelope struct {
@@ -25,22 +31,6 @@ type envelope struct {
 	read  bool
 	body  []byte
 	whole bool
-}
-
-func (e *envelope) Header(name string) (value string, count int) {
-	values := e.request.Header.Values(name)
-	if len(values) == 0 {
-		return "", 0
-	}
-	return values[0], len(values)
-}
-
-func (e *envelope) Headers() map[string]string {
-	all := make(map[string]string, len(e.request.Header))
-	for name, values := range e.request.Header {
-		all[strings.ToLower(name)] = strings.Join(values, ",")
-	}
-	return all
 }
 
 // Body puts back what it reads.
@@ -57,7 +47,7 @@ func (e *envelope) Body() (data []byte, whole bool) {
 		io.Closer
 	}{io.MultiReader(bytes.NewReader(data), rest), rest}
 
-	partial, _ := e.Header("x-envoy-auth-partial-body")
+	partial := e.request.Header.Get(partialBodyHeader)
 	e.read, e.body, e.whole = true, data[:min(len(data), maxBodyBytes)], err == nil && len(data) <= maxBodyBytes && partial != "true"
 	return e.body, e.whole
 }
@@ -65,8 +55,16 @@ func (e *envelope) Body() (data []byte, whole bool) {
 func (e *envelope) VerifiedClaims(string) map[string]any { return nil }
 func (e *envelope) Attributes() map[string]any           { return nil }
 
-func newEnvelope(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) *envelope {
-	return &envelope{request: r, writer: w, deadline: time.Now().Add(enforcer.State().Timeout)}
+// newRequest takes r for the client's own request.
+func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*pep.Request, *envelope) {
+	e := &envelope{request: r, writer: w, deadline: time.Now().Add(enforcer.State().Timeout)}
+	request := &pep.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: make([]pep.Header, 0, len(r.Header))}
+	for name, values := range r.Header {
+		for _, value := range values {
+			request.Headers = append(request.Headers, pep.Header{Name: strings.ToLower(name), Value: value})
+		}
+	}
+	return request, e
 }
 
 func replaceHeaders(header http.Header, with []pep.Header) {
@@ -78,7 +76,11 @@ func replaceHeaders(header http.Header, with []pep.Header) {
 	}
 }
 
-func writeDenial(w http.ResponseWriter, v pep.Verdict) {
+func writeDenial(w http.ResponseWriter, r *http.Request, v pep.Verdict) {
+	if r.ContentLength != 0 {
+		// The server reads the rest of a body before it answers, and would wait for ever.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(drainTimeout))
+	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8") // unless the verdict says otherwise
 	replaceHeaders(w.Header(), v.Headers)
 	w.WriteHeader(v.Status)

@@ -46,7 +46,9 @@ func Dialects() []string { return slices.Sorted(maps.Keys(dialects)) }
 func NewForwardAuth(enforcer *pep.Enforcer, s *settings.ForwardAuth) http.Handler {
 	d := dialects[s.Dialect]
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		v := enforcer.Check(r.Context(), observe.ForwardAuth, d.original(newEnvelope(w, r, enforcer), s.PathPrefix))
+		request, body := newRequest(w, r, enforcer)
+		d.findOriginal(request, body, s.PathPrefix)
+		v := enforcer.Check(r.Context(), observe.ForwardAuth, request)
 		if !v.Allowed {
 			if d.only401And403 {
 				w.Header().Set(statusHeader, strconv.Itoa(v.Status))
@@ -54,7 +56,7 @@ func NewForwardAuth(enforcer *pep.Enforcer, s *settings.ForwardAuth) http.Handle
 					v.Status = http.StatusForbidden
 				}
 			}
-			writeDenial(w, v)
+			writeDenial(w, r, v)
 			return
 		}
 		replaceHeaders(w.Header(), slices.Concat(v.Headers, v.ResponseHeaders))
@@ -65,21 +67,21 @@ func NewForwardAuth(enforcer *pep.Enforcer, s *settings.ForwardAuth) http.Handle
 	})
 }
 
-// original leaves empty whatever is missing or repeated, for the mapper to refuse.
-func (d dialect) original(e *envelope, prefix string) *pep.Request {
-	r := &pep.Request{Envelope: e}
+// findOriginal turns the proxy's call into the client's request. It leaves empty
+// whatever is missing or repeated, for the mapper to refuse.
+func (d dialect) findOriginal(r *pep.Request, e *envelope, prefix string) {
 	if d.target == "" {
-		r.Method, r.Host = e.request.Method, e.request.Host
-		if target, found := strings.CutPrefix(e.request.RequestURI, prefix); found {
-			r.Target = target
+		var prefixed bool
+		if r.Target, prefixed = strings.CutPrefix(r.Target, prefix); !prefixed {
+			r.Target = ""
 		}
 		// Envoy marks a body that it has buffered. Without the mark, it kept the body back.
-		if _, marked := e.Header("x-envoy-auth-partial-body"); marked > 0 || e.request.ContentLength != 0 {
-			return r
+		if _, marked := r.Header(partialBodyHeader); marked > 0 || e.request.ContentLength != 0 {
+			return
 		}
 	} else {
 		only := func(name string) string {
-			if value, count := e.Header(name); count == 1 {
+			if value, count := r.Header(name); count == 1 {
 				return value
 			}
 			return ""
@@ -87,5 +89,4 @@ func (d dialect) original(e *envelope, prefix string) *pep.Request {
 		r.Method, r.Target, r.Host = only(d.method), only(d.target), only(d.host)
 	}
 	e.read, e.whole = true, pep.Bodiless(r.Method)
-	return r
 }

@@ -51,11 +51,11 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		dropHopHeaders(r.Header)
-		v := enforcer.Check(r.Context(), observe.Proxy, &pep.Request{
-			Method: r.Method, Host: r.Host, Target: r.RequestURI, Peer: peerName(r.TLS), Envelope: newEnvelope(w, r, enforcer),
-		})
+		request, _ := newRequest(w, r, enforcer)
+		request.Peer = peerName(r.TLS)
+		v := enforcer.Check(r.Context(), observe.Proxy, request)
 		if !v.Allowed {
-			writeDenial(w, v)
+			writeDenial(w, r, v)
 			return
 		}
 		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 always is

@@ -11,8 +11,7 @@ import (
 
 // Check decides an HTTP request. It cannot fail: whatever goes wrong is a denial.
 func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *Request) Verdict {
-	event := observe.Event{FrontEnd: frontEnd, Method: r.Method, TraceParent: r.TraceParent}
-	event.Path, _, _ = strings.Cut(r.Target, "?")
+	event := observe.Event{FrontEnd: frontEnd, Method: r.Method, Path: loggedPath(r.Target), TraceParent: r.TraceParent}
 	var x *extras
 	e.Answer(ctx, &event, func(ctx context.Context, state *State) (err error) {
 		event.Monitor = state.Monitor
@@ -30,6 +29,17 @@ func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *Requ
 		return allow(&event, x)
 	}
 	return deny(&event, x)
+}
+
+// loggedPath leaves out the parts of a target that can hold a password or a session.
+func loggedPath(target string) string {
+	if !strings.HasPrefix(target, "/") {
+		return ""
+	}
+	if end := strings.IndexAny(target, "?;#"); end >= 0 {
+		return target[:end]
+	}
+	return target
 }
 
 func (e *Enforcer) check(ctx context.Context, state *State, r *Request, event *observe.Event) (*extras, error) {

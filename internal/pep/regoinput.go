@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/strictjson"
 	"github.com/rppm/rppm/rego"
 )
 
@@ -58,7 +59,7 @@ func attributes(check *rego.Check, r *Request) map[string]any {
 	http := within(within(all, "request"), "http")
 	http["method"], http["host"], http["path"] = r.Method, r.Host, r.Target
 	if check.Reads("attributes", "request", "http", "headers") {
-		http["headers"] = r.Headers()
+		http["headers"] = r.joinedHeaders()
 	}
 	if check.Reads("attributes", "request", "http", "body") {
 		if data, _ := r.Body(); len(data) > 0 {
@@ -79,31 +80,25 @@ func within(object map[string]any, key string) map[string]any {
 
 // parsedBody is nil for a type of content that it does not parse.
 func (r *Request) parsedBody() (any, error) {
+	const form, multipartForm = "application/x-www-form-urlencoded", "multipart/form-data"
 	mediaType, parameters, err := r.mediaType()
-	if err != nil || !isJSON(mediaType) && mediaType != "application/x-www-form-urlencoded" && mediaType != "multipart/form-data" {
+	if err != nil || !isJSON(mediaType) && mediaType != form && mediaType != multipartForm {
 		return nil, err
 	}
 	data, err := r.wholeBody()
-	switch {
+	switch _, lengths := r.Header("content-length"); {
 	case err != nil || len(data) == 0:
 		return nil, err
-	case isJSON(mediaType):
-		return unambiguousJSON(data)
-	case mediaType == "multipart/form-data":
+	case mediaType == multipartForm:
 		return parseMultipart(data, parameters["boundary"])
+	case mediaType == form && lengths == 0:
+		// Any start of a form is a form, and Envoy can take a body that it cut for whole.
+		return nil, refuse("a form needs a Content-Length")
+	case mediaType == form:
+		return parseForm(string(data))
 	}
-	return parseForm(string(data))
-}
-
-func unambiguousJSON(data []byte) (any, error) {
-	d, err := parseJSON(data)
-	if err != nil {
-		return nil, err
-	}
-	if d.hasRepeats {
-		return nil, refuse("a key is repeated in the body")
-	}
-	return d.value, nil
+	value, err := strictjson.Whole(data)
+	return value, asRefusal(err)
 }
 
 func parseForm(text string) (any, error) {
@@ -130,7 +125,7 @@ func parseMultipart(data []byte, boundary string) (any, error) {
 		content, err := io.ReadAll(part)
 		var value any = string(content)
 		if err == nil && strings.Contains(part.Header.Get("Content-Type"), "application/json") {
-			value, err = unambiguousJSON(content)
+			value, err = strictjson.Whole(content)
 		}
 		if err != nil {
 			break

@@ -25,6 +25,8 @@ type Request struct {
 	Method, Host string
 	// Target is the path and query, not decoded.
 	Target string
+	// Headers has an entry for each occurrence that the front end can tell apart.
+	Headers []Header
 	Envelope
 
 	Peer    string            // the name in the client's verified certificate
@@ -37,16 +39,39 @@ type Request struct {
 
 // An Envelope gives the parts of a request that cost something to get, when they are needed.
 type Envelope interface {
-	// Header returns the first value of a header, by its name in lower case, and how many it has.
-	Header(name string) (value string, count int)
-	// Headers returns them all, by their names in lower case, with repeats joined by commas.
-	Headers() map[string]string
 	// Body returns as much of the body as the front end has.
 	Body() (data []byte, whole bool)
 	// VerifiedClaims are those that the proxy verified and filed under key, or nil.
 	VerifiedClaims(key string) map[string]any
 	// Attributes are Envoy's, as protobuf's JSON would hold them, or nil.
 	Attributes() map[string]any
+}
+
+// Header returns the first value of a header, by its name in lower case, and a count: 0, 1, or more for a repeat.
+// CGI and its heirs read x_user as x-user, so such a twin counts as a repeat and never as the value.
+func (r *Request) Header(name string) (value string, count int) {
+	for _, h := range r.Headers {
+		switch {
+		case len(h.Name) != len(name):
+		case h.Name == name && count == 0:
+			value, count = h.Value, 1
+		case h.Name == name || strings.IndexByte(h.Name, '_') >= 0 && strings.ReplaceAll(h.Name, "_", "-") == name:
+			count += 2
+		}
+	}
+	return value, count
+}
+
+// joinedHeaders is the form in which Envoy gives them by default.
+func (r *Request) joinedHeaders() map[string]any {
+	all := make(map[string]any, len(r.Headers))
+	for _, h := range r.Headers {
+		if earlier, found := all[h.Name].(string); found {
+			h.Value = earlier + "," + h.Value
+		}
+		all[h.Name] = h.Value
+	}
+	return all
 }
 
 // PeerName implements identity.Credentials.

@@ -3,6 +3,7 @@ package pep
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -91,14 +92,21 @@ func (t *tree) child(part patternPart) *tree {
 	return t.literals[part.literal]
 }
 
-// match returns nil if there is no route.
+// match returns nil if there is no route. Many backends, ServeMux among them, take /a and /a/
+// for the same. So where one has a route of its own, a broader route does not decide the other.
 func (r *router) match(host, method string, segments []string) *route {
 	found := r.mostSpecific(host, method, segments)
-	// ServeMux sends /admin on to a route for /admin/, and so may the backend. A broader route must not decide it.
-	if found != nil && len(segments) >= len(found.pattern.parts) && found.takesRest() && segments[len(segments)-1] != "" {
-		if below := r.mostSpecific(host, method, append(segments[:len(segments):len(segments)], "")); below != nil && len(below.pattern.parts) == len(segments)+1 {
-			return nil
+	if found == nil || !found.takesRest() {
+		return found
+	}
+	twin := append(slices.Clip(segments), "")
+	if last := len(segments) - 1; segments[last] == "" {
+		if twin = segments[:last]; len(found.pattern.parts) == len(segments) {
+			return found
 		}
+	}
+	if other := r.mostSpecific(host, method, twin); other != nil && other != found && !other.public && len(other.pattern.parts) == len(twin) {
+		return nil
 	}
 	return found
 }

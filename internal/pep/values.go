@@ -5,6 +5,7 @@ import (
 
 	"github.com/rppm/rppm/internal/identity"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/strictjson"
 )
 
 // values supplies a route's variables, parsing only the parts of the request that they name.
@@ -12,7 +13,7 @@ type values struct {
 	request *Request
 	target  target
 	claims  map[string]any
-	body    *document
+	body    *strictjson.Document
 }
 
 func (vs *values) restrict(r *route) error {
@@ -98,20 +99,20 @@ func (vs *values) fromBody(path string) (string, error) {
 	if vs.body == nil {
 		// One text can be both JSON and a form, with different values in each.
 		mediaType, _, err := vs.request.mediaType()
-		if err != nil || mediaType != "" && !isJSON(mediaType) {
+		if err != nil || !isJSON(mediaType) {
 			return "", refuse("the body must be JSON in UTF-8, and its content type must say so")
 		}
 		data, err := vs.request.wholeBody()
 		if err != nil {
 			return "", err
 		}
-		if vs.body, err = parseJSON(data); err != nil {
-			return "", err
+		if vs.body, err = strictjson.Parse(data); err != nil {
+			return "", asRefusal(err)
 		}
 	}
-	value, err := vs.body.at(strings.Split(path, "."))
+	value, err := vs.body.At(strings.Split(path, "."))
 	if err != nil {
-		return "", err
+		return "", asRefusal(err)
 	}
 	return text(value), checkLoss(vs.request.LossyBody, text(value))
 }

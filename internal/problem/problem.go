@@ -22,6 +22,8 @@ type Problem struct {
 	Line, Column int
 
 	Message string
+	// Aside marks a warning that travels in a list of errors.
+	Aside bool
 }
 
 func (p Problem) Error() string {
@@ -46,7 +48,9 @@ type List []Problem
 func (l List) Error() string {
 	lines := make([]string, len(l))
 	for i, p := range l {
-		lines[i] = p.Error()
+		if lines[i] = p.Error(); p.Aside {
+			lines[i] = "warning: " + lines[i]
+		}
 	}
 	return strings.Join(lines, "\n")
 }

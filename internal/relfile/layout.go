@@ -24,6 +24,7 @@ type layout struct {
 	offset, line int // of the header, or else of the first row
 	separator    rune
 	header       []string
+	headerCells  int    // with the empty ones at its end
 	columns      [3]int // of from, label and to
 	// Rows have text only in the columns from margin up to width.
 	margin, width int
@@ -81,12 +82,14 @@ func (r *reader) failToStart(unknownHeader, line int) {
 // zero and filled is the most cells with text that any separator gives it.
 func recognize(line []byte, separators []rune) (l layout, filled int) {
 	for _, separator := range separators {
-		cells, err := readRow(newCSV(line, separator))
+		cells, err := newCSV(line, separator).Read()
 		if err != nil {
 			continue
 		}
+		count := len(cells)
+		cells = tidy(cells)
 		margin := max(0, slices.IndexFunc(cells, notEmpty))
-		l := layout{separator: separator, header: cells, width: len(cells)}
+		l := layout{separator: separator, header: cells, headerCells: count, width: len(cells)}
 		for i, name := range columnNames {
 			l.columns[i] = slices.IndexFunc(cells, func(cell string) bool { return strings.EqualFold(cell, name) })
 		}

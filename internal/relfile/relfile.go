@@ -5,6 +5,7 @@
 package relfile
 
 import (
+	"bytes"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -48,7 +49,9 @@ func Read(path string, warnings *problem.List, visit func(store.Edge) error) err
 	if err != nil {
 		return problem.From(err)
 	}
-	parse(text)
+	if parse(text); len(bytes.TrimSpace(text)) == 0 {
+		r.warn(0, "the file is empty, as after an export that failed; give it a header if it is meant to be")
+	}
 	if r.full() {
 		r.fail(0, "stopped reading after %d errors", maxProblems)
 	}
@@ -59,6 +62,7 @@ type reader struct {
 	path     string
 	visit    func(store.Edge) error
 	warnings *problem.List
+	warned   int
 	problems problem.List
 }
 
@@ -70,6 +74,12 @@ func (r *reader) emit(line int, edge store.Edge) {
 
 func (r *reader) fail(line int, format string, args ...any) {
 	r.problems = append(r.problems, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
+}
+
+func (r *reader) warn(line int, format string, args ...any) {
+	if r.warned++; r.warned <= maxProblems {
+		*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
+	}
 }
 
 func (r *reader) full() bool { return len(r.problems) >= maxProblems }

@@ -18,16 +18,15 @@ func newCSV(text []byte, separator rune) *csv.Reader {
 	return rows
 }
 
-// readRow returns the next row's cells, trimmed, without the empty ones at its end.
-func readRow(rows *csv.Reader) ([]string, error) {
-	cells, err := rows.Read()
+// tidy trims the cells, and drops the empty ones at the end.
+func tidy(cells []string) []string {
 	for i, cell := range cells {
 		cells[i] = strings.TrimSpace(cell)
 	}
 	for len(cells) > 0 && cells[len(cells)-1] == "" {
 		cells = cells[:len(cells)-1]
 	}
-	return cells, err
+	return cells
 }
 
 func (r *reader) readTable(text []byte) {
@@ -35,9 +34,10 @@ func (r *reader) readTable(text []byte) {
 	if !found {
 		return
 	}
-	rows := newCSV(text[l.offset:], l.separator)
-	for !r.full() {
-		cells, err := readRow(rows)
+	text = text[l.offset:]
+	for rows := newCSV(text, l.separator); !r.full(); {
+		start := rows.InputOffset()
+		cells, err := rows.Read()
 		if errors.Is(err, io.EOF) {
 			return
 		}
@@ -45,12 +45,31 @@ func (r *reader) readTable(text []byte) {
 			r.fail(l.line+parseErr.StartLine-1, `%v; a cell that holds " is written in quotes, with that " doubled`, parseErr.Err)
 			continue
 		}
+		line, _ := rows.FieldPos(0)
+		line += l.line - 1
+		if raw := text[start:rows.InputOffset()]; bytes.IndexByte(raw, '"') >= 0 {
+			r.checkQuoted(line, raw, cells, &l)
+		}
 		// Files that were joined end to end repeat their header.
-		if len(cells) == 0 || slices.Equal(cells, l.header) {
+		count := len(cells)
+		if cells = tidy(cells); len(cells) == 0 || slices.Equal(cells, l.header) {
 			continue
 		}
-		line, _ := rows.FieldPos(0)
-		r.readCells(l.line+line-1, cells, &l)
+		if l.width-l.margin > len(columnNames) && count > l.headerCells && len(cells) <= l.width {
+			r.warn(line, "the row has %d cells and the header %d; if an id holds %q, quote it, or it is cut short", count, l.headerCells, l.separator)
+		}
+		r.readCells(line, cells, &l)
+	}
+}
+
+func (r *reader) checkQuoted(line int, raw []byte, cells []string, l *layout) {
+	for i, cell := range cells {
+		if _, later, _ := strings.Cut(cell, "\n"); len(entityLike.FindAllString(later, 2)) == 2 {
+			r.fail(line, "a quote in column %d does not close on this line, and takes in what looks like another row", i+1)
+		}
+		if trimmed := strings.TrimSpace(cell); trimmed != cell && slices.Contains(l.columns[:], i) && bytes.Contains(raw, []byte(`"`+cell+`"`)) {
+			r.warn(line, "dropped the spaces around %.140q; an id that really ends in a space needs a YAML or JSON file", cell)
+		}
 	}
 }
 

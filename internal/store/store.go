@@ -29,6 +29,10 @@ var (
 	// that succeeds, or reports ErrLostTrack, settles the question.
 	ErrInDoubt = errors.New("the outcome of a commit is unknown")
 
+	// ErrBehind means that Update would have more to replay than it should while
+	// others wait for the lock. The caller catches up through Since, and tries again.
+	ErrBehind = errors.New("too far behind the store to commit")
+
 	// ErrStop ends a visit early when the visitor returns it. The visit then returns nil.
 	ErrStop = errors.New("stop visiting")
 )
@@ -42,7 +46,7 @@ type Store interface {
 	// After any error but ErrInDoubt, nothing was written.
 	Update(ctx context.Context, at Position, build func(missed Log) (Batch, error)) (Result, error)
 
-	// Since returns everything committed after at. It never waits for the write lock.
+	// Since returns what was committed after at. It never waits for the write lock.
 	Since(ctx context.Context, at Position) (Log, error)
 
 	// Read calls read with a view of one revision, valid until read returns.
@@ -83,6 +87,7 @@ type Position struct {
 // whatever changed nothing.
 type Log struct {
 	Batches []Batch
+	More    bool     // the log goes on after End
 	End     Position // of the last commit; the starting position if there were none
 }
 

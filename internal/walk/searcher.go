@@ -52,6 +52,9 @@ func New(ctx context.Context, view *graph.View, budget int) *Searcher {
 	return s
 }
 
+// Refill starts a new budget.
+func (s *Searcher) Refill(budget int) { s.budget, s.allowance = budget, 0 }
+
 // Release gives the searcher's memory to a later one.
 func (s *Searcher) Release() {
 	if len(s.seen.cells) > maxPooledCells {

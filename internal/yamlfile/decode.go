@@ -12,8 +12,12 @@ import (
 	"github.com/rppm/rppm/internal/problem"
 )
 
-// maxProblems is more than anyone mends in one go, and bounds the work on a wrong file.
-const maxProblems = 100
+const (
+	// maxProblems is more than anyone mends in one go, and bounds the work on a wrong file.
+	maxProblems = 100
+	// maxKeyBytes is twice the longest name. The path to each value below a key repeats it.
+	maxKeyBytes = 256
+)
 
 // A Decoder fills structs by their yaml tags. A yaml.Node field takes its value as it is.
 type Decoder struct {
@@ -86,6 +90,10 @@ func (d *Decoder) decodeList(node *yaml.Node, field string, target reflect.Value
 func (d *Decoder) decodeMap(node *yaml.Node, field string, target reflect.Value) {
 	target.Set(reflect.MakeMap(target.Type()))
 	for _, e := range d.entries(node, field) {
+		if len(e.key.Value) > maxKeyBytes {
+			d.fail(e.key, "a key in %s is longer than %d bytes", describe(field), maxKeyBytes)
+			continue
+		}
 		value := reflect.New(target.Type().Elem()).Elem()
 		d.decode(e.value, join(field, e.key.Value), value)
 		target.SetMapIndex(reflect.ValueOf(e.key.Value), value)

@@ -14,6 +14,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf16"
 
 	"go.yaml.in/yaml/v3"
@@ -37,7 +38,7 @@ func Parse(path string, text []byte) (*yaml.Node, error) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return nil, syntaxProblem(path, err)
+			return nil, syntaxProblem(path, text, err)
 		}
 		content := document.Content[0]
 		if isEmpty(content) {
@@ -77,11 +78,14 @@ func isEmpty(node *yaml.Node) bool {
 
 var syntaxLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
-func syntaxProblem(path string, err error) problem.Problem {
+func syntaxProblem(path string, text []byte, err error) problem.Problem {
 	p := problem.Problem{File: path, Message: err.Error()}
 	if match := syntaxLine.FindStringSubmatch(p.Message); match != nil {
 		p.Line, _ = strconv.Atoi(match[1])
 		p.Message = p.Message[len(match[0]):]
+	}
+	if p.Line == 0 {
+		p.Line = 1 + bytes.Count(text[:max(0, culprit(text, p.Message))], []byte("\n"))
 	}
 	if strings.Contains(p.Message, "alphabetic or numeric") {
 		p.Message += `; a value that starts with * or & needs quotes, as in "*"`
@@ -92,15 +96,27 @@ func syntaxProblem(path string, err error) problem.Problem {
 	return p
 }
 
-var jsonEscape = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|\\.`)
+// culprit finds the faults that the library reports without a line. The others are on the first.
+func culprit(text []byte, message string) int {
+	if anchor, found := strings.CutPrefix(message, "unknown anchor '"); found {
+		anchor, _, _ = strings.Cut(anchor, "'")
+		return bytes.Index(text, []byte("*"+anchor))
+	}
+	return bytes.IndexFunc(text, func(r rune) bool { return unicode.IsControl(r) && r != '\n' && r != '\t' })
+}
 
-// jsonAsYAML respells the parts of JSON that the YAML library refuses: tabs for
-// indentation, escaped slashes, and characters written as surrogate pairs.
+var jsonEscape = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|\\.|[\x7f-\x9f\x{2028}\x{2029}]`)
+
+// jsonAsYAML respells the parts of JSON that the YAML library refuses or misreads: tabs for
+// indentation, escaped slashes, surrogate pairs, and what YAML takes for a line break.
 func jsonAsYAML(text []byte) []byte {
 	if !json.Valid(text) {
 		return text
 	}
 	return jsonEscape.ReplaceAllFunc(bytes.ReplaceAll(text, []byte("\t"), []byte(" ")), func(escape []byte) []byte {
+		if escape[0] != '\\' {
+			return fmt.Appendf(nil, `\u%04X`, bytes.Runes(escape)[0])
+		}
 		if len(escape) > 2 {
 			high, _ := strconv.ParseInt(string(escape[2:6]), 16, 32)
 			low, _ := strconv.ParseInt(string(escape[8:]), 16, 32)

@@ -38,6 +38,9 @@ func (d *Decoder) value(node *yaml.Node) any {
 		return strings.EqualFold(node.Value, "true")
 	case node.Tag != "!!str" && jsonNumber.MatchString(node.Value):
 		return json.Number(node.Value)
+	case (node.Tag == "!!int" || node.Tag == "!!float") && strings.Trim(node.Value, "0123456789") != "":
+		// Rego orders every number below every text, so a limit that became text would stop limiting.
+		d.fail(node, "%.80q could be a number or text: write the number as in JSON, or quote it", node.Value)
 	}
 	return node.Value
 }

@@ -175,6 +175,9 @@ func (s *Store) openDatabase(mustExist bool) (err error) {
 		return damaged(err)
 	}
 	position, err := readPosition(db)
+	if known := s.position.Load(); err == nil && known != nil && position.Revision < known.Revision {
+		err = fmt.Errorf("it had reached revision %d, but now ends at %d", known.Revision, position.Revision)
+	}
 	if err != nil {
 		return errors.Join(damaged(err), db.Close())
 	}

@@ -11,15 +11,16 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// logLimits say when an entry leaves the log. A sidecar that still needs it reloads a snapshot.
-type logLimits struct {
-	entries int64
-	age     time.Duration
-	every   uint64 // commits between compactions
-}
-
-// These ride out a database failover, and keep a busy fleet's log smaller than a snapshot.
-var defaultLogLimits = logLimits{entries: 10_000, age: 2 * time.Minute, every: 128}
+const (
+	// logLifetime rides out a failover, and the loading of a large snapshot. A sidecar
+	// that needs an older entry loads a snapshot again.
+	logLifetime = 5 * time.Minute
+	// compactEvery commits, one of them deletes up to compactStep old entries.
+	compactEvery = 128
+	compactStep  = 8 * compactEvery
+	// logPage entries take well under a second to replay, however full they are.
+	logPage = 128
+)
 
 // An entry is a store.Batch as the log's JSON holds it. Each edge is [from, label, to].
 type entry struct {
@@ -73,11 +74,11 @@ func edges[E store.Edge | store.Filter](list [][3]string) (all []E) {
 const selectLog = `
 SELECT h.revision, h.token, l.revision, l.token, l.previous, l.changes
 FROM rppm_heads h LEFT JOIN rppm_log l ON l.namespace = h.namespace AND l.revision > $2
-WHERE h.namespace = $1 ORDER BY l.revision`
+WHERE h.namespace = $1 ORDER BY l.revision LIMIT $3`
 
 // Since implements store.Store.
 func (s *Store) Since(ctx context.Context, at store.Position) (store.Log, error) {
-	rows, _ := s.pool.Query(ctx, selectLog, s.namespace, int64(at.Revision)) // rows carries the error
+	rows, _ := s.pool.Query(ctx, selectLog, s.namespace, int64(at.Revision), logPage) // rows carries the error
 	return readLog(rows, at)
 }
 
@@ -108,6 +109,8 @@ func readLog(rows pgx.Rows, at store.Position) (store.Log, error) {
 		return store.Log{}, err
 	case tag.RowsAffected() == 0:
 		return store.Log{}, errNoHead
+	case len(log.Batches) == logPage:
+		log.More = log.End != position(headRevision, headToken)
 	case log.End != position(headRevision, headToken):
 		return store.Log{}, store.ErrLostTrack
 	}

@@ -56,6 +56,9 @@ CREATE TABLE rppm_labels (
 // migrate needs the right to create tables only when there is something to do.
 func (s *Store) migrate(ctx context.Context) error {
 	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, setUpTransaction); err != nil {
+			return err
+		}
 		var encoding string
 		if err := tx.QueryRow(ctx, `SELECT current_setting('server_encoding') FROM pg_advisory_xact_lock($1)`, migrationLock).Scan(&encoding); err != nil {
 			return err

@@ -35,8 +35,9 @@ var ErrBadURL = errors.New("not a PostgreSQL connection string: write postgres:/
 type Store struct {
 	pool      *pgxpool.Pool
 	namespace string
-	self      string // tells our own notifications from others'
-	keep      logLimits
+	self      string        // tells our own notifications from others'
+	lifetime  time.Duration // of a log entry
+	readers   chan struct{} // leaves connections for the writer and the follower
 
 	hints     chan struct{}
 	stop      context.CancelFunc
@@ -68,7 +69,7 @@ func Open(ctx context.Context, url, namespace string) (*Store, error) {
 	listener := connection.Copy()
 	connection.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
 
-	s := &Store{namespace: namespace, self: rand.Text(), keep: defaultLogLimits, hints: make(chan struct{}, 1)}
+	s := &Store{namespace: namespace, self: rand.Text(), lifetime: logLifetime, readers: make(chan struct{}, maxConnections-2), hints: make(chan struct{}, 1)}
 	if s.pool, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
 		return nil, fmt.Errorf("PostgreSQL: %w", err)
 	}

@@ -18,6 +18,12 @@ const (
 
 // Read implements store.Store.
 func (s *Store) Read(ctx context.Context, read func(store.Snapshot) error) error {
+	select {
+	case s.readers <- struct{}{}:
+		defer func() { <-s.readers }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
 		var revision, token int64
 		err := tx.QueryRow(ctx, `SELECT revision, token FROM rppm_heads WHERE namespace = $1`, s.namespace).Scan(&revision, &token)

@@ -51,8 +51,8 @@ WITH gone AS (DELETE FROM rppm_history h WHERE h.namespace = $1
 	AND ($3 = '' OR h.source = $3) AND ($4 = '' OR h.target = $4)` + countErased
 
 	compactLog = `
-DELETE FROM rppm_log WHERE namespace = $1 AND revision <= greatest($2::bigint,
-	(SELECT max(revision) FROM rppm_log WHERE namespace = $1 AND at < now() - $3::bigint * interval '1 millisecond'))`
+DELETE FROM rppm_log WHERE namespace = $1 AND at < now() - $3::bigint * interval '1 millisecond'
+AND revision < (SELECT min(revision) + $2::bigint FROM rppm_log WHERE namespace = $1)`
 )
 
 // statements returns the writes for the commit that follows previous and reaches result.Position.
@@ -92,8 +92,8 @@ func (s *Store) statements(previous store.Position, batch store.Batch, result *s
 	if len(exact) > 0 {
 		writes.Queue(eraseEdges, append(s.edgeArguments(exact), revision)...).QueryRow(count)
 	}
-	if result.Position.Revision%s.keep.every == 0 {
-		writes.Queue(compactLog, s.namespace, revision-s.keep.entries, s.keep.age.Milliseconds())
+	if result.Position.Revision%compactEvery == 0 {
+		writes.Queue(compactLog, s.namespace, compactStep, s.lifetime.Milliseconds())
 	}
 	return writes, nil
 }

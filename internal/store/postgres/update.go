@@ -13,14 +13,9 @@ import (
 )
 
 const (
-	// settleTimeout outlasts the server's patience with the connection that we lost, below.
-	settleTimeout  = 5 * time.Second
+	// settleTimeout outlasts the lock of the connection that we lost.
+	settleTimeout  = 6 * time.Second
 	settleInterval = 100 * time.Millisecond
-
-	// A sidecar that hangs while it holds the head loses its connection, and the fleet goes on.
-	// An answered commit must be on disk, whatever the server's default is.
-	setUpTransaction = `SELECT set_config('idle_in_transaction_session_timeout', '4s', true),
-		CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`
 )
 
 var errNoHead = errors.New("the database no longer holds this namespace; restore it, or restart the sidecar to begin with no history")
@@ -46,12 +41,16 @@ func (s *Store) tryUpdate(ctx context.Context, at store.Position, build func(sto
 	defer release(ctx, conn)
 
 	var missed store.Log
-	opening := s.lockHead()
-	opening.Queue(selectLog, s.namespace, int64(at.Revision)).Query(func(rows pgx.Rows) (err error) {
-		missed, err = readLog(rows, at)
-		return err
+	err = s.lockHead(ctx, conn, func(then *pgx.Batch) {
+		then.Queue(selectLog, s.namespace, int64(at.Revision), logPage).Query(func(rows pgx.Rows) (err error) {
+			missed, err = readLog(rows, at)
+			return err
+		})
 	})
-	if err := conn.SendBatch(ctx, opening).Close(); err != nil {
+	if err == nil && missed.More {
+		err = store.ErrBehind
+	}
+	if err != nil {
 		return result, false, err
 	}
 	batch, err := build(missed)
@@ -67,16 +66,6 @@ func (s *Store) tryUpdate(ctx context.Context, at store.Position, build func(sto
 	closing.Queue("COMMIT")
 	err = conn.SendBatch(ctx, closing).Close()
 	return result, true, err
-}
-
-// lockHead starts a transaction. At this isolation level each later statement sees
-// all that was committed while we waited for the lock.
-func (s *Store) lockHead() *pgx.Batch {
-	batch := &pgx.Batch{}
-	batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
-	batch.Queue(setUpTransaction)
-	batch.Queue("SELECT FROM rppm_heads WHERE namespace = $1 FOR UPDATE", s.namespace)
-	return batch
 }
 
 // release ends any transaction. If that fails, the pool closes the connection, which ends it too.
@@ -114,12 +103,15 @@ func (s *Store) lookUp(ctx context.Context, revision uint64) (head int64, token,
 		return 0, nil, nil, err
 	}
 	defer release(ctx, conn)
-	batch := s.lockHead()
-	batch.Queue(`SELECT h.revision, l.token, l.erased
-		FROM rppm_heads h LEFT JOIN rppm_log l ON l.namespace = h.namespace AND l.revision = $2
-		WHERE h.namespace = $1`, s.namespace, int64(revision)).QueryRow(func(row pgx.Row) error {
-		return row.Scan(&head, &token, &erased)
+	err = s.lockHead(ctx, conn, func(then *pgx.Batch) {
+		then.Queue(`SELECT h.revision, l.token, l.erased
+			FROM rppm_heads h LEFT JOIN rppm_log l ON l.namespace = h.namespace AND l.revision = $2
+			WHERE h.namespace = $1`, s.namespace, int64(revision)).QueryRow(func(row pgx.Row) error {
+			return row.Scan(&head, &token, &erased)
+		})
+		// A commit can be visible before a synchronous standby has it. One of our own waits for both.
+		then.Queue("UPDATE rppm_heads SET token = token WHERE namespace = $1", s.namespace)
+		then.Queue("COMMIT")
 	})
-	err = conn.SendBatch(ctx, batch).Close()
 	return head, token, erased, err
 }

@@ -1,0 +1,114 @@
+package testkit
+
+import (
+	"bytes"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"testing"
+)
+
+// A Fault is what a Relay does to the next COMMIT.
+type Fault int32
+
+// The faults.
+const (
+	None        Fault = iota
+	LoseRequest       // the server never sees it
+	LoseAnswer        // the server commits, and the client never hears
+	// LoseAnswerAndGoDown also leaves the relay down, so that the client cannot ask.
+	LoseAnswerAndGoDown
+)
+
+// A Relay passes TCP between PostgreSQL and its clients, and breaks it on demand.
+type Relay struct {
+	Address string
+	// Injected counts the faults that have happened.
+	Injected atomic.Int64
+
+	next    atomic.Int32
+	mu      sync.Mutex
+	down    bool
+	clients map[net.Conn]bool
+}
+
+// NewRelay listens until the test ends.
+func NewRelay(t testing.TB, server string) *Relay {
+	t.Helper()
+	socket := Must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	r := &Relay{Address: socket.Addr().String(), clients: map[net.Conn]bool{}}
+	t.Cleanup(func() {
+		_ = socket.Close()
+		r.SetDown(true)
+	})
+	go func() {
+		for client, err := socket.Accept(); err == nil; client, err = socket.Accept() {
+			go r.pass(client, server)
+		}
+	}()
+	return r
+}
+
+// Inject sets the fault for the next COMMIT.
+func (r *Relay) Inject(f Fault) { r.next.Store(int32(f)) }
+
+// SetDown cuts every connection and refuses new ones, or accepts them again.
+func (r *Relay) SetDown(down bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.down = down; down {
+		for client := range r.clients {
+			_ = client.Close()
+		}
+		clear(r.clients)
+	}
+}
+
+func (r *Relay) admit(client net.Conn) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.clients[client] = true
+	return !r.down
+}
+
+func (r *Relay) pass(client net.Conn, address string) {
+	defer client.Close()
+	server, err := net.Dial("tcp", address)
+	if err != nil {
+		return
+	}
+	defer server.Close()
+	if !r.admit(client) {
+		return
+	}
+	answered := make(chan struct{})
+	go func() {
+		defer close(answered)
+		_, _ = io.Copy(client, server)
+		_ = client.Close()
+		_, _ = io.Copy(io.Discard, server)
+	}()
+	for buffer, fault := make([]byte, 1<<20), None; fault == None; {
+		size, err := client.Read(buffer)
+		if err != nil {
+			return
+		}
+		if bytes.Contains(buffer[:size], []byte("COMMIT\x00")) {
+			fault = Fault(r.next.Swap(int32(None)))
+		}
+		if fault != None {
+			r.Injected.Add(1)
+			_ = client.Close()
+		}
+		if fault == LoseAnswerAndGoDown {
+			r.SetDown(true)
+		}
+		if fault != LoseRequest {
+			_, _ = server.Write(buffer[:size])
+		}
+	}
+	// The server gets to finish what it was sent.
+	_ = server.(*net.TCPConn).CloseWrite()
+	<-answered
+}

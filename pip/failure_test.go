@@ -1,0 +1,153 @@
+package pip_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/store/memory"
+	"github.com/rppm/rppm/internal/store/storetest"
+	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+var errDisk = errors.New("no space left")
+
+// faulty is a store whose commits can be slow, fail, or succeed and be reported as in doubt.
+type faulty struct {
+	store.Store
+	delay            time.Duration
+	failing, doubted atomic.Bool
+}
+
+func (f *faulty) Update(ctx context.Context, at store.Position, build func(store.Log) (store.Batch, error)) (store.Result, error) {
+	result, err := f.Store.Update(ctx, at, func(missed store.Log) (store.Batch, error) {
+		batch, err := build(missed)
+		if time.Sleep(f.delay); err == nil && f.failing.Load() {
+			err = errDisk
+		}
+		return batch, err
+	})
+	if err == nil && f.doubted.Swap(false) {
+		return store.Result{}, store.ErrInDoubt
+	}
+	return result, err
+}
+
+func withFaults(t *testing.T, delay time.Duration, test func(*testing.T, system, *faulty)) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := &faulty{Store: memory.New(), delay: delay}
+		test(t, open(t, pip.Options{Store: disk}), disk)
+	})
+}
+
+func TestMemoryDoesNotRunAheadOfAFailedDisk(t *testing.T) {
+	withFaults(t, 0, func(t *testing.T, s system, disk *faulty) {
+		disk.failing.Store(true)
+		for range 2 { // the second must not lean on the first
+			d, err := s.decide(t.Context(), "user:a submit doc:1")
+			Is(t, err, errDisk)
+			Equal(t, d.Outcome, pdp.Indeterminate)
+		}
+		_, err := s.Write(t.Context(), edges("user:a owns doc:1"), nil)
+		Is(t, err, errDisk)
+		Is(t, s.Ready(), errDisk)
+		Equal(t, s.outcome("user:a edit doc:1"), pdp.NotApplicable)
+
+		disk.failing.Store(false)
+		time.Sleep(time.Second)
+		OK(t, s.Ready())
+		Equal(t, s.outcome("user:a approve doc:1"), pdp.Permit)
+	})
+}
+
+func TestACommitInDoubtIsNeitherASuccessNorForgotten(t *testing.T) {
+	withFaults(t, 0, func(t *testing.T, s system, disk *faulty) {
+		disk.doubted.Store(true)
+		Equal(t, s.outcome("user:a submit doc:1"), pdp.Indeterminate)
+		Equal(t, s.outcome("user:a approve doc:1"), pdp.Deny)
+	})
+}
+
+func TestWhoWaitsForTheDisk(t *testing.T) {
+	const sync = 100 * time.Millisecond // of the test's own clock
+	took := func(s system, words string) time.Duration {
+		start := time.Now()
+		Equal(t, s.outcome(words), pdp.Permit)
+		return time.Since(start)
+	}
+	withFaults(t, sync, func(t *testing.T, s system, disk *faulty) {
+		// A second request that relies on the first one's edge waits for it too.
+		go s.outcome("user:a submit doc:1")
+		synctest.Wait()
+		Equal(t, took(s, "user:a submit doc:1") >= sync, true)
+		Equal(t, [2]time.Duration{took(s, "user:a submit doc:1"), took(s, "user:a browse doc:1")}, [2]time.Duration{})
+		time.Sleep(time.Second)
+		Equal(t, len(storetest.Read(t, disk).History), 2)
+	})
+	synctest.Test(t, func(t *testing.T) {
+		s := open(t, pip.Options{Store: &faulty{Store: memory.New(), delay: sync}, SyncAlways: true})
+		Equal(t, [2]time.Duration{took(s, "user:a browse doc:1"), took(s, "user:a browse doc:1")}, [2]time.Duration{sync, 0})
+	})
+}
+
+func TestConcurrentDecisionsShareACommit(t *testing.T) {
+	withFaults(t, time.Millisecond, func(t *testing.T, s system, _ *faulty) {
+		var callers sync.WaitGroup
+		for i := range 64 {
+			callers.Go(func() { s.outcome(fmt.Sprint("user:a submit doc:", i)) })
+		}
+		callers.Wait()
+		Equal(t, [2]any{s.stats().History, s.stats().Commits <= 2}, [2]any{64, true})
+	})
+}
+
+func TestADecisionThatGivesUpInTheQueueLeavesNothing(t *testing.T) {
+	withFaults(t, time.Second, func(t *testing.T, s system, _ *faulty) {
+		go s.outcome("user:a submit doc:1")
+		synctest.Wait()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		_, err := s.decide(ctx, "user:b submit doc:1")
+		Is(t, err, context.DeadlineExceeded)
+		time.Sleep(time.Minute)
+		Equal(t, s.history(), edges("user:a allowed(submit) doc:1"))
+	})
+}
+
+func TestAFullQueueSlowsCallersAndDropsNothing(t *testing.T) {
+	withFaults(t, 0, func(t *testing.T, s system, disk *faulty) {
+		disk.failing.Store(true)
+		start := time.Now()
+		time.AfterFunc(time.Minute, func() { disk.failing.Store(false) })
+		for i := range 20_000 {
+			Equal(t, s.outcome(fmt.Sprint("user:a browse doc:", i)), pdp.Permit)
+		}
+		Equal(t, time.Since(start) >= time.Minute, true)
+		OK(t, s.Close())
+		Equal(t, len(storetest.Read(t, disk).History), 20_000)
+		Equal(t, s.outcome("user:a browse doc:1"), pdp.Indeterminate)
+	})
+}
+
+func TestCloseSaysWhatItCouldNotWrite(t *testing.T) {
+	withFaults(t, 0, func(t *testing.T, s system, disk *faulty) {
+		disk.failing.Store(true)
+		s.outcome("user:a browse doc:1")
+		Fails(t, s.Close(), "1 history edges", "no space left")
+	})
+}
+
+func TestAPanicInACommitFailsOnlyItsOwnCaller(t *testing.T) {
+	s := open(t, pip.Options{})
+	Fails(t, graph.SystemOf(s.Graph).Commit(t.Context(), func(*graph.View) []store.Edge { panic("bug") }), "bug")
+	Equal(t, s.outcome("user:a submit doc:1"), pdp.Permit)
+}
