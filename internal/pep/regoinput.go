@@ -78,22 +78,34 @@ func within(object map[string]any, key string) map[string]any {
 	return inner
 }
 
-// parsedBody is nil for a type of content that it does not parse.
+// parsedBody is nil for no body, and for a type of content that it does not parse.
 func (r *Request) parsedBody() (any, error) {
 	const form, multipartForm = "application/x-www-form-urlencoded", "multipart/form-data"
 	mediaType, parameters, err := r.mediaType()
-	if err != nil || !isJSON(mediaType) && mediaType != form && mediaType != multipartForm {
+	if err != nil {
 		return nil, err
 	}
+	// Only these two show where they end. Anything else may be a stream, or cut short unnoticed.
+	selfDelimiting := mediaType != "" && isJSON(mediaType) || mediaType == multipartForm
+	if _, lengths := r.Header("content-length"); lengths == 0 && !selfDelimiting {
+		if Bodiless(r.Method) {
+			return nil, nil
+		}
+		return nil, refuse("a body of this type needs a Content-Length")
+	}
+	if !isJSON(mediaType) && mediaType != form && mediaType != multipartForm {
+		// Many backends parse JSON whatever the type says.
+		if data, whole := r.Body(); bytes.HasPrefix(bytes.TrimLeft(data, " \t\r\n\ufeff"), []byte("{")) || !whole && len(bytes.TrimSpace(data)) == 0 {
+			return nil, refuse("the body may be JSON, but its content type says otherwise")
+		}
+		return nil, nil
+	}
 	data, err := r.wholeBody()
-	switch _, lengths := r.Header("content-length"); {
+	switch {
 	case err != nil || len(data) == 0:
 		return nil, err
 	case mediaType == multipartForm:
 		return parseMultipart(data, parameters["boundary"])
-	case mediaType == form && lengths == 0:
-		// Any start of a form is a form, and Envoy can take a body that it cut for whole.
-		return nil, refuse("a form needs a Content-Length")
 	case mediaType == form:
 		return parseForm(string(data))
 	}

@@ -3,7 +3,7 @@ package relfile
 import (
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/yamlfile"

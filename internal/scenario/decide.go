@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/internal/yamlfile"
 	"github.com/rppm/rppm/pdp"

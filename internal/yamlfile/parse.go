@@ -17,7 +17,7 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/internal/problem"
 )
@@ -76,33 +76,30 @@ func isEmpty(node *yaml.Node) bool {
 	return node.Kind == yaml.ScalarNode && node.Tag == "!!null" && node.Value == ""
 }
 
-var syntaxLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+// hints are for the mistakes that policies invite, by a part of the library's message.
+var hints = map[string]string{
+	"alphabetic or numeric":  `; a value that starts with * or & needs quotes, as in "*"`,
+	"cannot start any token": "; indent with spaces, not tabs, and quote a value that starts with @ or `",
+	"expected ',' or":        `; inside { } or [ ], a value that holds any of {}[], needs quotes, as in "doc:{id}"`,
+}
 
 func syntaxProblem(path string, text []byte, err error) problem.Problem {
 	p := problem.Problem{File: path, Message: err.Error()}
-	if match := syntaxLine.FindStringSubmatch(p.Message); match != nil {
-		p.Line, _ = strconv.Atoi(match[1])
-		p.Message = p.Message[len(match[0]):]
+	if fault, ok := errors.AsType[*yaml.LoadError](err); ok {
+		p.Line, p.Column, p.Message = fault.Mark.Line, fault.Mark.Column, fault.Message
 	}
-	if p.Line == 0 {
-		p.Line = 1 + bytes.Count(text[:max(0, culprit(text, p.Message))], []byte("\n"))
+	// The library gives no line for a control character.
+	if at := bytes.IndexFunc(text, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }); p.Line == 0 && at >= 0 {
+		p.Line, p.Column = 1+bytes.Count(text[:at], []byte("\n")), 0
 	}
-	if strings.Contains(p.Message, "alphabetic or numeric") {
-		p.Message += `; a value that starts with * or & needs quotes, as in "*"`
-	} else if strings.Contains(p.Message, "cannot start any token") {
-		p.Message += "; indent with spaces, not tabs, and quote a value that starts with @ or `"
+	for part, hint := range hints {
+		if strings.Contains(p.Message, part) {
+			p.Message += hint
+			break
+		}
 	}
 	p.Message = "not valid YAML: " + p.Message
 	return p
-}
-
-// culprit finds the faults that the library reports without a line. The others are on the first.
-func culprit(text []byte, message string) int {
-	if anchor, found := strings.CutPrefix(message, "unknown anchor '"); found {
-		anchor, _, _ = strings.Cut(anchor, "'")
-		return bytes.Index(text, []byte("*"+anchor))
-	}
-	return bytes.IndexFunc(text, func(r rune) bool { return unicode.IsControl(r) && r != '\n' && r != '\t' })
 }
 
 var jsonEscape = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|\\.|[\x7f-\x9f\x{2028}\x{2029}]`)

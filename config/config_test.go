@@ -1,0 +1,168 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	. "github.com/rppm/rppm/internal/testkit"
+)
+
+const base = `version: 1
+model:
+  types: [user, firm, doc]
+  labels:
+    works-for: [user -> firm]
+    owns: [firm -> doc]
+relationships: edges.csv
+policy:
+  paths: {staff: works-for}
+  principals:
+    - {name: p, match: staff ; owns?}
+  rules:
+    - {principal: p, object: "doc:*", actions: [read], effect: allow}
+subject:
+  - header: {type: user, name: x-user}
+routes:
+  - {match: "GET /docs/{id}", object: "doc:{id}", action: read}
+`
+
+// write returns the path of base with one replacement; if old is empty, with text added.
+func write(t *testing.T, old, text string) string {
+	config := base + text
+	if old != "" {
+		Contains(t, base, old)
+		config = strings.Replace(base, old, text, 1)
+	}
+	return filepath.Join(Dir(t, map[string]string{
+		"sidecar.yaml": config, "edges.csv": "user:a,works-for,firm:b\n", "misfit.csv": "from,label,to\nuser:a,owns,doc:1\n", "token": "0123456789abcdef",
+	}), "sidecar.yaml")
+}
+
+func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
+	t.Setenv("SECRET", "hunter2")
+	t.Setenv("EMPTY", "")
+	bomb := "x0: &x0 [a, a, a, a, a, a, a, a, a]\n"
+	for i := 1; i < 30; i++ {
+		bomb += fmt.Sprintf("x%d: &x%[1]d [%s]\n", i, strings.Repeat(fmt.Sprintf("*x%d, ", i-1), 9))
+	}
+	for _, c := range [][3]string{
+		{"routes:", "rutes:", `:16:1: unknown key "rutes" in the top level; did you mean "routes"?`},
+		{"effect:", "efect:", `:13:56: unknown key "efect" in policy.rules[0]; did you mean "effect"?`},
+		{"", "version: 1", `:18:1: key "version" is repeated; it first stands on line 1`},
+		{"version: 1", "version: 2", ":1:10: this sidecar reads configuration version 1"},
+		{"version: 1", "", `needs the section "version"`},
+		{"", "api:", ":18:5: api has no value"},
+		{"actions: [read]", "actions: *", `:13:49: not valid YAML: did not find expected alphabetic or numeric character; a value that starts with *`},
+		{`"doc:{id}"`, "doc:{id}", `:17:43: not valid YAML`},
+		{"", "# \x01", ":18: not valid YAML: control characters"},
+		{"", bomb, "aliases expand to more than"},
+		{"", "x: " + strings.Repeat("[", 100) + strings.Repeat("]", 100), "nest more than 64 deep"},
+		{"", "mode: ${UNSET_NAME}", ":18:7: mode: environment variable UNSET_NAME is not set"},
+		{"", "cache: {max_edges: '${SECRET}'}", `"${SECRET}" is not a whole number`},
+		{"", "store: {postgres: 'x=${SECRET} port=x'}", ":18:19: not a PostgreSQL connection string"},
+		{"", "store: {postgres: '${EMPTY}'}", "store.postgres is empty"},
+		{"", "history: {retention: 90}", `"90" is not a duration`},
+		{"", "mode: monitr", `did you mean "monitor"`},
+
+		{"user -> firm", "user -> frim", `:5:17: unknown type "frim"; did you mean "firm"?`},
+		{"[user -> firm]", "[user -> firm, user <-> user]", ":5:31: label \"works-for\" mixes"},
+		{"edges.csv", "misfit.csv", `misfit.csv:2: label "owns" does not lead from user to doc`},
+		{"edges.csv", "absent.csv", ":7:16: "},
+		{"staff ; owns?", "staff ; ownz", `:11:32: unknown label or path "ownz"; did you mean "owns"?`},
+		{"staff ; owns?", `"staff ; ; owns"`, `:11:33: expected a label`},
+		{"staff ; owns?", "\"staff ;\\towns )\"", `:11:24: at character 14 of this value`},
+		{"staff ; owns?", "blocked(w)", `no wall in chinese_walls is named "w"`},
+		{"staff ; owns?", "{path: owns, from: any}", `:11:43: "any" is neither an entity`},
+		{", match: staff ; owns?", "", "needs a condition under match"},
+		{"{staff: works-for}", "{staff: works-for ; b, b: staff}", "refers to itself"},
+		{"{staff: works-for}", "{staff: works-for, owns: self}", `a path cannot be named "owns"`},
+		{"principal: p", "principal: q", `:13:19: unknown principal "q"`},
+		{"effect: allow", "effect: permit", `"permit" is none of`},
+		{"  rules:", "  separation_of_duty: {name: d, object: '*', actions: [a, a]}\n  rules:", "at least two different actions"},
+
+		{"", `  - {match: "GET /{kind}/7", public: true}`, `:18:13: pattern "GET /{kind}/7" conflicts with pattern "GET /docs/{id}"`},
+		{"GET /docs", "get /docs", "in capitals"},
+		{"GET /docs", "GET example.com:80/docs", "without a port"},
+		{"doc:{id}", "doc:{name}", ":17:44: {name} is not a wildcard"},
+		{"doc:{id}", "{id}", "must start with a type"},
+		{"action: read}", `action: read, where: {id: "1)|(.*"}}`, "error parsing regexp"},
+		{"action: read}", "action: read, public: true}", "takes no object or action"},
+		{"header: {type: user, name: x-user}", "jwt: {type: user, issuer: i, jwks_url: 'https://127.0.0.1'}", "needs a value for audience"},
+		{"", "    \nproxy: {listen: '127.0.0.1:9191', upstream: 'http://127.0.0.1/app'}", "with no path"},
+		{"", "diagnostics: {listen: '127.0.0.1:9191'}", "already listens"},
+		{"", "api: {listen: ':8181'}", "no access without a token"},
+		{"", "api: {listen: ':8181', admin_token_file: token, decide_token_file: token}", "the same as the admin token"},
+		{"", "ext_authz: {tls: {cert_file: token, key_file: token}}", "are not a certificate and its key"},
+	} {
+		_, err := Load(write(t, c[0], c[1]), Everything)
+		if err == nil || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%.60q: got %v\nwant %s", c[1], err, c[2])
+		}
+	}
+}
+
+func TestAllErrorsAndWarningsComeTogether(t *testing.T) {
+	_, err := Load(write(t, "", "mode: x\next_authz: {listen: ':9191'}\nhistory: {sync: y}"), Everything)
+	Fails(t, err, "warning: ", ":15:", ":18:7:", ":20:17:")
+}
+
+func TestWarnings(t *testing.T) {
+	principal, rule := "    - {name: p, match: staff ; owns?}\n", "effect: allow}\n"
+	for _, c := range [][3]string{
+		{"", "", ""},
+		{"staff ; owns?", "staff ; ^owns", `:11:33: no graph of this model can satisfy this path: step 2, "^owns", leads nowhere from firm; reversing step 2, to "owns", would work`},
+		{"staff ; owns?", "owns ; staff", `step 2, "staff", leads nowhere from doc; reversing a step would not help`},
+		{"staff ; owns?", "{path: staff, to: 'doc:1'}", `ends at firm, not at doc`},
+		{principal, principal + "    - {name: idle, match: owns}\n", `:12:14: no rule uses principal "idle"`},
+		{"  principals:\n", "  matching: first-match\n  principals:\n    - {name: p, match: always}\n", `:13:7: this rule for "p" is shadowed`},
+		{rule, rule + "    - {principal: p, object: 'doc:1', actions: read, effect: deny}\n  conflict: first-match\n", ":14:7: this rule is shadowed"},
+		{rule, rule + "    - {principal: p, object: 'doc:1', actions: read, effect: deny}\n", ""},
+		{"action: read}", "action: raed}", `:17:59: no rule can allow "raed"`},
+		{rule, rule + "  separation_of_duty: {name: d, object: '*', actions: [read, reed]}\n", `:14:62: no rule or route names the action "reed"; did you mean "read"?`},
+		{"staff ; owns?", "self ; allowed(write)", `:11:31: no rule or route names the action "write"`},
+		{"", "forward_auth: {listen: ':9192', dialect: nginx}", "forward_auth listens on :9192, which is not local"},
+		{"", "ext_authz: {listen: 'unix:s'}", ""},
+		{"", "# caf\xe9", ":18: the file is not UTF-8"},
+	} {
+		warnings := Must(Load(write(t, c[0], c[1]), Everything))(t).Warnings
+		if got := fmt.Sprint(errors.Join(warnings...)); len(warnings) != min(1, len(c[2])) || !strings.Contains(got, c[2]) {
+			t.Errorf("%.60q: got %s\nwant %s", c[1], got, c[2])
+		}
+	}
+}
+
+func TestValuesStayAsWritten(t *testing.T) {
+	t.Setenv("SIZE", "0")
+	path := write(t, "", "cache: {max_edges: '${SIZE}'}\nhistory: {retention: 90d}\ndecision_log: {file: 007}\nstore: {path: '$${no}'}\n"+
+		"diagnostics: &l {listen: '127.0.0.1:0'}\napi: {<<: *l, admin_token_file: token}")
+	s, dir := Must(Load(path, Everything))(t).parts.Settings, filepath.Dir(path)
+	Equal(t, []any{s.Cache.MaxEdges, s.History.Retention, s.DecisionLog.File, s.Store.Path, s.API.Listen, s.ExtAuthz.Listen},
+		[]any{0, 90 * 24 * time.Hour, dir + "/007", dir + "/${no}", "127.0.0.1:0", "127.0.0.1:9191"})
+}
+
+func TestDecisionsNeedNoSecrets(t *testing.T) {
+	Must(Load(write(t, "", "store: {postgres: '${UNSET_NAME}'}\napi: {listen: ':1', admin_token_file: absent}"), Decisions))(t)
+	_, err := Load(write(t, "", "store: {postgress: x}"), Decisions)
+	Fails(t, err, "unknown key")
+}
+
+func FuzzLoad(f *testing.F) {
+	f.Add(base[strings.Index(base, "policy:"):])
+	f.Add("policy: {paths: {a: b, b: '^(owns|self)+'}, principals: {name: p, match: [always, {path: a, to: any}]}, chinese_walls: {name: w, owner: a, class: b}}")
+	f.Fuzz(func(t *testing.T, text string) {
+		// These name files, which could be anywhere.
+		for _, word := range []string{"file", "rego", "relationships", "postgres", `\`} {
+			if strings.Contains(text, word) {
+				return
+			}
+		}
+		path := write(t, base[strings.Index(base, "relationships:"):], text)
+		if _, err := Load(path, Everything); err != nil {
+			Contains(t, err.Error(), path)
+		}
+	})
+}

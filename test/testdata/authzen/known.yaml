@@ -1,0 +1,4 @@
+known:
+  bob: {role: admin}
+  record-1: {status: active}
+  record-2: {status: archived}
