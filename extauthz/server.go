@@ -24,7 +24,7 @@ const (
 	// maxMessageBytes must stay above Envoy's max_request_bytes: past it, gRPC itself answers with an error.
 	maxMessageBytes = 64 << 20
 	// workers keep their grown stacks from call to call. A call that finds none free gets a goroutine of its own.
-	workers = 64
+	workers = 32
 	// A fixed window spares the pings that gRPC sends to size one, on a link that is only loopback.
 	windowBytes = 1 << 20
 	// handshakeTimeout ends a connection that never says anything.
@@ -34,39 +34,44 @@ const (
 // NewServer returns the gRPC server that `sidecar serve` runs.
 func NewServer(enforcer *pep.Enforcer, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
-		grpc.ForceServerCodecV2(forgivingCodec{encoding.GetCodecV2(proto.Name)}),
+		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
 		grpc.MaxRecvMsgSize(maxMessageBytes), grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.NumStreamWorkers(workers),
 		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(windowBytes),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
 	)...)
-	auth.RegisterAuthorizationServer(server, service{enforcer: enforcer})
+	server.RegisterService(&grpc.ServiceDesc{
+		ServiceName: auth.Authorization_ServiceDesc.ServiceName,
+		Methods:     []grpc.MethodDesc{{MethodName: "Check", Handler: service{enforcer}.check}},
+	}, nil)
 	return server
 }
 
-type service struct {
-	auth.UnimplementedAuthorizationServer
-	enforcer *pep.Enforcer
-}
+type service struct{ enforcer *pep.Enforcer }
 
-func (s service) Check(ctx context.Context, check *auth.CheckRequest) (*auth.CheckResponse, error) {
-	request := newRequest(check.GetAttributes())
+func (s service) check(_ any, ctx context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) { //nolint:revive // gRPC sets the order
+	c := &check{}
+	if err := receive(c); err != nil {
+		return nil, err
+	}
 	if s.enforcer.Observer.Traces() {
 		if parents := metadata.ValueFromIncomingContext(ctx, "traceparent"); len(parents) > 0 {
-			request.TraceParent = parents[0]
+			c.request.TraceParent = parents[0]
 		}
 	}
-	return newResponse(s.enforcer.Check(ctx, observe.ExtAuthz, request)), nil
+	return newResponse(s.enforcer.Check(ctx, observe.ExtAuthz, &c.request)), nil
 }
 
-// forgivingCodec makes a check that cannot be decoded an empty one, which is then denied.
-type forgivingCodec struct{ encoding.CodecV2 }
+// codec is protobuf's, with our own decoder for a check.
+type codec struct{ encoding.CodecV2 }
 
-func (c forgivingCodec) Unmarshal(data mem.BufferSlice, message any) error {
-	err := c.CodecV2.Unmarshal(data, message)
-	if check, isCheck := message.(*auth.CheckRequest); isCheck && err != nil {
-		check.Reset()
-		return nil
+func (c codec) Unmarshal(data mem.BufferSlice, message any) error {
+	into, isCheck := message.(*check)
+	if !isCheck {
+		return c.CodecV2.Unmarshal(data, message)
 	}
-	return err
+	buffer := data.MaterializeToBuffer(mem.DefaultBufferPool())
+	defer buffer.Free()
+	into.decode(buffer.ReadOnlyData())
+	return nil
 }

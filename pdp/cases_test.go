@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -166,4 +167,31 @@ func TestASearchFindsOnlyKnownEntities(t *testing.T) {
 	s.ask(t, "user:ben submit doc:submitted")
 	s.ask(t, "user:ben read doc:only-read")
 	Equal(t, Must(s.SearchObjects(t.Context(), request("user:ana approve doc:any"), "doc", pdp.Page{Limit: 9}))(t), []string{"doc:named", "doc:related", "doc:submitted"})
+}
+
+// A user's groups fan out into documents, and a document's groups into users. Neither is walked.
+func TestASearchStaysOnTheNarrowPartOfEachSide(t *testing.T) {
+	model := pip.Model{Types: groups.Types, Labels: map[string][]string{"member": groups.Labels["member"], "viewer": {"group -> doc"}, "contains": {"doc -> doc"}}}
+	given := slices.Concat(numbered("doc:mine contains doc:#", 5000), numbered("user:# member group:theirs", 5000),
+		edges("user:ana member group:mine", "group:mine viewer doc:mine", "group:theirs viewer doc:theirs", "doc:theirs contains doc:asked"))
+	x := Must(start(t, model, allowing("member* ; viewer ; contains*"), caches[0], given...).Explain(t.Context(), request("user:ana read doc:asked")))(t)
+	Equal(t, [2]any{x.Outcome, x.EdgesConsidered < 10}, [2]any{pdp.NotApplicable, true})
+}
+
+func TestAConditionWithVeryManySteps(t *testing.T) {
+	for steps, want := range map[int]pdp.Outcome{199: pdp.NotApplicable, 200: pdp.Permit, 201: pdp.NotApplicable} {
+		Equal(t, start(t, groups, allowing(strings.Repeat("member ; ", steps+1)+"viewer"), caches[0], nested(200)...).ask(t, "user:ana read doc:1").Outcome, want)
+	}
+}
+
+func TestAHitLeavesAWallNoMoreBudgetThanAMiss(t *testing.T) {
+	spec := allowing("w ; ^d")
+	spec.ChineseWalls = []pdp.ChineseWall{{Name: "cw", Owner: "d", Class: "m"}}
+	for spec.WorkBudget = 1; spec.WorkBudget < 20; spec.WorkBudget++ {
+		s, r := start(t, wallModel, spec, caches[2], edges("user:ana w company:a", "file:a d company:a", "company:a m class:1")...), request("user:ana read file:a")
+		r.DryRun = true
+		miss, _ := s.Decide(t.Context(), r)
+		hit, _ := s.Decide(t.Context(), r)
+		Equal(t, hit.Outcome, miss.Outcome)
+	}
 }

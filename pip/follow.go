@@ -12,6 +12,8 @@ import (
 const (
 	// maxPollInterval is how late a change arrives when its notification is lost.
 	maxPollInterval = 250 * time.Millisecond
+	// minPollInterval lets one read of the log serve many notifications from a busy fleet.
+	minPollInterval = 20 * time.Millisecond
 	// loadTimeout allows for tens of millions of edges.
 	loadTimeout = 10 * time.Minute
 )
@@ -27,6 +29,7 @@ func (g *Graph) follow() {
 			g.log.Info("following the store again")
 		}
 		failing = err != nil
+		g.pause(minPollInterval, nil)
 	}
 }
 

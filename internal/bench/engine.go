@@ -107,7 +107,11 @@ func (b *bench) inProcess() {
 
 	us := inTurns(7, byOPA, b.uncached(cfg, w), repeated(off, drivePairs, nil), repeated(on, 20*drivePairs, nil), permits(nil), permits(postCheck))
 	judge("in process, uncached first-seen pairs, against a prepared OPA query", "10 times faster", us[0]/us[1] >= 10, "%.1f times (%.1f against %.1f µs)", us[0]/us[1], us[1], us[0])
-	allocations := testing.AllocsPerRun(10, func() { repeated(on, hotPairs, nil)() })
+	allocations := testing.AllocsPerRun(10, func() {
+		for _, p := range w.pairs[:hotPairs] {
+			on.decide(p, nil)
+		}
+	})
 	if !on.decide(w.pairs[0], nil).CacheHit {
 		check(errors.New("the cache was not used"))
 	}

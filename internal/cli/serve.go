@@ -36,6 +36,7 @@ On SIGTERM it stops being ready, answers for shutdown.delay, drains and flushes.
 		if err != nil {
 			return err
 		}
+		keepHeadroom()
 		signal.Notify(stop, syscall.SIGTERM, syscall.SIGINT)
 		return server.Run(cmd.Context(), cfg, server.Options{Stdout: cmd.OutOrStdout(), Log: log, Version: version(), Stop: stop, Reload: reload})
 	}

@@ -52,8 +52,8 @@ func (e *envelope) Body() (data []byte, whole bool) {
 	return e.body, e.whole
 }
 
-func (e *envelope) VerifiedClaims(string) map[string]any { return nil }
-func (e *envelope) Attributes() map[string]any           { return nil }
+func (e *envelope) VerifiedClaims(string) (map[string]any, error) { return nil, nil }
+func (e *envelope) Attributes() (map[string]any, error)           { return nil, nil }
 
 // newRequest takes r for the client's own request.
 func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*pep.Request, *envelope) {

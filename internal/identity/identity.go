@@ -2,6 +2,7 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,7 +30,7 @@ type Credentials interface {
 	// PeerName is the name in the client's verified certificate, or empty.
 	PeerName() string
 	// VerifiedClaims are those that the proxy verified and filed under key, or nil.
-	VerifiedClaims(key string) map[string]any
+	VerifiedClaims(key string) (map[string]any, error)
 }
 
 // An Identity may be shared among requests, and must not be changed.
@@ -132,10 +133,11 @@ func (c *compiler) envoyJWT(field string, spec *settings.EnvoyJWT) source {
 	c.checkClaims(field, spec.Claims)
 	c.require(field, "payload_key", spec.PayloadKey)
 	return func(_ context.Context, credentials Credentials) (Identity, error) {
-		if claims := credentials.VerifiedClaims(spec.PayloadKey); claims != nil {
-			return fromClaims(&spec.Claims, claims)
+		claims, err := credentials.VerifiedClaims(spec.PayloadKey)
+		if claims == nil {
+			return Identity{}, cmp.Or(err, ErrNoCredential)
 		}
-		return Identity{}, ErrNoCredential
+		return fromClaims(&spec.Claims, claims)
 	}
 }
 

@@ -32,9 +32,9 @@ var first, second = harness.NewIssuer("first"), harness.NewIssuer("second")
 
 type bearer string
 
-func (b bearer) Only(string) (string, bool, error)    { return "Bearer " + string(b), true, nil }
-func (b bearer) PeerName() string                     { return "fallback" }
-func (b bearer) VerifiedClaims(string) map[string]any { return nil }
+func (b bearer) Only(string) (string, bool, error)             { return "Bearer " + string(b), true, nil }
+func (b bearer) PeerName() string                              { return "fallback" }
+func (b bearer) VerifiedClaims(string) (map[string]any, error) { return nil, nil }
 
 func sources(t *testing.T, spec settings.JWT, previous *Sources) *Sources {
 	spec.Type, spec.Issuer, spec.Audience = "user", harness.IssuerName, harness.Audience

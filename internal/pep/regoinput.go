@@ -36,7 +36,7 @@ func pluginInput(check *rego.Check, r *Request, t target) map[string]any {
 			input[key] = value
 		}
 	}
-	put("attributes", func() (any, error) { return attributes(check, r), nil })
+	put("attributes", func() (any, error) { return attributes(check, r) })
 	put("parsed_path", func() (any, error) { return t.segments, nil })
 	put("parsed_query", func() (any, error) { return parseForm(t.query) })
 	put("parsed_body", r.parsedBody)
@@ -48,10 +48,14 @@ func pluginInput(check *rego.Check, r *Request, t target) map[string]any {
 	return input
 }
 
-func attributes(check *rego.Check, r *Request) map[string]any {
+func attributes(check *rego.Check, r *Request) (map[string]any, error) {
 	all := map[string]any{}
 	if slices.ContainsFunc(envoyOnly, func(path []string) bool { return check.Reads(append([]string{"attributes"}, path...)...) }) {
-		maps.Copy(all, r.Attributes())
+		envoys, err := r.Attributes()
+		if err != nil {
+			return nil, err
+		}
+		maps.Copy(all, envoys)
 		if _, found := all["source"]; !found && r.Peer != "" {
 			all["source"] = map[string]any{"principal": r.Peer}
 		}
@@ -66,7 +70,7 @@ func attributes(check *rego.Check, r *Request) map[string]any {
 			http["body"] = string(data)
 		}
 	}
-	return all
+	return all, nil
 }
 
 func within(object map[string]any, key string) map[string]any {

@@ -42,9 +42,9 @@ type Envelope interface {
 	// Body returns as much of the body as the front end has.
 	Body() (data []byte, whole bool)
 	// VerifiedClaims are those that the proxy verified and filed under key, or nil.
-	VerifiedClaims(key string) map[string]any
+	VerifiedClaims(key string) (map[string]any, error)
 	// Attributes are Envoy's, as protobuf's JSON would hold them, or nil.
-	Attributes() map[string]any
+	Attributes() (map[string]any, error)
 }
 
 // Header returns the first value of a header, by its name in lower case, and a count: 0, 1, or more for a repeat.

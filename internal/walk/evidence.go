@@ -6,13 +6,17 @@ import (
 	"github.com/rppm/rppm/internal/graph"
 )
 
-// dependOnAbsence notes what proves that there is no walk: one side ran out of
-// edges, and only a new edge in a list that it read can take it further.
-func (s *Searcher) dependOnAbsence(direction Direction) {
-	for _, v := range s.sides[direction].visits {
-		for _, m := range s.program.moves[direction][v.state] {
-			s.Footprint.DependOn(v.node, m.key, graph.Addition)
-		}
+// A list is the edges of one node under one key.
+type list struct {
+	node graph.Node
+	key  graph.Key
+}
+
+// dependOnAbsence notes what proves that there is no walk: the search ran out of
+// edges, and only a new one in a list that it followed could take it further.
+func (s *Searcher) dependOnAbsence() {
+	for _, l := range s.followed {
+		s.Footprint.DependOn(l.node, l.key, graph.Addition)
 	}
 }
 

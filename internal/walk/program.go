@@ -1,11 +1,13 @@
 // Package walk finds walks through a graph that satisfy path conditions.
 //
-// It searches the product of the graph and a condition's automaton, breadth first
-// and without recursion, visiting each (entity, state) once. A search has three
+// It searches the product of the graph and a condition's automaton from both ends,
+// without recursion, visiting each (entity, state) once. A search has three
 // results: found, absent, or an error because it gave up. An error never means absent.
 package walk
 
 import (
+	"math/bits"
+
 	"github.com/rppm/rppm/internal/graph"
 	"github.com/rppm/rppm/internal/pathcond"
 	"github.com/rppm/rppm/internal/schema"
@@ -25,6 +27,51 @@ type Program struct {
 	moves  [2][][]move // by direction, then state
 	starts [2][]state  // by direction
 	ends   [2][]bool   // by direction, then state
+	// onward has, by direction, the phases that each phase can lead to, itself included.
+	onward [2][phaseCount]phases
+}
+
+// A phase is a state or, in a program with very many, a few that are neighbours.
+// Phases rise from the start of a condition to its end, but for loops.
+type phase uint8
+
+// phases is a set of them.
+type phases uint64
+
+const (
+	phaseCount = 64
+	everyPhase = ^phases(0)
+)
+
+func (p phase) set() phases { return 1 << (p % phaseCount) }
+
+func (p *Program) phaseOf(s state) phase {
+	if count := len(p.ends[Forward]); count > phaseCount {
+		return phase(int(s) * phaseCount / count)
+	}
+	return phase(s)
+}
+
+func (p *Program) reachable(direction Direction, from phases) (all phases) {
+	for ; from != 0; from &= from - 1 {
+		all |= p.onward[direction][bits.TrailingZeros64(uint64(from))]
+	}
+	return all
+}
+
+// close makes onward transitive, by Warshall's algorithm.
+func (p *Program) close() {
+	for direction := range p.onward {
+		onward := &p.onward[direction]
+		for via := range phase(phaseCount) {
+			onward[via] |= via.set()
+			for from := range onward {
+				if onward[from]&via.set() != 0 {
+					onward[from] |= onward[via]
+				}
+			}
+		}
+	}
 }
 
 type state uint16
@@ -61,10 +108,13 @@ func Bind(a *pathcond.Automaton, model *schema.Model) (*Program, error) {
 			}
 		}
 	}
+	p.close()
 	return p, nil
 }
 
 func (p *Program) add(from state, key graph.Key, to state) {
 	p.moves[Forward][from] = append(p.moves[Forward][from], move{key, to})
 	p.moves[Backward][to] = append(p.moves[Backward][to], move{key.Reverse(), from})
+	p.onward[Forward][p.phaseOf(from)] |= p.phaseOf(to).set()
+	p.onward[Backward][p.phaseOf(to)] |= p.phaseOf(from).set()
 }

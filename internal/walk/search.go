@@ -6,49 +6,33 @@ import (
 	"github.com/rppm/rppm/internal/graph"
 )
 
-// A visit is an entity reached in some state.
-type visit struct {
-	node   graph.Node
-	state  state
-	parent int32     // the visit before it on the same side, or noVisit
-	key    graph.Key // of the edge from the parent
-}
-
-const noVisit = -1
-
 // A visitID is an index into a side's visits, with the side's direction in the lowest bit.
 type visitID uint32
 
-// A side is the search from one end.
-type side struct {
-	visits []visit // also the queue, from next on
-	next   int
-	// runs are the edges out of visits[next], with the state that each run leads to.
-	runs    [][]graph.Half
-	targets []state
-	// cost is the work done so far plus that of following runs.
-	cost int
-}
-
-func (d *side) exhausted() bool { return d.next == len(d.visits) }
-
 // Connects reports whether p leads from one node to the other. It always advances
-// the side that will then have cost less, so it costs at most twice the narrow side.
+// the side that will then have cost less, so its cost follows the narrow side.
+//
+// A walk that is still to be found passes a visit that waits on the forward side and,
+// later, one that waits on the backward side. So each side can ignore the phases that
+// the other has closed: for member* ; viewer ; contains*, once the folders above a
+// document are known, nothing goes down from the user's groups into folders.
 func (s *Searcher) Connects(p *Program, from, to graph.Node) (bool, error) {
 	s.begin(p)
-	met := s.start(Forward, from) || s.start(Backward, to)
-	for !met {
+	forward, backward := &s.sides[Forward], &s.sides[Backward]
+	for met := s.start(Forward, from) || s.start(Backward, to); !met; {
+		s.narrow(Forward)
+		s.narrow(Backward)
+		if forward.waiting == 0 || backward.waiting == 0 {
+			s.dependOnAbsence()
+			return false, nil
+		}
 		direction := Forward
-		if s.sides[Backward].cost < s.sides[Forward].cost {
+		if s.look(Backward) < s.look(Forward) {
 			direction = Backward
 		}
 		var err error
 		if met, err = s.advance(direction, false); err != nil {
 			return false, err
-		}
-		if !met && s.sides[direction].exhausted() {
-			s.dependOnAbsence(direction)
-			return false, nil
 		}
 	}
 	s.dependOnWalk()
@@ -61,8 +45,8 @@ func (s *Searcher) LeadsAnywhere(p *Program, from graph.Node) (bool, error) {
 	s.start(Forward, from)
 	s.meeting = [2]int32{Forward: 0, Backward: noVisit}
 	for found := p.ends[Forward][0]; !found; {
-		if s.sides[Forward].exhausted() {
-			s.dependOnAbsence(Forward)
+		if s.sides[Forward].waiting == 0 {
+			s.dependOnAbsence()
 			return false, nil
 		}
 		var err error
@@ -80,7 +64,7 @@ func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([
 	s.begin(p)
 	s.start(direction, from...)
 	d := &s.sides[direction]
-	for !d.exhausted() {
+	for d.waiting != 0 {
 		if _, err := s.advance(direction, false); err != nil {
 			return nil, err
 		}
@@ -96,12 +80,10 @@ func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([
 }
 
 func (s *Searcher) begin(p *Program) {
-	s.program = p
+	s.program, s.followed = p, s.followed[:0]
 	s.seen.reset()
-	for i := range s.sides {
-		d := &s.sides[i]
-		d.visits, d.next, d.cost = d.visits[:0], 0, 0
-	}
+	s.sides[Forward].reset()
+	s.sides[Backward].reset()
 }
 
 func (s *Searcher) start(direction Direction, nodes ...graph.Node) (met bool) {
@@ -112,8 +94,15 @@ func (s *Searcher) start(direction Direction, nodes ...graph.Node) (met bool) {
 			}
 		}
 	}
-	s.look(direction)
 	return false
+}
+
+// narrow tells the other side of any phases that this one has closed.
+func (s *Searcher) narrow(direction Direction) {
+	d, other := &s.sides[direction], &s.sides[1-direction]
+	if open := s.program.reachable(direction, d.waiting); open != d.open {
+		d.open, other.waiting, other.next = open, other.waiting&open, noVisit
+	}
 }
 
 // reach queues a visit if it is new, and reports whether the other side has been there.
@@ -124,7 +113,9 @@ func (s *Searcher) reach(direction Direction, v visit) (met bool) {
 	if found && Direction(earlier&1) == direction {
 		return false
 	}
+	v.behind = noVisit
 	d.visits = append(d.visits, v)
+	d.enqueue(s.program.phaseOf(v.state), index)
 	if found {
 		s.meeting[direction], s.meeting[1-direction] = index, int32(earlier>>1)
 	} else {
@@ -133,25 +124,29 @@ func (s *Searcher) reach(direction Direction, v visit) (met bool) {
 	return found
 }
 
-// look finds the edges out of a side's next visit, without following them.
-func (s *Searcher) look(direction Direction) {
+// look finds the edges out of a side's next visit, without following them, and
+// returns what the side will have cost once it has.
+func (s *Searcher) look(direction Direction) (cost int) {
 	d := &s.sides[direction]
-	d.runs, d.targets = d.runs[:0], d.targets[:0]
-	if d.exhausted() {
-		return
+	if d.next != noVisit {
+		return d.spent + d.pending
 	}
-	v := d.visits[d.next]
-	d.cost++
+	d.next, d.runs, d.targets, d.keys, d.pending = d.first(direction), d.runs[:0], d.targets[:0], d.keys[:0], 1
+	v, useful := &d.visits[d.next], s.sides[1-direction].open
 	for _, m := range s.program.moves[direction][v.state] {
-		d.runs = s.view.AppendRuns(d.runs, v.node, m.key)
+		if useful&s.program.phaseOf(m.to).set() == 0 {
+			continue
+		}
+		d.keys, d.runs = append(d.keys, m.key), s.view.AppendRuns(d.runs, v.node, m.key)
 		if len(s.assumed) > 0 {
 			d.runs = appendAssumed(d.runs, s.assumed[v.node], m.key)
 		}
 		for _, run := range d.runs[len(d.targets):] {
 			d.targets = append(d.targets, m.to)
-			d.cost += len(run)
+			d.pending += len(run)
 		}
 	}
+	return d.spent + d.pending
 }
 
 func appendAssumed(runs [][]graph.Half, assumed []graph.Half, key graph.Key) [][]graph.Half {
@@ -163,13 +158,18 @@ func appendAssumed(runs [][]graph.Half, assumed []graph.Half, key graph.Key) [][
 	return runs
 }
 
-// advance follows the edges that look found. It stops when it meets the other
-// side or, if anyEnd is set, arrives in a state that ends the program.
+// advance follows the edges out of a side's next visit. It stops when it meets the
+// other side or, if anyEnd is set, arrives in a state that ends the program.
 func (s *Searcher) advance(direction Direction, anyEnd bool) (stopped bool, err error) {
 	if err := s.spend(); err != nil {
 		return false, err
 	}
 	d := &s.sides[direction]
+	d.spent = s.look(direction)
+	from := d.visits[d.next]
+	for _, key := range d.keys {
+		s.followed = append(s.followed, list{from.node, key})
+	}
 	for i, run := range d.runs {
 		to := d.targets[i]
 		for _, half := range run {
@@ -177,7 +177,7 @@ func (s *Searcher) advance(direction Direction, anyEnd bool) (stopped bool, err 
 				return false, err
 			}
 			s.Considered++
-			if s.reach(direction, visit{half.Far(), to, int32(d.next), half.Key()}) {
+			if s.reach(direction, visit{node: half.Far(), state: to, parent: d.next, key: half.Key()}) {
 				return true, nil
 			}
 			if anyEnd && s.program.ends[direction][to] {
@@ -186,7 +186,6 @@ func (s *Searcher) advance(direction Direction, anyEnd bool) (stopped bool, err 
 			}
 		}
 	}
-	d.next++
-	s.look(direction)
+	d.dequeue(s.program.phaseOf(from.state))
 	return false, nil
 }

@@ -34,10 +34,11 @@ type Searcher struct {
 	unknownNames []string
 	assumed      map[graph.Node][]graph.Half // edges that hold for this searcher alone
 
-	program *Program
-	sides   [2]side
-	seen    seen
-	meeting [2]int32 // where the last walk found joins the sides; noVisit for an unused side
+	program  *Program
+	sides    [2]side
+	seen     seen
+	followed []list
+	meeting  [2]int32 // where the last walk found joins the sides; noVisit for an unused side
 }
 
 var searchers = sync.Pool{New: func() any {

@@ -1,0 +1,55 @@
+package extauthz
+
+import (
+	"encoding/json"
+	"strconv"
+
+	auth "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/rppm/rppm/internal/pep"
+)
+
+const jwtNamespace = "envoy.filters.http.jwt_authn"
+
+// Body trusts Envoy's mark only as far as the declared length agrees: a body that
+// ends exactly at Envoy's limit is marked whole, and one that was not buffered is not marked.
+func (c *check) Body() (data []byte, whole bool) {
+	if data = []byte(c.at(c.rawBody)); len(data) == 0 {
+		data = []byte(c.at(c.body))
+	}
+	partial, marked := c.request.Header("x-envoy-auth-partial-body")
+	if length, declared := c.request.Header("content-length"); declared > 0 {
+		return data, partial != "true" && length == strconv.Itoa(len(data))
+	}
+	return data, partial != "true" && (marked > 0 || len(data) > 0 || pep.Bodiless(c.request.Method))
+}
+
+// whole decodes all of the message, for the few decisions that need more of it.
+func (c *check) whole() (*auth.AttributeContext, error) {
+	var message auth.CheckRequest
+	err := proto.Unmarshal([]byte(c.text), &message)
+	return message.GetAttributes(), err
+}
+
+func (c *check) VerifiedClaims(key string) (map[string]any, error) {
+	attributes, err := c.whole()
+	if claims := attributes.GetMetadataContext().GetFilterMetadata()[jwtNamespace].GetFields()[key].GetStructValue(); err == nil && claims != nil {
+		return claims.AsMap(), nil
+	}
+	return nil, err
+}
+
+func (c *check) Attributes() (all map[string]any, err error) {
+	attributes, err := c.whole()
+	if err != nil {
+		return nil, err
+	}
+	text, err := protojson.Marshal(attributes)
+	if err != nil {
+		return nil, err
+	}
+	err = json.Unmarshal(text, &all)
+	return all, err
+}
