@@ -151,7 +151,8 @@ func TestDecisionsNeedNoSecrets(t *testing.T) {
 }
 
 func FuzzLoad(f *testing.F) {
-	f.Add(base[strings.Index(base, "policy:"):])
+	_, rest, _ := strings.Cut(base, "relationships: edges.csv\n")
+	f.Add(rest)
 	f.Add("policy: {paths: {a: b, b: '^(owns|self)+'}, principals: {name: p, match: [always, {path: a, to: any}]}, chinese_walls: {name: w, owner: a, class: b}}")
 	f.Fuzz(func(t *testing.T, text string) {
 		// These name files, which could be anywhere.
@@ -160,7 +161,7 @@ func FuzzLoad(f *testing.F) {
 				return
 			}
 		}
-		path := write(t, base[strings.Index(base, "relationships:"):], text)
+		path := write(t, "relationships: edges.csv\n"+rest, text)
 		if _, err := Load(path, Everything); err != nil {
 			Contains(t, err.Error(), path)
 		}

@@ -46,7 +46,8 @@ func (c *Config) Watch(ctx context.Context, force <-chan os.Signal, apply func(n
 		select {
 		case <-ctx.Done():
 			return
-		case <-failures: // lost events; the poll makes up for them
+		case err := <-failures:
+			slog.Debug("file events were lost; the poll makes up for them", "error", err)
 		case <-events:
 			// A burst of events, perhaps for other files in the folder, earns one look.
 			if time.Until(next) > quietPeriod/4 {

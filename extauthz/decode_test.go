@@ -14,7 +14,7 @@ import (
 	. "github.com/rppm/rppm/internal/testkit"
 )
 
-func encode(t testing.TB, http *auth.AttributeContext_HttpRequest) []byte {
+func marshalCheck(t testing.TB, http *auth.AttributeContext_HttpRequest) []byte {
 	return Must(proto.Marshal(&auth.CheckRequest{Attributes: &auth.AttributeContext{
 		Source: &auth.AttributeContext_Peer{Principal: "spiffe://client"}, Destination: &auth.AttributeContext_Peer{Principal: "spiffe://server"},
 		Request: &auth.AttributeContext_Request{Http: http}, ContextExtensions: map[string]string{"tenant": "a"},
@@ -22,8 +22,8 @@ func encode(t testing.TB, http *auth.AttributeContext_HttpRequest) []byte {
 }
 
 func FuzzDecodeAgreesWithTheGeneratedCode(f *testing.F) {
-	f.Add(encode(f, &auth.AttributeContext_HttpRequest{Method: "GET", Host: "h", Path: "/a?b", Size: 7, Body: "text", Headers: map[string]string{"x-user": "ana"}}))
-	f.Add(encode(f, &auth.AttributeContext_HttpRequest{Method: "PUT", RawBody: []byte{0xff}, HeaderMap: &core.HeaderMap{Headers: []*core.HeaderValue{
+	f.Add(marshalCheck(f, &auth.AttributeContext_HttpRequest{Method: "GET", Host: "h", Path: "/a?b", Size: 7, Body: "text", Headers: map[string]string{"x-user": "ana"}}))
+	f.Add(marshalCheck(f, &auth.AttributeContext_HttpRequest{Method: "PUT", RawBody: []byte{0xff}, HeaderMap: &core.HeaderMap{Headers: []*core.HeaderValue{
 		{Key: "X-A", RawValue: []byte{0xff}}, {Key: "x-a", Value: "again"},
 	}}}))
 	f.Fuzz(func(t *testing.T, wire []byte) {
@@ -50,7 +50,7 @@ func FuzzDecodeAgreesWithTheGeneratedCode(f *testing.F) {
 }
 
 func TestAHeaderThatIsNotUTF8DoesNotSpoilTheRest(t *testing.T) {
-	wire := string(encode(t, &auth.AttributeContext_HttpRequest{Method: "GET", Headers: map[string]string{"other": "??"}}))
+	wire := string(marshalCheck(t, &auth.AttributeContext_HttpRequest{Method: "GET", Headers: map[string]string{"other": "??"}}))
 	var c check
 	c.decode([]byte(strings.Replace(wire, "??", "\xff\xfe", 1)))
 	Equal(t, c.request.Method, "GET")
@@ -69,7 +69,7 @@ func TestOnlyAWholeBodyCountsAsOne(t *testing.T) {
 		headers := map[string]string{"content-length": c.length, "x-envoy-auth-partial-body": c.partial}
 		maps.DeleteFunc(headers, func(_, value string) bool { return value == "" })
 		var decoded check
-		decoded.decode(encode(t, &auth.AttributeContext_HttpRequest{Method: c.method, Body: c.body, Headers: headers}))
+		decoded.decode(marshalCheck(t, &auth.AttributeContext_HttpRequest{Method: c.method, Body: c.body, Headers: headers}))
 		_, whole := decoded.Body()
 		Equal(t, [2]any{c, whole}, [2]any{c, c.whole})
 	}

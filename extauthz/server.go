@@ -2,6 +2,8 @@
 //
 // Every refusal is a denial and never a gRPC error, which an Envoy that is set to
 // fail open would let through. It reads both of Envoy's header encodings.
+//
+// It exports nothing: `sidecar serve` runs it.
 package extauthz
 
 import (
@@ -16,6 +18,7 @@ import (
 	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/metadata"
 
+	"github.com/rppm/rppm/internal/deploy"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 )
@@ -31,8 +34,9 @@ const (
 	handshakeTimeout = 10 * time.Second
 )
 
-// NewServer returns the gRPC server that `sidecar serve` runs.
-func NewServer(enforcer *pep.Enforcer, options ...grpc.ServerOption) *grpc.Server {
+func init() { deploy.NewExtAuthzServer = newServer }
+
+func newServer(enforcer *pep.Enforcer, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
 		grpc.MaxRecvMsgSize(maxMessageBytes), grpc.ConnectionTimeout(handshakeTimeout),
@@ -59,11 +63,18 @@ func (s service) check(_ any, ctx context.Context, receive func(any) error, _ gr
 			c.request.TraceParent = parents[0]
 		}
 	}
-	return newResponse(s.enforcer.Check(ctx, observe.ExtAuthz, &c.request)), nil
+	return new(s.enforcer.Check(ctx, observe.ExtAuthz, &c.request)), nil
 }
 
-// codec is protobuf's, with our own decoder for a check.
+// codec is protobuf's, but for a check and its answer.
 type codec struct{ encoding.CodecV2 }
+
+func (c codec) Marshal(message any) (mem.BufferSlice, error) {
+	if verdict, isVerdict := message.(*pep.Verdict); isVerdict {
+		return mem.BufferSlice{mem.SliceBuffer(encode(verdict))}, nil
+	}
+	return c.CodecV2.Marshal(message)
+}
 
 func (c codec) Unmarshal(data mem.BufferSlice, message any) error {
 	into, isCheck := message.(*check)

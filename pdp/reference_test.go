@@ -175,7 +175,7 @@ func (w world) decide(r pdp.Request) (answer, world) {
 		if deny || r.PostCheck != nil && !passes(r.Object, principals) {
 			outcome = pdp.Deny
 		} else {
-			history = append(interests, pip.Relationship{From: r.Subject, Label: "allowed(" + r.Action + ")", To: r.Object})
+			history = append(slices.Clone(interests), pip.Relationship{From: r.Subject, Label: "allowed(" + r.Action + ")", To: r.Object})
 		}
 	}
 	if outcome != pdp.Permit && w.related(r.Subject) && w.related(r.Object) {

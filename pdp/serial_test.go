@@ -167,7 +167,7 @@ func TestWhatHappensDuringADecision(t *testing.T) {
 	})
 	t.Run("its principals change", func(t *testing.T) {
 		spec := duty
-		spec.Principals = append(allowing("always").Principals, pdp.PrincipalRule{Name: "suspect", Match: []pdp.Condition{{Path: "q"}}})
+		spec.Principals = append(spec.Principals, pdp.PrincipalRule{Name: "suspect", Match: []pdp.Condition{{Path: "q"}}})
 		s := start(t, randomModel, spec, caches[2])
 		d, checks := during(s, "a:1 x b:1", func() { Must(s.graph.Write(t.Context(), edges("a:1 q b:1"), nil))(t) })
 		Equal(t, [2]any{d.DecidedBy, checks}, [2]any{pdp.ByPostCheck, 2})

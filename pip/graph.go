@@ -26,9 +26,9 @@ const (
 
 var errClosed = errors.New("the graph is closed")
 
-// A Store keeps history and written relationships. Only this module can implement one.
+// A Store keeps history and written relationships. It must come from this module: see package disk.
 type Store interface {
-	store.Store
+	Close() error
 }
 
 // Options configure a Graph. The zero value is an empty graph that lives in memory.
@@ -76,11 +76,14 @@ type Graph struct {
 // pdp.New says which the policy reads.
 func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g := &Graph{
-		options: options, store: options.Store, log: cmp.Or(options.Logger, slog.Default()),
+		options: options, log: cmp.Or(options.Logger, slog.Default()),
 		writer: make(chan struct{}, 1), jobs: make(chan *job, maxGroup),
 	}
-	if g.store == nil {
+	var ours bool
+	if options.Store == nil {
 		g.store = memory.New()
+	} else if g.store, ours = options.Store.(store.Store); !ours {
+		return nil, errors.Join(fmt.Errorf("%w: %T is not one of this module's stores", ErrInvalid, options.Store), options.Store.Close())
 	}
 	g.health.start(g.store.Hints() != nil, cmp.Or(options.MaxStaleness, defaultMaxStaleness))
 	g.backlog.start()

@@ -92,6 +92,7 @@ func TestExitStatuses(t *testing.T) {
 
 func TestTheShippedExamplesAreValid(t *testing.T) {
 	t.Setenv("DATABASE_URL", "postgres://127.0.0.1/unused")
+	t.Setenv("EXT_AUTHZ_LISTEN", "127.0.0.1:9191")
 	Contains(t, succeed(t, "..", "test", "examples"), " 0 failed")
 	for _, path := range Must(filepath.Glob("../examples/*/sidecar.yaml"))(t) {
 		succeed(t, ".", "validate", "--strict", "-c", path)

@@ -21,7 +21,7 @@ import (
 
 const (
 	inFlight   = 16
-	grpcRounds = 9
+	grpcRounds = 15
 )
 
 // floor is an ext_authz server that does nothing, on default gRPC settings.

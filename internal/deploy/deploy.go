@@ -1,10 +1,12 @@
-// Package deploy holds the parts of a loaded configuration that only the sidecar
-// itself needs, so that package config does not have to export them.
+// Package deploy holds what only the sidecar itself needs of packages config and
+// extauthz, so that they do not have to export it, and keep it for good.
 package deploy
 
 import (
 	"crypto/sha256"
 	"crypto/tls"
+
+	"google.golang.org/grpc"
 
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
@@ -33,3 +35,6 @@ var (
 	// ReadSettings reads some sections of a configuration, and none of the files that they name.
 	ReadSettings func(path string, sections ...string) (*settings.File, error)
 )
+
+// NewExtAuthzServer is set by package extauthz when it is initialized.
+var NewExtAuthzServer func(*pep.Enforcer, ...grpc.ServerOption) *grpc.Server

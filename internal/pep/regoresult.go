@@ -52,7 +52,7 @@ func parseExtras(result any) (x extras, err error) {
 		if !isText {
 			return x, malformed("body")
 		}
-		x.body = &body
+		x.body = new(strings.ToValidUTF8(body, "\ufffd"))
 	}
 	return x, nil
 }

@@ -16,7 +16,7 @@ import (
 // decodeScalar quotes only the text in the file: what the environment supplied may be a secret.
 func (d *Decoder) decodeScalar(node *yaml.Node, target reflect.Value) error {
 	if node.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(node.Tag, "!!") {
-		return fmt.Errorf("YAML reads %q as a tag: quote text that starts with !", node.Tag)
+		return fmt.Errorf("%q is a tag to YAML: text that starts with ! needs quotes", node.Tag)
 	}
 	text, err := d.expand(node.Value)
 	if err != nil {

@@ -1,0 +1,88 @@
+package extauthz
+
+import (
+	"net/http"
+	"slices"
+
+	core "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/rppm/rppm/internal/pep"
+)
+
+// Field numbers, from envoy/service/auth/v3/external_auth.proto and config/core/v3/base.proto.
+const (
+	responseStatus, responseDenied, responseOK = 1, 2, 3
+
+	deniedStatus, deniedHeaders, deniedBody              = 1, 2, 3
+	okHeaders, okHeadersToRemove, okResponseHeadersToAdd = 2, 5, 6
+	optionHeader, optionAppend, optionAppendAction       = 1, 2, 3
+
+	// onlyField is the code of either kind of status, and the value of a BoolValue.
+	onlyField = 1
+)
+
+// encode writes a CheckResponse, without the dozen allocations of the generated types.
+// It always sets a status, because Envoy takes a response without one for a permit.
+func encode(v *pep.Verdict) []byte {
+	var room [512]byte
+	inner, kind, code := room[:0], protowire.Number(responseOK), codes.OK
+	if v.Allowed {
+		inner = appendHeaders(inner, okHeaders, v.Headers, true)
+		for _, name := range v.Remove {
+			inner = appendText(inner, okHeadersToRemove, name)
+		}
+		inner = appendHeaders(inner, okResponseHeadersToAdd, v.ResponseHeaders, false)
+	} else {
+		kind, code = responseDenied, denialCode(v.Status)
+		inner = appendWrapped(inner, deniedStatus, uint64(v.Status))
+		inner = appendText(appendHeaders(inner, deniedHeaders, v.Headers, true), deniedBody, v.Body)
+	}
+	return appendMessage(appendWrapped(make([]byte, 0, len(inner)+16), responseStatus, uint64(code)), kind, inner)
+}
+
+func denialCode(httpStatus int) codes.Code {
+	switch httpStatus {
+	case http.StatusBadRequest:
+		return codes.InvalidArgument
+	case http.StatusUnauthorized:
+		return codes.Unauthenticated
+	case http.StatusServiceUnavailable:
+		return codes.Unavailable
+	}
+	return codes.PermissionDenied
+}
+
+// appendHeaders names the action outright: Envoy 1.37.0 would otherwise keep a client's own value beside ours.
+func appendHeaders(wire []byte, field protowire.Number, headers []pep.Header, overwrite bool) []byte {
+	var headerRoom, optionRoom [128]byte
+	for i, h := range headers {
+		option := appendMessage(optionRoom[:0], optionHeader, appendText(appendText(headerRoom[:0], entryKey, h.Name), entryValue, h.Value))
+		if again := slices.ContainsFunc(headers[:i], func(earlier pep.Header) bool { return earlier.Name == h.Name }); overwrite && again {
+			option = appendWrapped(option, optionAppend, 1) // deprecated, but all that most Envoys read here
+		} else if overwrite {
+			option = appendNumber(option, optionAppendAction, uint64(core.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD))
+		}
+		wire = appendMessage(wire, field, option)
+	}
+	return wire
+}
+
+func appendNumber(wire []byte, field protowire.Number, value uint64) []byte {
+	return protowire.AppendVarint(protowire.AppendTag(wire, field, protowire.VarintType), value)
+}
+
+func appendText(wire []byte, field protowire.Number, text string) []byte {
+	return protowire.AppendString(protowire.AppendTag(wire, field, protowire.BytesType), text)
+}
+
+func appendMessage(wire []byte, field protowire.Number, message []byte) []byte {
+	return protowire.AppendBytes(protowire.AppendTag(wire, field, protowire.BytesType), message)
+}
+
+// appendWrapped appends a message that holds just one number.
+func appendWrapped(wire []byte, field protowire.Number, value uint64) []byte {
+	var room [16]byte
+	return appendMessage(wire, field, appendNumber(room[:0], onlyField, value))
+}
