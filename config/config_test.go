@@ -58,6 +58,7 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 		{"", "api:", ":18:5: api has no value"},
 		{"actions: [read]", "actions: *", `:13:49: not valid YAML: did not find expected alphabetic or numeric character; a value that starts with *`},
 		{`"doc:{id}"`, "doc:{id}", `:17:43: not valid YAML`},
+		{"version: 1", "version:\u00a01", "line 1 holds a no-break space"},
 		{"", "# \x01", ":18: not valid YAML: control characters"},
 		{"", bomb, "aliases expand to more than"},
 		{"", "x: " + strings.Repeat("[", 100) + strings.Repeat("]", 100), "nest more than 64 deep"},

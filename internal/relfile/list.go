@@ -45,7 +45,7 @@ func FromNode(path string, node *yaml.Node) (store.Edge, error) {
 		Label string `yaml:"label"`
 		To    string `yaml:"to"`
 	}
-	if err := (&yamlfile.Decoder{Path: path}).Decode(node, &edge); err != nil {
+	if err := (&yamlfile.Decoder{Path: path, Root: "a relationship"}).Decode(node, &edge); err != nil {
 		return store.Edge{}, err
 	}
 	if edge.From == "" || edge.Label == "" || edge.To == "" {

@@ -94,7 +94,7 @@ var faults = []struct{ name, text, want string }{
 	{"a.csv", strings.Repeat("u:a,refused,u:b\n", 1000), "stopped reading after 50 errors"},
 	{"a.yaml", "relationships: []", "a.yaml:1: the file must be a list"},
 	{"a.yaml", "- u:a r u:b\n- u:a r u:b c", "a.yaml:2:3: \"u:a r u:b c\" is not three words"},
-	{"a.yaml", "- {from: u:a, lable: r, to: u:b}", `a.yaml:1:15: unknown key "lable" in the top level; did you mean "label"`},
+	{"a.yaml", "- {from: u:a, lable: r, to: u:b}", `a.yaml:1:15: unknown key "lable" in a relationship; did you mean "label"`},
 	{"a.yaml", "- u:a r u:b\n---\n- u:a r u:c", "a.yaml:3:1: a second YAML document"},
 }
 

@@ -69,7 +69,10 @@ func (r *runner) read() error {
 	if err != nil && looksLikeScenario(r.text) {
 		return err
 	}
-	if err != nil || root == nil || !hasScenarioKey(root) {
+	if err == nil && root == nil {
+		return problem.Problem{File: r.path, Message: "the file is empty"}
+	}
+	if err != nil || !hasScenarioKey(root) {
 		return errors.Join(ErrOtherKind, err)
 	}
 	r.decoder = yamlfile.Decoder{Path: r.path, Shorthand: settings.Shorthand}

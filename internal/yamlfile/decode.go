@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
@@ -22,6 +23,8 @@ const (
 // A Decoder fills structs by their yaml tags. A yaml.Node field takes its value as it is.
 type Decoder struct {
 	Path string
+	// Root is what messages call the whole value: "the top level" if it is empty.
+	Root string
 	// Env, if set, supplies the values of ${NAME}.
 	Env func(name string) (string, bool)
 	// Ignore, if set, picks fields whose scalars are left unread. Their keys are still checked.
@@ -59,7 +62,7 @@ func (d *Decoder) decode(node *yaml.Node, field string, target reflect.Value) {
 		d.decode(node, field, target.Elem())
 	case isEmpty(node):
 		if kind != reflect.Slice && kind != reflect.Map {
-			d.fail(node, "%s has no value", describe(field))
+			d.fail(node, "%s has no value", d.describe(field))
 		}
 	case kind == reflect.Slice:
 		d.decodeList(node, field, target)
@@ -68,10 +71,10 @@ func (d *Decoder) decode(node *yaml.Node, field string, target reflect.Value) {
 	case kind == reflect.Struct:
 		d.decodeStruct(node, field, target)
 	case node.Kind != yaml.ScalarNode:
-		d.fail(node, "%s takes one value, not a list or a mapping; quote text that starts with [ or {", describe(field))
+		d.fail(node, "%s takes one value, not a list or a mapping; quote text that starts with [ or {", d.describe(field))
 	case d.Ignore == nil || !d.Ignore(field):
 		if err := d.decodeScalar(node, target); err != nil {
-			d.fail(node, "%s: %v", describe(field), err)
+			d.fail(node, "%s: %v", d.describe(field), err)
 		}
 	}
 }
@@ -91,7 +94,7 @@ func (d *Decoder) decodeMap(node *yaml.Node, field string, target reflect.Value)
 	target.Set(reflect.MakeMap(target.Type()))
 	for _, e := range d.entries(node, field) {
 		if len(e.key.Value) > maxKeyBytes {
-			d.fail(e.key, "a key in %s is longer than %d bytes", describe(field), maxKeyBytes)
+			d.fail(e.key, "a key in %s is longer than %d bytes", d.describe(field), maxKeyBytes)
 			continue
 		}
 		value := reflect.New(target.Type().Elem()).Elem()
@@ -110,7 +113,7 @@ func (d *Decoder) decodeStruct(node *yaml.Node, field string, target reflect.Val
 		if known, found := keys[e.key.Value]; found {
 			d.decode(e.value, join(field, e.key.Value), target.FieldByIndex(known.Index))
 		} else if len(d.problems) < maxProblems {
-			d.fail(e.key, "unknown key %.80q in %s%s", e.key.Value, describe(field), problem.Suggest(e.key.Value, slices.Collect(maps.Keys(keys))))
+			d.fail(e.key, "unknown key %.80q in %s%s", e.key.Value, d.describe(field), problem.Suggest(e.key.Value, slices.Collect(maps.Keys(keys))))
 		}
 	}
 }
@@ -131,7 +134,7 @@ type entry struct{ key, value *yaml.Node }
 // entries lists a mapping, with the entries that << merges in and it does not override.
 func (d *Decoder) entries(node *yaml.Node, field string) []entry {
 	if node.Kind != yaml.MappingNode {
-		d.fail(node, "%s takes a mapping of keys to values", describe(field))
+		d.fail(node, "%s takes a mapping of keys to values", d.describe(field))
 		return nil
 	}
 	var own, merged []entry
@@ -146,7 +149,7 @@ func (d *Decoder) entries(node *yaml.Node, field string) []entry {
 		case key.Tag == "!!merge":
 			merged = append(merged, d.entries(value, field)...)
 		case key.Kind != yaml.ScalarNode:
-			d.fail(key, "a key in %s is not plain text; quote text that starts with [ or {", describe(field))
+			d.fail(key, "a key in %s is not plain text; quote text that starts with [ or {", d.describe(field))
 		case first[key.Value] != nil:
 			d.fail(key, "key %.80q is repeated; it first stands on line %d", key.Value, first[key.Value].Line)
 		default:
@@ -168,9 +171,4 @@ func join(field, key string) string {
 	return field + "." + key
 }
 
-func describe(field string) string {
-	if field == "" {
-		return "the top level"
-	}
-	return field
-}
+func (d *Decoder) describe(field string) string { return cmp.Or(field, d.Root, "the top level") }

@@ -98,6 +98,9 @@ func syntaxProblem(path string, text []byte, err error) problem.Problem {
 			break
 		}
 	}
+	if before, _, found := bytes.Cut(text, []byte("\u00a0")); found {
+		p.Message += fmt.Sprintf("; line %d holds a no-break space, which is no space to YAML", 1+bytes.Count(before, []byte("\n")))
+	}
 	p.Message = "not valid YAML: " + p.Message
 	return p
 }
