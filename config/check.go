@@ -53,7 +53,7 @@ func (l *loader) checkSettings() {
 
 func (l *loader) oneOf(field, value string, allowed ...string) {
 	if !slices.Contains(allowed, value) {
-		l.problems.Addf(field, "%s is one of %s, not %q%s", field, strings.Join(allowed, ", "), value, problem.Suggest(value, allowed))
+		l.problems.Addf(field, "%s is one of %s, not %q%s", field, strings.Join(allowed, ", "), value, problem.DidYouMean(value, allowed))
 	}
 }
 

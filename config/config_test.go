@@ -38,7 +38,7 @@ func write(t *testing.T, old, text string) string {
 		config = strings.Replace(base, old, text, 1)
 	}
 	return filepath.Join(Dir(t, map[string]string{
-		"sidecar.yaml": config, "edges.csv": "user:a,works-for,firm:b\n", "misfit.csv": "from,label,to\nuser:a,owns,doc:1\n", "token": "0123456789abcdef",
+		"sidecar.yaml": config, "edges.csv": "user:a,works-for,firm:suspended\n", "misfit.csv": "from,label,to\nuser:a,owns,doc:1\n", "token": "0123456789abcdef",
 	}), "sidecar.yaml")
 }
 
@@ -82,7 +82,7 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 		{"{staff: works-for}", "{staff: works-for ; b, b: staff}", "refers to itself"},
 		{"{staff: works-for}", "{staff: works-for, owns: self}", `a path cannot be named "owns"`},
 		{"principal: p", "principal: q", `:13:19: unknown principal "q"`},
-		{"effect: allow", "effect: permit", `"permit" is none of`},
+		{"effect: allow", "effect: permit", `policy.rules[0].effect is one of allow, deny, not "permit"`},
 		{"  rules:", "  separation_of_duty: {name: d, object: '*', actions: [a, a]}\n  rules:", "at least two different actions"},
 
 		{"", `  - {match: "GET /{kind}/7", public: true}`, `:18:13: pattern "GET /{kind}/7" conflicts with pattern "GET /docs/{id}"`},
@@ -125,14 +125,20 @@ func TestWarnings(t *testing.T) {
 		{"action: read}", "action: raed}", `:17:59: no rule can allow "raed"`},
 		{rule, rule + "  separation_of_duty: {name: d, object: '*', actions: [read, reed]}\n", `:14:62: no rule or route names the action "reed"; did you mean "read"?`},
 		{"staff ; owns?", "self ; allowed(write)", `:11:31: no rule or route names the action "write"`},
+		{"staff ; owns?", "staff", `for the objects of its principal's rules: step 1, "staff", ends at firm, not at doc`},
+		{rule, rule + "    - {principal: p, object: 'doc:*', actions: raed, effect: deny}\n", `:14:48: no allow rule or route names the action "raed"; did you mean "read"?`},
+		{rule, rule + "    - {principal: p, object: 'doc:a*', actions: read, effect: deny}\n", `"doc:a*" is one entity`},
+		{rule, rule + "  separation_of_duty: {name: d, object: 'firm:*', actions: [read, x]}\n", "never applies|names the action"},
+		{"owns?}", "owns?, unless: {path: staff, to: 'firm:suspnded'}}", `did you mean "firm:suspended"?`},
+		{"", "  - {match: 'GET /static/*', public: true}", `"*" is literal text here`},
 		{"", "forward_auth: {listen: ':9192', dialect: nginx}", "forward_auth listens on :9192, which is not local"},
 		{"", "ext_authz: {listen: 'unix:s'}", ""},
 		{"", "# caf\xe9", ":18: the file is not UTF-8"},
 	} {
 		warnings := Must(Load(write(t, c[0], c[1]), Everything))(t).Warnings
-		if got := fmt.Sprint(errors.Join(warnings...)); len(warnings) != min(1, len(c[2])) || !strings.Contains(got, c[2]) {
-			t.Errorf("%.60q: got %s\nwant %s", c[1], got, c[2])
-		}
+		want := strings.FieldsFunc(c[2], func(r rune) bool { return r == '|' })
+		Equal(t, [2]any{warnings, len(warnings)}, [2]any{warnings, len(want)})
+		Contains(t, fmt.Sprint(errors.Join(warnings...)), want...)
 	}
 }
 

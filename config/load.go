@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rppm/rppm/internal/graph"
 	"github.com/rppm/rppm/internal/identity"
 	"github.com/rppm/rppm/internal/lint"
 	"github.com/rppm/rppm/internal/pep"
@@ -154,7 +155,11 @@ func (l *loader) compilePolicy(model *schema.Model) {
 	}
 	l.problems.Add("cache", l.Cache.Check(l.Policy))
 	if l.scope == Everything {
-		l.warnings = append(l.warnings, lint.Check(&l.file, model)...)
+		var files *graph.View
+		if l.Files != nil {
+			files = graph.ViewOf(l.Files)
+		}
+		l.warnings = append(l.warnings, lint.Check(&l.file, model, files)...)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rppm/rppm/internal/textfile"
@@ -33,6 +34,9 @@ type stamp struct {
 	info    fs.FileInfo // nil if there is none
 	entries []string    // of a folder, whose own time also moves for files that do not count
 }
+
+// key tells apart the uses of a folder that holds files of several kinds.
+func (s *source) key() string { return s.path + "\x00" + strings.Join(s.extensions, "") }
 
 func (s *source) look() stamp {
 	info, err := os.Stat(s.path)

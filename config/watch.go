@@ -150,10 +150,10 @@ func (w *watcher) settle(ctx context.Context) *sources {
 func (s *sources) unchangedSince(earlier *sources) bool {
 	stamps := map[string]stamp{}
 	for _, file := range earlier.files {
-		stamps[file.path] = file.stamp
+		stamps[file.key()] = file.stamp
 	}
 	for _, file := range s.files {
-		if old, found := stamps[file.path]; !found || !old.equal(file.stamp) {
+		if old, found := stamps[file.key()]; !found || !old.equal(file.stamp) {
 			return false
 		}
 	}

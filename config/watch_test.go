@@ -119,3 +119,13 @@ func TestHalfAFileIsNotLoaded(t *testing.T) {
 		w.expect(fmt.Sprint(5+i, " relationships"))
 	}
 }
+
+func TestOneFolderForBothModulesAndData(t *testing.T) {
+	t.Parallel()
+	w := watch(t, func(dir string) {
+		config := Must(harness.Rewrite(dir+"/sidecar.yaml"))(t) + "rego: {files: policy, data: policy}"
+		OK(t, harness.WriteFiles(dir, map[string]string{"sidecar.yaml": config, "policy/a.rego": "package rppm\nallow := true", "policy/a.json": "{}"}))
+	})
+	w.write("edges/a.csv", rows(2))
+	w.expect("2 relationships")
+}

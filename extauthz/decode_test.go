@@ -58,6 +58,13 @@ func TestAHeaderThatIsNotUTF8DoesNotSpoilTheRest(t *testing.T) {
 	Equal(t, c.request.Method, "")
 }
 
+func TestAClientCannotMarkItsBodyAsWhole(t *testing.T) {
+	var c check
+	c.decode(marshalCheck(t, &auth.AttributeContext_HttpRequest{Method: "POST", Headers: map[string]string{"x_envoy_auth_partial_body": "false"}}))
+	_, whole := c.Body()
+	Equal(t, whole, false)
+}
+
 func TestOnlyAWholeBodyCountsAsOne(t *testing.T) {
 	for _, c := range []struct {
 		method, body, length, partial string

@@ -20,6 +20,9 @@ func (c *check) Body() (data []byte, whole bool) {
 		data = []byte(c.at(c.body))
 	}
 	partial, marked := c.request.Header("x-envoy-auth-partial-body")
+	if marked > 1 { // a client has added a twin of the mark
+		return data, false
+	}
 	if length, declared := c.request.Header("content-length"); declared > 0 {
 		return data, partial != "true" && length == strconv.Itoa(len(data))
 	}

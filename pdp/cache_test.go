@@ -45,6 +45,16 @@ func TestOnlyWhatAResultDependsOnOutdatesIt(t *testing.T) {
 	Equal(t, s.CacheStats().Edges, 0)
 }
 
+func TestAResultAboutAnUnknownEntityIsOutdatedWhenItAppears(t *testing.T) {
+	spec := allowing("always")
+	spec.Principals[0].Unless = []pdp.Condition{{Path: "member", To: "any"}}
+	s := start(t, groups, spec, caches[2])
+	Equal(t, s.ask(t, "user:eve read doc:1").Outcome, pdp.Permit)
+	// Another entity takes the number that the search had lent to Eve.
+	Must(s.graph.Write(t.Context(), edges("group:a viewer doc:2", "user:eve member group:banned"), nil))(t)
+	Equal(t, s.ask(t, "user:eve read doc:1").Outcome, pdp.NotApplicable)
+}
+
 func TestAResultOfALongSearchIsOutdatedToo(t *testing.T) {
 	s, link := start(t, groups, allowing("member+ ; viewer"), caches[2], nested(1000)...), edges("group:700 member group:701")
 	for range 2 {

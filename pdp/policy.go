@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"unique"
 
 	"github.com/rppm/rppm/internal/graph"
@@ -88,7 +89,7 @@ type compiler struct {
 
 func (c *compiler) oneOf(field, value string, allowed ...string) string {
 	if !slices.Contains(allowed, value) {
-		c.problems.Addf(field, "%q is none of %q", value, allowed)
+		c.problems.Addf(field, "%s is one of %s, not %q", field, strings.Join(allowed, ", "), value)
 	}
 	return value
 }

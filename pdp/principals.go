@@ -74,7 +74,7 @@ func (c *compiler) end(field, text string, words ...string) end {
 		return end(c.entity(field, text))
 	}
 	if !slices.Contains(words, text) {
-		c.problems.Addf(field, "%q is neither an entity (type:id) nor one of %q%s", text, words, problem.Suggest(text, words))
+		c.problems.Addf(field, "%q is neither an entity (type:id) nor one of %q%s", text, words, problem.DidYouMean(text, words))
 	}
 	return end(text)
 }

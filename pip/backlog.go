@@ -132,9 +132,11 @@ func (g *Graph) flush(ctx context.Context) error {
 
 // flushOnce makes one commit. The caller is the writer.
 func (g *Graph) flushOnce(ctx context.Context) error {
-	records, _ := g.backlog.peek()
-	records = records[:min(len(records), maxFlush)]
+	var records []store.Record
 	_, err := g.transact(ctx, func(t *transaction) error {
+		// Only here: catching up for this commit may have blanked some.
+		records, _ = g.backlog.peek()
+		records = records[:min(len(records), maxFlush)]
 		t.records = slices.DeleteFunc(slices.Clone(records), func(r store.Record) bool { return r.Label == "" || t.erasures.cover(r.Edge) })
 		t.testsDisk = g.health.failure.Load() != nil
 		return nil

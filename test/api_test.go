@@ -193,7 +193,7 @@ func TestAnImportThatStoppedHalfwayRunsAgain(t *testing.T) {
 		Equal(t, [2]any{status, s.history("")}, [2]any{1, []string(nil)})
 		Contains(t, output, file, want)
 	}
-	Contains(t, s.call(adminToken, "POST /v1/import", half).Body, "cut short")
+	Contains(t, s.call(adminToken, "POST /v1/import", half).Body, "cut short", "only the first 2048 edges")
 	Equal(t, len(s.history("")), 2048)
 	succeed(t, s.dir, "import", "--server", s.Address["api"], "whole.jsonl")
 	Equal(t, succeed(t, s.dir, "export", "--server", s.Address["api"]), whole+"exported 0 relationships and 5000 history edges\n")

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"compress/gzip"
 	"strings"
 	"testing"
 
@@ -19,9 +20,13 @@ func scan(text string) (Counts, error) {
 	return Scan(strings.NewReader(text), func(store.Record, bool) error { return nil })
 }
 
-func TestAnExportThatWindowsHasHandled(t *testing.T) {
+func TestAnExportThatWindowsOrGzipHasHandled(t *testing.T) {
+	var zipped strings.Builder
+	w := gzip.NewWriter(&zipped)
+	Must(w.Write([]byte(whole)))(t)
+	OK(t, w.Close())
 	crlf := strings.ReplaceAll(whole, "\n", "\r\n\r\n")
-	for _, text := range []string{whole, "\ufeff" + crlf, "\xff\xfe" + strings.Join(strings.Split(crlf, ""), "\x00") + "\x00"} {
+	for _, text := range []string{whole, zipped.String(), "\ufeff" + crlf, "\xff\xfe" + strings.Join(strings.Split(crlf, ""), "\x00") + "\x00"} {
 		Equal(t, Must(scan(text))(t), Counts{1, 1})
 	}
 }

@@ -3,6 +3,7 @@ package backup
 import (
 	"bufio"
 	"bytes"
+	"compress/gzip"
 	"context"
 	"encoding/json"
 	"errors"
@@ -41,9 +42,13 @@ func Import(ctx context.Context, system graph.System, r io.Reader) (Imported, er
 	var (
 		relationships []store.Edge
 		history       []store.Record
+		committed     int
 	)
 	commit := func() error {
 		err := system.Import(ctx, relationships, history)
+		if err == nil {
+			committed += len(relationships) + len(history)
+		}
 		relationships, history = nil, nil
 		return err
 	}
@@ -61,11 +66,22 @@ func Import(ctx context.Context, system graph.System, r io.Reader) (Imported, er
 	if err == nil {
 		err = commit()
 	}
+	if err != nil && committed > 0 {
+		err = fmt.Errorf("%w; only the first %d edges were imported, so the store is incomplete until a whole export is", err, committed)
+	}
 	return Imported{counts, system.Stats().Misfits}, err
 }
 
-// Scan checks an export, and calls visit with each edge.
+// Scan checks an export, which may be gzipped, and calls visit with each edge.
 func Scan(r io.Reader, visit func(e store.Record, isHistory bool) error) (Counts, error) {
+	buffered := bufio.NewReader(r)
+	r = buffered
+	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
+		var err error
+		if r, err = gzip.NewReader(buffered); err != nil {
+			return Counts{}, fmt.Errorf("%w: %w", ErrMalformed, err)
+		}
+	}
 	// PowerShell's > writes UTF-16 with a byte-order mark.
 	lines := bufio.NewScanner(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))
 	lines.Buffer(nil, maxLineBytes)

@@ -155,6 +155,9 @@ func eraseCommand(r *remote) *cobra.Command {
 			return err
 		}
 		cmd.Printf("erased %d history edges\n", reply.Erased)
+		if reply.Erased == 0 {
+			cmd.PrintErrln("warning: nothing matched; check the spelling against `sidecar history list`")
+		}
 		return nil
 	}
 	return cmd

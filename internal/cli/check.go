@@ -45,7 +45,7 @@ func testCommand() *cobra.Command {
 		Long: `Run scenario files, each on a fresh state in memory. In a folder, YAML files of
 other kinds are passed over. The exit status is 0 only if some ran and all passed.`,
 		Example: "  sidecar test tests",
-		Args:    cobra.MinimumNArgs(1),
+		Args:    func(cmd *cobra.Command, args []string) error { return takes(max(1, len(args)))(cmd, args) },
 		RunE:    runScenarios,
 	}
 }
@@ -59,6 +59,7 @@ func runScenarios(cmd *cobra.Command, paths []string) error {
 	for _, path := range listing.Files {
 		result, err := scenario.Run(cmd.Context(), path)
 		if errors.Is(err, scenario.ErrOtherKind) && !slices.Contains(paths, path) {
+			cmd.Printf("skip  %s: not a scenario\n", path)
 			continue
 		}
 		printAll(cmd.ErrOrStderr(), "warning", result.Warnings.Errors())

@@ -69,7 +69,7 @@ history that enforces separation of duty and Chinese Walls.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.PersistentFlags().StringP("config", "c", "sidecar.yaml", "the configuration `file`")
+	root.PersistentFlags().StringP("config", "c", "sidecar.yaml", "the configuration `file`, for the commands that read one")
 	_ = root.MarkPersistentFlagFilename("config", "yaml", "yml", "json") // the flag exists
 	root.SetFlagErrorFunc(withHelpHint)
 	root.AddCommand(

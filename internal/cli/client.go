@@ -64,7 +64,7 @@ func (r *remote) connect(cmd *cobra.Command) (*client, error) {
 			err = fmt.Errorf("%s has no api.admin_token_file", configPath(cmd))
 		}
 		if err != nil {
-			return nil, fmt.Errorf("give --server and --token-file, or a configuration that has them: %v", err) //nolint:errorlint // keep this text in front of the problem's
+			return nil, fmt.Errorf("without a configuration that has an API, give --server, and --token-file or $%s: %v", tokenVariable, err) //nolint:errorlint // keep this text in front of the problem's
 		}
 		if server = cmp.Or(server, ownURL(&file.API.Listener)); tokenFile == "" && token == "" {
 			tokenFile = file.API.AdminTokenFile

@@ -40,6 +40,12 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 			err = encoder.Encode(x)
 		case format.word == "text":
 			cmd.Print(x.Text())
+			if x.DecidedBy == pdp.ByPostCheck {
+				cmd.PrintErrln("note: the post-check is Rego, and explain gives it no body, properties or context; a scenario can")
+			}
+			if r.server == "" {
+				cmd.PrintErrln("note: decided from the files alone; for history and relationships from the API, add --server")
+			}
 		default:
 			draw(cmd, x.Diagram(), format)
 		}

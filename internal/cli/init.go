@@ -31,6 +31,9 @@ func initCommand() *cobra.Command {
 		Long:  "Write a commented configuration, relationships, a scenario and a fresh API token. It overwrites nothing.",
 		Args:  takes(0, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flag("config").Changed {
+				return withHelpHint(cmd, errors.New("init always writes sidecar.yaml; name a FOLDER instead of --config"))
+			}
 			folder := append(args, ".")[0]
 			if err := writeStarter(folder); err != nil {
 				return err

@@ -23,10 +23,15 @@ type progress struct {
 
 func newProgress(cmd *cobra.Command, verb string, source io.Reader, size int64) *progress {
 	p := &progress{source: source, verb: verb, size: size}
-	if file, isFile := cmd.ErrOrStderr().(*os.File); isFile && term.IsTerminal(int(file.Fd())) {
-		p.terminal = file
+	if isTerminal(cmd.ErrOrStderr()) {
+		p.terminal = cmd.ErrOrStderr()
 	}
 	return p
+}
+
+func isTerminal(stream any) bool {
+	file, isFile := stream.(*os.File)
+	return isFile && term.IsTerminal(int(file.Fd()))
 }
 
 func (p *progress) Read(data []byte) (int, error) {

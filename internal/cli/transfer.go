@@ -111,7 +111,7 @@ func importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import [FILE]",
 		Short: "Add an export to the store",
-		Long: `Add the relationships and history in FILE, or on standard input, to the store.
+		Long: `Add the relationships and history in FILE, or on standard input, to the store. It may be gzipped.
 It removes nothing and adds nothing twice, so an import that was stopped can be run again.`,
 		Example: "  sidecar import backup.jsonl\n  sidecar export -c embedded.yaml | sidecar import -c postgres.yaml",
 		Args:    takes(0, 1),
@@ -129,6 +129,9 @@ It removes nothing and adds nothing twice, so an import that was stopped can be 
 				return fmt.Errorf("%s: %w; nothing was imported", args[0], err)
 			}
 			source = file
+		}
+		if len(args) == 0 && isTerminal(source) {
+			return withHelpHint(cmd, errors.New("give a FILE, or pipe an export in"))
 		}
 		progress := newProgress(cmd, "importing", source, size)
 		counts, err := importFrom(cmd, r, progress)

@@ -3,6 +3,7 @@ package configschema
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -21,7 +22,7 @@ func TestTheSchemaIsInStepWithTheCode(t *testing.T) {
 	for name, about := range keys {
 		_, key, _ := strings.Cut(name, ".")
 		Contains(t, JSON(), `"`+key+`"`)
-		if !strings.Contains(manual, key+"`") && !strings.Contains(manual, key+":") {
+		if !regexp.MustCompile(`\b` + key + "[`:.]").MatchString(manual) {
 			t.Errorf("the manual does not mention %s (%s)", name, about.text)
 		}
 	}

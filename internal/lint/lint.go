@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/graph"
 	"github.com/rppm/rppm/internal/pathcond"
 	"github.com/rppm/rppm/internal/problem"
 	"github.com/rppm/rppm/internal/schema"
@@ -22,8 +23,8 @@ type linter struct {
 	warnings problem.List
 }
 
-// Check returns warnings about a configuration whose policy compiles.
-func Check(file *settings.File, model *schema.Model) problem.List {
+// Check returns warnings about a configuration whose policy compiles. files may be nil.
+func Check(file *settings.File, model *schema.Model, files *graph.View) problem.List {
 	l := &linter{file: file, policy: &file.Policy, types: newTypeGraph(model, file.Policy.Paths)}
 	l.impossiblePaths()
 	l.unusedPrincipals()
@@ -32,36 +33,45 @@ func Check(file *settings.File, model *schema.Model) problem.List {
 	l.hopelessRoutes()
 	l.lonelyActions()
 	l.exposedSubjects()
+	l.misspeltDenials()
+	l.literalStars()
+	l.foreignPatterns()
+	if files != nil {
+		l.misspeltEntities(files)
+	}
 	return l.warnings
 }
 
 // A usedPath is a path condition, where it stands.
 type usedPath struct {
-	field    string
-	expr     *pathcond.Expr
-	from, to string // as written in a condition
+	field     string
+	expr      *pathcond.Expr
+	from, to  string // as written in a condition
+	principal string // whose condition it is, if any
 }
 
+func (p usedPath) endField(key string) string { return strings.TrimSuffix(p.field, "path") + key }
+
 func (l *linter) paths() (paths []usedPath) {
-	add := func(field string, c pdp.Condition) {
+	add := func(field, principal string, c pdp.Condition) {
 		if e, err := pathcond.Parse(c.Path); err == nil && !isAlways(c) {
-			paths = append(paths, usedPath{field, e, c.From, c.To})
+			paths = append(paths, usedPath{field, e, c.From, c.To, principal})
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(l.policy.Paths)) {
-		add("policy.paths."+name, pdp.Condition{Path: l.policy.Paths[name]})
+		add("policy.paths."+name, "", pdp.Condition{Path: l.policy.Paths[name]})
 	}
 	for i, p := range l.policy.Principals {
 		for j, c := range p.Match {
-			add(fmt.Sprintf("policy.principals[%d].match[%d].path", i, j), c)
+			add(fmt.Sprintf("policy.principals[%d].match[%d].path", i, j), p.Name, c)
 		}
 		for j, c := range p.Unless {
-			add(fmt.Sprintf("policy.principals[%d].unless[%d].path", i, j), c)
+			add(fmt.Sprintf("policy.principals[%d].unless[%d].path", i, j), p.Name, c)
 		}
 	}
 	for i, w := range l.policy.ChineseWalls {
-		add(fmt.Sprintf("policy.chinese_walls[%d].owner", i), pdp.Condition{Path: w.Owner})
-		add(fmt.Sprintf("policy.chinese_walls[%d].class", i), pdp.Condition{Path: w.Class})
+		add(fmt.Sprintf("policy.chinese_walls[%d].owner", i), "", pdp.Condition{Path: w.Owner})
+		add(fmt.Sprintf("policy.chinese_walls[%d].class", i), "", pdp.Condition{Path: w.Class})
 	}
 	return paths
 }

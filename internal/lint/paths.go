@@ -22,10 +22,15 @@ func (l *linter) impossiblePaths() {
 		}
 		from, to := g.typesOf(path.from), g.typesOf(path.to)
 		failing, before := firstFailure(steps, from, to)
+		scope := ""
+		if objects := l.objectTypes(path.principal); failing < 0 && (path.to == "" || path.to == "object") && objects.Sign() != 0 {
+			to, scope = objects, " for the objects of its principal's rules"
+			failing, before = firstFailure(steps, from, to)
+		}
 		if failing < 0 {
 			continue
 		}
-		warning := problem.Problem{Field: path.field, Message: "no graph of this model can satisfy this path: " +
+		warning := problem.Problem{Field: path.field, Message: "no graph of this model can satisfy this path" + scope + ": " +
 			l.describeFailure(parts, failing, before, steps[failing].from(before), to) + l.suggestReversal(parts, steps, failing, from, to)}
 		for leaf := range parts[failing].Leaves() {
 			warning.Offset = leaf.Column
@@ -33,6 +38,17 @@ func (l *linter) impossiblePaths() {
 		}
 		l.warnings = append(l.warnings, warning)
 	}
+}
+
+// objectTypes returns those that the rules for a principal are about.
+func (l *linter) objectTypes(principal string) typeSet {
+	types := new(big.Int)
+	for _, r := range l.policy.Rules {
+		if r.Principal == principal {
+			types.Or(types, l.types.typesOf(r.Object))
+		}
+	}
+	return types
 }
 
 // firstFailure returns the step that leads nowhere, and the types that it starts from; or -1.

@@ -105,7 +105,7 @@ func (l *linter) lonelyActions() {
 	check := func(field string, offset int, action string) {
 		if !named[action] && action != schema.Any {
 			l.warnings = append(l.warnings, problem.Problem{
-				Field: field, Offset: offset, Message: fmt.Sprintf("no rule or route names the action %q%s", action, problem.Suggest(action, known)),
+				Field: field, Offset: offset, Message: fmt.Sprintf("no rule or route names the action %q%s", action, problem.DidYouMean(action, known)),
 			})
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"path"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -99,21 +100,31 @@ type body struct {
 
 func (b body) Body() ([]byte, bool) { return []byte(b.text), b.text != "cut" }
 
-func enforcerWith(t *testing.T, module string) *Enforcer {
-	model := pip.Model{Types: []string{"x"}}
+var model = pip.Model{Types: []string{"x"}}
+
+// stateWith has a route that asks for one action, and a policy that allows just that.
+func stateWith(t *testing.T, module, asked, allowed string) *State {
 	checked := Must(schema.Compile(model.Types, nil))(t)
 	var problems problem.List
 	state := &State{
 		Timeout:  time.Minute,
-		Routes:   CompileRoutes([]settings.Route{{Match: "/{action}", Object: "x:1", Action: "{action}"}}, checked, &problems),
+		Routes:   CompileRoutes([]settings.Route{{Match: "/{action}", Object: "x:1", Action: asked}}, checked, &problems),
 		Subjects: identity.Compile([]settings.SubjectSource{{Peer: &settings.Peer{Type: "x"}}}, checked, nil, &problems, &problems),
 		Rego:     Must(rego.Load(rego.Options{Files: []string{Dir(t, map[string]string{"a.rego": "package rppm\n" + module})}, Timeout: time.Minute}))(t),
 		Policy: Must(pdp.Compile(model, pdp.Spec{
 			Principals: []pdp.PrincipalRule{{Name: "p", Match: []pdp.Condition{{Path: "always"}}}},
-			Rules:      []pdp.Rule{{Principal: "p", Object: "*", Actions: []string{"*"}, Effect: "allow"}},
+			Rules:      []pdp.Rule{{Principal: "p", Object: "*", Actions: []string{allowed}, Effect: "allow"}},
 		}))(t),
 	}
 	OK(t, problems.Err())
+	return state
+}
+
+func enforcerWith(t *testing.T, module string) *Enforcer {
+	return enforcerOf(t, stateWith(t, module, "{action}", "*"))
+}
+
+func enforcerOf(t *testing.T, state *State) *Enforcer {
 	graph := Must(pip.Open(t.Context(), model, pip.Options{}))(t)
 	t.Cleanup(func() { OK(t, graph.Close()) })
 	observer := Must(observe.New(t.Context(), &settings.File{}, nil, Quiet))(t)
@@ -141,6 +152,7 @@ func TestABodyThatRegoCannotReadIsRefusedOnlyIfItLooks(t *testing.T) {
 		{`{"amount": 2}`, typed("")[1:], 403}, {` {"amount": 2}`, typed("text/plain"), 400}, {`words`, typed("text/plain"), 200},
 		{`amount=1`, typed(form), 200}, {`amount=1`, typed(form)[:1], 400},
 		{parts, typed("multipart/form-data; boundary=b"), 200}, {parts[:len(parts)-7], typed("multipart/form-data; boundary=b"), 400},
+		{`[2]`, typed("text/plain"), 400}, {`amount=1&AMOUNT=2`, typed(form), 400},
 		{`not JSON`, typed("application/json"), 400}, {`cut`, typed("application/json"), 400},
 		{`{"amount": 1, "Amount": 9}`, typed("application/json"), 400}, {`{"amount": 1}`, typed("application/json; charset=utf-7"), 400},
 	} {
@@ -162,4 +174,37 @@ func TestAPanicIsA503ForThatRequestAlone(t *testing.T) {
 
 func TestASubjectSurvivesAHeader(t *testing.T) {
 	Equal(t, percentEncode("u:a b%é "), "u:a b%25%C3%A9%20")
+}
+
+func TestARequestThatMeetsAReloadSeesOnlyTheNewState(t *testing.T) {
+	e, next := enforcerOf(t, stateWith(t, "allow := true", "old", "old")), stateWith(t, "allow := true", "new", "new")
+	var event observe.Event
+	reload := sync.OnceFunc(func() {
+		OK(t, e.Replace(next, func() error { return e.Engine.Reload(t.Context(), next.Policy, nil) }))
+	})
+	e.Answer(t.Context(), &event, func(ctx context.Context, state *State) error {
+		reload() // after the request has taken its routes, and before it is decided
+		_, err := e.check(ctx, state, &Request{Method: "GET", Target: "/a", Peer: "ana"}, &event)
+		return err
+	})
+	Equal(t, [2]string{event.Action, event.Outcome.String()}, [2]string{"new", "permit"})
+}
+
+func TestABroaderRouteDoesNotDecideTheTwinOfAPath(t *testing.T) {
+	specs := []settings.Route{{Match: "/", Public: true}, {Match: "/files/{dir}/{rest...}", Public: true}, {Match: "/open/", Public: true}}
+	for _, match := range []string{"/files/secret", "/admin/", "/docs/{id}", "/open"} {
+		specs = append(specs, settings.Route{Match: match, Object: "x:1", Action: "a"})
+	}
+	routes := CompileRoutes(specs, Must(schema.Compile(model.Types, nil))(t), new(problem.List))
+	for target, want := range map[string]bool{"/files/secret/": false, "/admin": false, "/docs/1/": false, "/files/other/": true, "/open/": true, "/other/": true} {
+		found, _, err := routes.find(&Request{Method: "GET", Target: target})
+		Equal(t, [3]any{target, found != nil, err}, [3]any{target, want, nil})
+	}
+}
+
+func TestAChunkedGETHidesNoBodyFromRego(t *testing.T) {
+	for text, refused := range map[string]bool{"": false, `{"amount": 9}`: true} {
+		_, err := (&Request{Method: "GET", Envelope: body{text: text}}).parsedBody()
+		Equal(t, err != nil, refused)
+	}
 }

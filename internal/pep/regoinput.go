@@ -93,13 +93,16 @@ func (r *Request) parsedBody() (any, error) {
 	selfDelimiting := mediaType != "" && isJSON(mediaType) || mediaType == multipartForm
 	if _, lengths := r.Header("content-length"); lengths == 0 && !selfDelimiting {
 		if Bodiless(r.Method) {
-			return nil, nil
+			if data, whole := r.Body(); whole && len(data) == 0 {
+				return nil, nil
+			}
 		}
 		return nil, refuse("a body of this type needs a Content-Length")
 	}
 	if !isJSON(mediaType) && mediaType != form && mediaType != multipartForm {
 		// Many backends parse JSON whatever the type says.
-		if data, whole := r.Body(); bytes.HasPrefix(bytes.TrimLeft(data, " \t\r\n\ufeff"), []byte("{")) || !whole && len(bytes.TrimSpace(data)) == 0 {
+		data, whole := r.Body()
+		if data = bytes.TrimLeft(data, " \t\r\n\ufeff"); len(data) == 0 && !whole || len(data) > 0 && (data[0] == '{' || data[0] == '[') {
 			return nil, refuse("the body may be JSON, but its content type says otherwise")
 		}
 		return nil, nil
@@ -119,12 +122,14 @@ func (r *Request) parsedBody() (any, error) {
 
 func parseForm(text string) (any, error) {
 	form, err := url.ParseQuery(text)
-	if err != nil {
-		return nil, refuse(`the query or form holds a bad escape or a raw ";"`)
+	if err != nil || strings.Contains(text, "#") {
+		return nil, refuse(`the query or form holds a bad escape, or a raw ";" or "#"`)
 	}
-	object := make(map[string]any, len(form))
+	object, folded := make(map[string]any, len(form)), map[string]bool{}
 	for key, values := range form {
-		object[key] = values
+		if object[key], folded[strings.ToLower(key)] = values, true; len(folded) < len(object) {
+			return nil, refuse("the query or form spells a key in two letter cases")
+		}
 	}
 	return object, nil
 }

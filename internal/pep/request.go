@@ -55,11 +55,22 @@ func (r *Request) Header(name string) (value string, count int) {
 		case len(h.Name) != len(name):
 		case h.Name == name && count == 0:
 			value, count = h.Value, 1
-		case h.Name == name || strings.IndexByte(h.Name, '_') >= 0 && strings.ReplaceAll(h.Name, "_", "-") == name:
+		case h.Name == name || twins(h.Name, name):
 			count += 2
 		}
 	}
 	return value, count
+}
+
+// twins takes names of one length.
+func twins(a, b string) bool {
+	isDash := func(c byte) bool { return c == '-' || c == '_' }
+	for i := range len(a) {
+		if a[i] != b[i] && (!isDash(a[i]) || !isDash(b[i])) {
+			return false
+		}
+	}
+	return true
 }
 
 // joinedHeaders is the form in which Envoy gives them by default.

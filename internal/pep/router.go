@@ -101,11 +101,18 @@ func (r *router) match(host, method string, segments []string) *route {
 	}
 	twin := append(slices.Clip(segments), "")
 	if last := len(segments) - 1; segments[last] == "" {
-		if twin = segments[:last]; len(found.pattern.parts) == len(segments) {
-			return found
-		}
+		twin = segments[:last]
 	}
-	if other := r.mostSpecific(host, method, twin); other != nil && other != found && !other.public && len(other.pattern.parts) == len(twin) {
+	other := r.mostSpecific(host, method, twin)
+	if other == nil || other == found || other.public || len(other.pattern.parts) != len(twin) {
+		return found
+	}
+	// A route for /a/{x}/ is meant for that, beside one for /a/{x}. Beside one for /a/b, it is broader.
+	broader := len(found.pattern.parts) <= len(twin)
+	for i := 0; i < len(twin) && !broader; i++ {
+		broader = found.pattern.parts[i].wild && !other.pattern.parts[i].wild
+	}
+	if broader {
 		return nil
 	}
 	return found

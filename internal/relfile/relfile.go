@@ -67,6 +67,11 @@ type reader struct {
 }
 
 func (r *reader) emit(line int, edge store.Edge) {
+	for _, entity := range [...]string{edge.From, edge.To} {
+		if _, id, _ := strings.Cut(entity, ":"); strings.HasPrefix(id, " ") {
+			r.warn(line, "the id of %.140q starts with a space, so it is another entity than the one without", entity)
+		}
+	}
 	if err := r.visit(edge); err != nil {
 		r.fail(line, "%v", err)
 	}

@@ -79,6 +79,10 @@ func (r *reader) readCells(line int, cells []string, l *layout) {
 		r.fail(line, "the row has cells outside the table's %d columns: quote an id that holds %q, and name every column in a header", l.width-l.margin, l.separator)
 		return
 	}
+	if len(cells) == 1 {
+		r.fail(line, "the row is one cell, not from, label and to with %q between them; a table has no comments", l.separator)
+		return
+	}
 	for i, column := range l.columns {
 		if column >= len(cells) || cells[column] == "" {
 			r.fail(line, "the row has nothing in the column %q", columnNames[i])

@@ -80,6 +80,7 @@ func isEmpty(node *yaml.Node) bool {
 var hints = map[string]string{
 	"alphabetic or numeric":  `; a value that starts with * or & needs quotes, as in "*"`,
 	"cannot start any token": "; indent with spaces, not tabs, and quote a value that starts with @ or `",
+	"expected key":           "; check the indentation of this line, and of those above it",
 	"expected ',' or":        `; inside { } or [ ], a value that holds any of {}[], needs quotes, as in "doc:{id}"`,
 }
 

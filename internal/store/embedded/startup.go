@@ -139,7 +139,7 @@ func (s *Store) takeLock() (err error) {
 	if _, opening := errors.AsType[*fs.PathError](err); opening && !errors.Is(err, syscall.EAGAIN) {
 		return unwritable(err)
 	} else if err != nil {
-		return fmt.Errorf("another process holds this store: stop it, ask it with --server, or give this sidecar a store.path of its own; replicas share history through store.postgres (%w)", err)
+		return errors.New("another process holds this store: stop it, ask it with --server, or give this sidecar a store.path of its own; replicas share history through store.postgres")
 	}
 	return nil
 }
