@@ -47,7 +47,7 @@ func (b *bench) fleet() {
 			commits += must(s.sidecar.Metric("rppm_store_commits_total"))
 		}
 		seconds := 3 * 8000 / raised[0]
-		report(fmt.Sprintf("wall-raising decisions on PostgreSQL, 64 callers, %d sidecars", size), "%.0f a second, in about %.0f commits", raised[0], commits/seconds)
+		report(fmt.Sprintf("wall-raising decisions on PostgreSQL, 64 callers, a fleet of %d", size), "%.0f a second, in about %.0f commits", raised[0], commits/seconds)
 		if size > 1 {
 			ms := removalTimes(sidecars)
 			judge(fmt.Sprintf("a removal reaches all of %d sidecars", size), "p99 under 100 ms", percentile(ms, 99) < 100, "p50 %.1f ms, p99 %.1f ms", percentile(ms, 50), percentile(ms, 99))
