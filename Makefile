@@ -17,9 +17,10 @@ demo: build $(ENVOY)
 	@CGO_ENABLED=0 go build -o bin/demo ./examples/envoy/demo
 	@bin/demo $(if $(KEEP),-keep)
 
+# Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
 test: $(ENVOY)
 	scripts/install-servers.sh postgresql pgbouncer nginx caddy
-	go test -race -timeout 40m ./...
+	go test -race -count=1 -timeout 40m ./...
 
 lint: .tools/golangci-lint
 	go vet ./...

@@ -10,9 +10,6 @@ import (
 	"github.com/rppm/rppm/internal/textfile"
 )
 
-// maxPEMBytes holds a whole system's trusted roots.
-const maxPEMBytes = 4 << 20
-
 func (l *loader) loadSecrets() {
 	l.parts.TLS = map[string]*tls.Config{}
 	for section, listener := range l.file.Listeners() {
@@ -59,7 +56,7 @@ func (l *loader) loadTLS(field string, s *settings.TLS) *tls.Config {
 	before := len(l.problems)
 	read := func(key, path string) []byte {
 		l.sources.note(path)
-		text, err := textfile.Read(path, maxPEMBytes, &l.warnings)
+		text, err := textfile.ReadPEM(path, &l.warnings)
 		if err != nil {
 			l.problems.Addf(field+"."+key, "%v", err)
 		}

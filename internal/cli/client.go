@@ -30,7 +30,6 @@ import (
 const (
 	// answerTimeout is a little more than the API allows itself.
 	answerTimeout = 40 * time.Second
-	maxPEMBytes   = 4 << 20
 	tokenVariable = "RPPM_TOKEN"
 )
 
@@ -108,7 +107,7 @@ func ownURL(l *settings.Listener) string {
 
 func (r *remote) tlsConfig() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	read := func(path string) ([]byte, error) { return textfile.Read(path, maxPEMBytes, new(problem.List)) }
+	read := func(path string) ([]byte, error) { return textfile.ReadPEM(path, new(problem.List)) }
 	if r.caFile != "" {
 		roots, err := read(r.caFile)
 		if config.RootCAs = x509.NewCertPool(); err != nil || !config.RootCAs.AppendCertsFromPEM(roots) {

@@ -34,16 +34,24 @@ func StartPostgres() (*Postgres, error) {
 	if pg.dir, err = os.MkdirTemp("", "rppm-postgres-"); err != nil {
 		return nil, err
 	}
-	// The locale's order is not byte order, so a query that forgets to ask for that shows up.
-	cmd, err := pg.command(initdb, "--pgdata", "cluster", "--username", "rppm", "--auth", "trust", "--encoding", "UTF8", "--no-sync",
-		"--locale", "C", "--locale-provider", "icu", "--icu-locale", "en")
-	if err != nil {
-		return nil, err
-	}
-	if output, err := cmd.CombinedOutput(); err != nil {
-		return nil, errors.Join(fmt.Errorf("initdb: %w\n%s", err, output), os.RemoveAll(pg.dir))
+	// ICU's order is not byte order, so a query that forgets to ask for that shows up. It takes version 15.
+	if pg.initialize(initdb, "--locale-provider", "icu", "--icu-locale", "en") != nil {
+		if err := pg.initialize(initdb); err != nil {
+			return nil, errors.Join(err, os.RemoveAll(pg.dir))
+		}
 	}
 	return pg, pg.Start()
+}
+
+func (pg *Postgres) initialize(initdb string, more ...string) error {
+	cmd, err := pg.command(initdb, append(more, "--pgdata", "cluster", "--username", "rppm", "--auth", "trust", "--encoding", "UTF8", "--locale", "C", "--no-sync")...)
+	if err != nil {
+		return err
+	}
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("initdb: %w\n%s", err, output)
+	}
+	return nil
 }
 
 // command runs as nobody if we are root, which PostgreSQL and PgBouncer refuse to be.

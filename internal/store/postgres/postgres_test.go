@@ -63,7 +63,8 @@ func TestContractThroughPgBouncer(t *testing.T) {
 }
 
 func TestManyStartAtOnce(t *testing.T) {
-	url := harness.URL(server.Address, newDatabase(t))
+	database := newDatabase(t)
+	url := harness.URL(server.Address, database)
 	var all sync.WaitGroup
 	for range 10 {
 		all.Go(func() {
@@ -192,7 +193,8 @@ func TestAConnectionThatFallsSilentMidMessageIsEvicted(t *testing.T) {
 }
 
 func TestALongLogComesInPagesAndIsCompacted(t *testing.T) {
-	s := connect(t, server.Address, newDatabase(t), "default")
+	database := newDatabase(t)
+	s := connect(t, server.Address, database, "default")
 	start := storetest.Position(t, s)
 	for range logPage + 1 {
 		storetest.Commit(t, s, oneEdge)

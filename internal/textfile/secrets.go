@@ -6,8 +6,17 @@ import (
 	"github.com/rppm/rppm/internal/problem"
 )
 
-// maxTokenBytes fits in any server's limit on a header.
-const maxTokenBytes = 4 << 10
+const (
+	// maxTokenBytes fits in any server's limit on a header.
+	maxTokenBytes = 4 << 10
+	// maxPEMBytes holds a whole system's trusted roots.
+	maxPEMBytes = 4 << 20
+)
+
+// ReadPEM returns the text of certificates or a key.
+func ReadPEM(path string, warnings *problem.List) ([]byte, error) {
+	return Read(path, maxPEMBytes, warnings)
+}
 
 // ReadToken returns the one word in a file. Its errors never quote the file.
 func ReadToken(path string, warnings *problem.List) (string, error) {
