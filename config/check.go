@@ -3,7 +3,6 @@ package config
 import (
 	"maps"
 	"net"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,7 +63,7 @@ func (l *loader) atLeast(field string, value, least time.Duration) {
 }
 
 func (l *loader) httpURL(field, text string) {
-	if u, err := url.Parse(text); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.RawQuery != "" {
+	if u, ok := settings.ParseHTTPURL(text); !ok || u.RawQuery != "" {
 		l.problems.Addf(field, "%s must be an http or https URL, with no query", field)
 	}
 }

@@ -205,7 +205,7 @@ func (l *loader) loadRego() {
 	if options.Timeout < 0 {
 		l.problems.Addf("rego.timeout", "the timeout must be positive")
 	}
-	modulesFound, dataFound := l.noteAll("rego.files", options.Files, ".rego"), l.noteAll("rego.data", options.Data, ".json", ".yaml", ".yml")
+	modulesFound, dataFound := l.noteAll("rego.files", options.Files, textfile.RegoExtension), l.noteAll("rego.data", options.Data, yamlfile.Extensions...)
 	if !modulesFound || !dataFound {
 		return
 	}

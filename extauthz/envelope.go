@@ -19,7 +19,7 @@ func (c *check) Body() (data []byte, whole bool) {
 	if data = []byte(c.at(c.rawBody)); len(data) == 0 {
 		data = []byte(c.at(c.body))
 	}
-	partial, marked := c.request.Header("x-envoy-auth-partial-body")
+	partial, marked := c.request.Header(pep.PartialBodyHeader)
 	if marked > 1 { // a client has added a twin of the mark
 		return data, false
 	}

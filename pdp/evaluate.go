@@ -32,11 +32,19 @@ func invalid(part string, err error) error {
 	return fmt.Errorf("%w: %s: %w", pip.ErrInvalid, part, err)
 }
 
-// start fails if the request insists on another policy than the view's.
+// policyOf fails if a request is pinned to another policy than the view's.
+func policyOf(view *graph.View, pinned *Policy) (*Policy, error) {
+	policy := view.Setup.Policy.(*Policy)
+	if pinned != nil && pinned != policy {
+		return nil, ErrSuperseded
+	}
+	return policy, nil
+}
+
 func (v *evaluation) start(view *graph.View, request Request) (err error) {
-	*v = evaluation{request: request, view: view, policy: view.Setup.Policy.(*Policy)}
-	if request.Policy != nil && request.Policy != v.policy {
-		return ErrSuperseded
+	*v = evaluation{request: request, view: view}
+	if v.policy, err = policyOf(view, request.Policy); err != nil {
+		return err
 	}
 	v.plan, err = v.policy.planFor(request.Action)
 	return err

@@ -47,11 +47,8 @@ func (e *Engine) searchView(request Request) (*graph.View, *Policy, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	policy := view.Setup.Policy.(*Policy)
-	if request.Policy != nil && request.Policy != policy {
-		return nil, nil, ErrSuperseded
-	}
-	return view, policy, nil
+	policy, err := policyOf(view, request.Policy)
+	return view, policy, err
 }
 
 func (e *Engine) searchEntities(ctx context.Context, request Request, sought end, typ string, page Page) ([]string, error) {

@@ -98,7 +98,7 @@ func Load(options Options) (*Check, error) {
 func (c *Check) Warnings() []error { return c.warnings.Errors() }
 
 func (c *Check) readModules(paths []string, problems *problem.List) map[string]*ast.Module {
-	listing, err := textfile.Expand(paths, ".rego")
+	listing, err := textfile.Expand(paths, textfile.RegoExtension)
 	problems.Add("rego.files", err)
 	modules := map[string]*ast.Module{}
 	for _, path := range listing.Files {
@@ -129,7 +129,7 @@ func (c *Check) parseModule(path, text string) (*ast.Module, error) {
 }
 
 func (c *Check) readData(paths []string, problems *problem.List) map[string]any {
-	listing, err := textfile.Expand(paths, ".json", ".yaml", ".yml")
+	listing, err := textfile.Expand(paths, yamlfile.Extensions...)
 	problems.Add("rego.data", err)
 	data := map[string]any{}
 	for _, path := range listing.Files {

@@ -12,6 +12,7 @@ import (
 	"github.com/rppm/rppm/internal/problem"
 	"github.com/rppm/rppm/internal/scenario"
 	"github.com/rppm/rppm/internal/textfile"
+	"github.com/rppm/rppm/internal/yamlfile"
 )
 
 func validateCommand() *cobra.Command {
@@ -51,7 +52,7 @@ other kinds are passed over. The exit status is 0 only if some ran and all passe
 }
 
 func runScenarios(cmd *cobra.Command, paths []string) error {
-	listing, err := textfile.Expand(paths, ".yaml", ".yml", ".json")
+	listing, err := textfile.Expand(paths, yamlfile.Extensions...)
 	if err != nil {
 		return err
 	}

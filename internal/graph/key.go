@@ -112,9 +112,6 @@ func (k Key) Fitting(fits bool) Key {
 	return k | kindMisfit
 }
 
-// Covers reports whether other is k, or one of the keys that the wildcard k stands for.
-func (k Key) Covers(other Key) bool { return k == other || k == other.wildcard() }
-
 func (k Key) kind() Key     { return k &^ (backward | anyNumber) }
 func (k Key) wildcard() Key { return k | anyNumber }
 

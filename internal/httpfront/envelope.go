@@ -19,8 +19,6 @@ const (
 	drainTimeout = 500 * time.Millisecond
 )
 
-const partialBodyHeader = "x-envoy-auth-partial-body"
-
 // envelope implements pep.Envelope for a request that came over HTTP.
 type envelope struct {
 	request *http.Request
@@ -47,7 +45,7 @@ func (e *envelope) Body() (data []byte, whole bool) {
 		io.Closer
 	}{io.MultiReader(bytes.NewReader(data), rest), rest}
 
-	partial := e.request.Header.Get(partialBodyHeader)
+	partial := e.request.Header.Get(pep.PartialBodyHeader)
 	e.read, e.body, e.whole = true, data[:min(len(data), maxBodyBytes)], err == nil && len(data) <= maxBodyBytes && partial != "true"
 	return e.body, e.whole
 }

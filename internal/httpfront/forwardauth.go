@@ -76,7 +76,7 @@ func (d dialect) findOriginal(r *pep.Request, e *envelope, prefix string) {
 			r.Target = ""
 		}
 		// Envoy marks a body that it has buffered. Without the mark, it kept the body back.
-		if _, marked := r.Header(partialBodyHeader); marked == 1 || e.request.ContentLength != 0 {
+		if _, marked := r.Header(pep.PartialBodyHeader); marked == 1 || e.request.ContentLength != 0 {
 			return
 		}
 	} else {

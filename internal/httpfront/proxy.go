@@ -12,6 +12,7 @@ import (
 
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/settings"
 )
 
 // maxIdleUpstream replaces a default of two, which would make a busy proxy dial for most requests.
@@ -19,8 +20,8 @@ const maxIdleUpstream = 256
 
 // ParseUpstream checks proxy.upstream.
 func ParseUpstream(text string) (*url.URL, error) {
-	u, err := url.Parse(text)
-	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.User != nil {
+	u, ok := settings.ParseHTTPURL(text)
+	if !ok || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.User != nil {
 		return nil, errors.New("the upstream must be http://HOST:PORT or https://HOST:PORT, with no path: the backend gets exactly the target that was judged")
 	}
 	return u, nil

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 
 	"github.com/go-jose/go-jose/v4"
@@ -46,7 +45,7 @@ func (c *compiler) keySource(field string, spec *settings.JWT) keySource {
 		c.problems.Add(field+".jwks_file", err)
 		return keys
 	}
-	if u, err := url.Parse(spec.JWKSURL); err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http" {
+	if _, ok := settings.ParseHTTPURL(spec.JWKSURL); !ok {
 		c.problems.Addf(field+".jwks_url", "jwks_url is not an https or http URL")
 	}
 	keys := &remoteKeys{url: spec.JWKSURL}

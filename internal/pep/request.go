@@ -119,6 +119,9 @@ func (r *Request) checkMethod() error {
 	return nil
 }
 
+// PartialBodyHeader is how Envoy marks a body that it has buffered: "true" if it cut that short.
+const PartialBodyHeader = "x-envoy-auth-partial-body"
+
 // Bodiless reports whether a request may be taken to have no body when nothing says either way.
 func Bodiless(method string) bool {
 	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions

@@ -8,11 +8,13 @@ import (
 	"bytes"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/rppm/rppm/internal/problem"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/textfile"
+	"github.com/rppm/rppm/internal/yamlfile"
 )
 
 const (
@@ -25,7 +27,7 @@ const (
 )
 
 // Extensions are those of the files that count in a folder.
-var Extensions = []string{".csv", ".tsv", ".yaml", ".yml", ".json"}
+var Extensions = append([]string{".csv", ".tsv"}, yamlfile.Extensions...)
 
 // List expands folders among paths, with a warning for each file that it leaves out.
 func List(paths []string, warnings *problem.List) (textfile.Listing, error) {
@@ -41,8 +43,7 @@ func List(paths []string, warnings *problem.List) (textfile.Listing, error) {
 func Read(path string, warnings *problem.List, visit func(store.Edge) error) error {
 	r := &reader{path: path, warnings: warnings, visit: visit}
 	limit, parse := int64(maxTableBytes), r.readTable
-	switch strings.ToLower(filepath.Ext(path)) {
-	case ".yaml", ".yml", ".json":
+	if slices.Contains(yamlfile.Extensions, strings.ToLower(filepath.Ext(path))) {
 		limit, parse = maxListBytes, r.readList
 	}
 	text, err := textfile.Read(path, limit, warnings)

@@ -48,10 +48,14 @@ func CheckHistoryLabel(label string) error {
 	return CheckName(argument)
 }
 
-// LabelMatches reports whether label is pattern, or one of those that a pattern
-// such as allowed(*) stands for.
+const wildcardSuffix = "(" + Any + ")"
+
+// IsWildcard reports whether a label is a pattern such as allowed(*).
+func IsWildcard(label string) bool { return strings.HasSuffix(label, wildcardSuffix) }
+
+// LabelMatches reports whether label is pattern, or one of those that a wildcard pattern stands for.
 func LabelMatches(pattern, label string) bool {
-	if prefix, wild := strings.CutSuffix(pattern, "(*)"); wild {
+	if prefix, wild := strings.CutSuffix(pattern, wildcardSuffix); wild {
 		return strings.HasPrefix(label, pattern[:len(prefix)+1])
 	}
 	return pattern == label

@@ -5,6 +5,7 @@ package settings
 
 import (
 	"net"
+	"net/url"
 	"reflect"
 	"strings"
 	"time"
@@ -227,6 +228,12 @@ func (l *Listener) Local() bool {
 
 // IsLoopback reports whether host names this machine.
 func IsLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
+
+// ParseHTTPURL reports whether text is an http or https URL with a host.
+func ParseHTTPURL(text string) (*url.URL, bool) {
+	u, err := url.Parse(text)
+	return u, err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
+}
 
 // Shorthand lets a lone path stand for a condition.
 var Shorthand = map[reflect.Type]string{reflect.TypeFor[pdp.Condition](): "path"}

@@ -136,7 +136,7 @@ func (f Filter) Matches(e Edge) bool {
 func (f Filter) Exact() bool { return f.From != "" && f.To != "" && f.OneLabel() }
 
 // OneLabel reports whether the filter names a label that is not a wildcard.
-func (f Filter) OneLabel() bool { return f.Label != "" && !strings.HasSuffix(f.Label, "(*)") }
+func (f Filter) OneLabel() bool { return f.Label != "" && !schema.IsWildcard(f.Label) }
 
 // Labels returns, in order, the labels that the filter selects. It calls all only if it must.
 func (f Filter) Labels(all func() (map[string]int64, error)) ([]string, error) {

@@ -12,6 +12,9 @@ import (
 // maxFolderDepth also ends a loop of symbolic links.
 const maxFolderDepth = 16
 
+// RegoExtension is here so that the loader of Rego modules and the watch on them list the same files.
+const RegoExtension = ".rego"
+
 // A Listing is what Expand found.
 type Listing struct {
 	Files   []string // each once, in the order given, and by name within a folder

@@ -29,6 +29,9 @@ const (
 	maxAliased = 100_000
 )
 
+// Extensions are those of the files that this package reads.
+var Extensions = []string{".yaml", ".yml", ".json"}
+
 // Parse reads one document. An empty one gives nil.
 func Parse(path string, text []byte) (*yaml.Node, error) {
 	decoder := yaml.NewDecoder(bytes.NewReader(jsonAsYAML(text)))
