@@ -21,6 +21,10 @@ const (
 	LoseAnswerAndGoDown
 )
 
+// cancelCode follows the length in a CancelRequest. pgx sends one when its connection
+// breaks, and a Relay drops it: it could abort the commit that LoseAnswer promises.
+const cancelCode = "\x04\xd2\x16\x2e"
+
 // A Relay passes TCP between PostgreSQL and its clients, and breaks it on demand.
 type Relay struct {
 	Address string
@@ -91,7 +95,7 @@ func (r *Relay) pass(client net.Conn, address string) {
 	}()
 	for buffer, fault := make([]byte, 1<<20), None; fault == None; {
 		size, err := client.Read(buffer)
-		if err != nil {
+		if err != nil || size >= 8 && string(buffer[4:8]) == cancelCode {
 			return
 		}
 		if bytes.Contains(buffer[:size], []byte("COMMIT\x00")) {
