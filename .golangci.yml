@@ -20,7 +20,7 @@ linters:
     errcheck:
       exclude-functions:
         # Stopping a test's process returns how it ended, which is usually by the signal.
-        - (*github.com/rppm/rppm/internal/harness.Process).Stop
+        - (*github.com/rppm/rppm/internal/rig/harness.Process).Stop
     revive:
       rules:
         - name: context-as-argument
@@ -33,7 +33,7 @@ linters:
         - name: unused-parameter
         - name: var-naming
     staticcheck:
-      dot-import-whitelist: [github.com/rppm/rppm/internal/testkit]
+      dot-import-whitelist: [github.com/rppm/rppm/internal/rig/testkit]
   exclusions:
     presets: [std-error-handling]
 formatters:

@@ -37,7 +37,7 @@ fuzz:
 # ONLY=grpc,memory runs some of the groups.
 bench: build $(ENVOY)
 	scripts/install-servers.sh postgresql
-	@CGO_ENABLED=0 go build -o bin/bench ./internal/bench
+	@CGO_ENABLED=0 go build -o bin/bench ./internal/rig/bench
 	bin/bench -only '$(ONLY)'
 
 dist:

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/httpfront"
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/front/httpfront"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/store/postgres"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // minStaleness is above the time of an ordinary poll.

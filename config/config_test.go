@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 const base = `version: 1

@@ -7,7 +7,7 @@ import (
 
 	"github.com/rppm/rppm/internal/deploy"
 	"github.com/rppm/rppm/internal/settings"
-	"github.com/rppm/rppm/internal/textfile"
+	"github.com/rppm/rppm/internal/text/textfile"
 )
 
 func (l *loader) loadSecrets() {

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/textfile"
+	"github.com/rppm/rppm/internal/text/textfile"
 )
 
 // sources are the files and folders that one load read, or tried to, as they were just before.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/fsnotify/fsnotify"
 
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rppm/rppm/internal/harness"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/harness"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // watched is a configuration whose relationships are a folder, being watched.

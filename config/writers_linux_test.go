@@ -4,7 +4,7 @@ import (
 	"os"
 	"testing"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // This is what protects a sidecar that does not own its files, and so gets no lease.

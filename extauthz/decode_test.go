@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/rppm/rppm/internal/pep"
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 func marshalCheck(t testing.TB, http *auth.AttributeContext_HttpRequest) []byte {

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/rppm/rppm/internal/pep"
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 func TestTheGeneratedCodeReadsWhatWeMean(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"time"
 	"unique"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )

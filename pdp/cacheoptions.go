@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // CacheOptions limit the caching edges, and say which to compute in advance.

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/graph"
-	"github.com/rppm/rppm/internal/walk"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/engine/walk"
 )
 
 // A finder collects entities that might be permitted at the sought end of a request.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/scenario"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/cli/scenario"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
-	"github.com/rppm/rppm/internal/walk"
 )
 
 type duty struct {

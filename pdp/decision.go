@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/rppm/rppm/internal/walk"
+	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/pip"
 )
 

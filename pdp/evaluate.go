@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/store"
-	"github.com/rppm/rppm/internal/walk"
 	"github.com/rppm/rppm/pip"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )

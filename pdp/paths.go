@@ -5,10 +5,10 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/rppm/rppm/internal/pathcond"
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/engine/pathcond"
+	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/schema"
-	"github.com/rppm/rppm/internal/walk"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // maxNamedPaths also bounds how deep they can refer to one another.

@@ -8,10 +8,10 @@ import (
 	"strings"
 	"unique"
 
-	"github.com/rppm/rppm/internal/graph"
-	"github.com/rppm/rppm/internal/pathcond"
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/pip"
 )
 

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/graph"
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/schema"
-	"github.com/rppm/rppm/internal/walk"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 const always = "always"

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/problem"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 type rule struct {

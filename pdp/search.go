@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 )
 
 // A Page selects, in byte order, the first Limit results that follow After.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/pip/disk"

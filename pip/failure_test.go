@@ -10,11 +10,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/rig/storetest"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/memory"
-	"github.com/rppm/rppm/internal/store/storetest"
-	. "github.com/rppm/rppm/internal/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )

@@ -3,11 +3,11 @@ package pip
 import (
 	"fmt"
 
-	"github.com/rppm/rppm/internal/graph"
-	"github.com/rppm/rppm/internal/problem"
-	"github.com/rppm/rppm/internal/relfile"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // Files are relationships that were read from files. They never change.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/hashicorp/go-memdb"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/memory"

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 

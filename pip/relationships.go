@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 )

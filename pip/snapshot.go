@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/go-memdb"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 

@@ -3,7 +3,7 @@ package pip
 import (
 	"slices"
 
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 

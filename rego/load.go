@@ -20,9 +20,9 @@ import (
 	opa "github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
-	"github.com/rppm/rppm/internal/problem"
-	"github.com/rppm/rppm/internal/textfile"
-	"github.com/rppm/rppm/internal/yamlfile"
+	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
 const (

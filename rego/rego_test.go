@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/rego"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/harness"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/harness"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // spell expands a short form of an AuthZEN body.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/harness"
+	"github.com/rppm/rppm/internal/rig/harness"
 )
 
 // A requestCase is one row of the table that every front end must pass.

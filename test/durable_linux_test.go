@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // A limit of zero on the size of files makes the kernel refuse each write, as a full disk does.

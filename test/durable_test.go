@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // remembers checks that each edge is in the sidecar's history.

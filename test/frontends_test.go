@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rppm/rppm/internal/harness"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/harness"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // sendRaw writes the request byte for byte, which no HTTP client would.

@@ -18,8 +18,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/rppm/rppm/internal/harness"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/harness"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pip"
 )
 

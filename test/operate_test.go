@@ -15,8 +15,8 @@ import (
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 
-	"github.com/rppm/rppm/internal/harness"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/harness"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 func TestAHundredReloadsUnderLoad(t *testing.T) {

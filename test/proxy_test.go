@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/net/websocket"
 
-	"github.com/rppm/rppm/internal/harness"
-	. "github.com/rppm/rppm/internal/testkit"
+	"github.com/rppm/rppm/internal/rig/harness"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 func proxyTo(t *testing.T, backend string) string {

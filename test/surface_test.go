@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/rppm/rppm/internal/testkit"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 // exported describes each exported name of a package, with its fields and methods, one a line.

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/api"
-	"github.com/rppm/rppm/internal/problem"
-	"github.com/rppm/rppm/internal/relfile"
+	"github.com/rppm/rppm/internal/front/api"
+	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/pip"
 )
 

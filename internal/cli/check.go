@@ -8,11 +8,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/configschema"
-	"github.com/rppm/rppm/internal/problem"
-	"github.com/rppm/rppm/internal/scenario"
-	"github.com/rppm/rppm/internal/textfile"
-	"github.com/rppm/rppm/internal/yamlfile"
+	"github.com/rppm/rppm/internal/cli/scenario"
+	"github.com/rppm/rppm/internal/settings/configschema"
+	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
 func validateCommand() *cobra.Command {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // release is set by the linker in `make dist`.

@@ -19,11 +19,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/api"
 	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/settings"
-	"github.com/rppm/rppm/internal/textfile"
+	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/textfile"
 	"github.com/rppm/rppm/pip"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/api"
-	"github.com/rppm/rppm/internal/report"
+	"github.com/rppm/rppm/internal/front/api"
+	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
@@ -57,7 +57,7 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 	return cmd
 }
 
-func explain(cmd *cobra.Command, r *remote, args []string) (x report.Explanation, err error) {
+func explain(cmd *cobra.Command, r *remote, args []string) (x review.Explanation, err error) {
 	request := pdp.Request{Subject: args[0], Action: args[1], Object: args[2]}
 	if r.server == "" {
 		return explainFromFiles(cmd, request)
@@ -73,7 +73,7 @@ func explain(cmd *cobra.Command, r *remote, args []string) (x report.Explanation
 	return x, err
 }
 
-func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none report.Explanation, err error) {
+func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Explanation, err error) {
 	cfg, err := config.Load(configPath(cmd), config.Decisions)
 	if err != nil {
 		return none, err
@@ -94,5 +94,5 @@ func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none report.Expl
 	if errors.Is(err, pip.ErrInvalid) {
 		return none, err
 	}
-	return report.Explain(request, x, err), nil
+	return review.Explain(request, x, err), nil
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/report"
+	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pip"
 )
@@ -29,7 +29,7 @@ History is dashed. It comes from the configured store or, while a sidecar holds 
 	format := choice(cmd, "format", "the language of the diagram", "mermaid", "dot")
 	depth := cmd.Flags().Uint("depth", 2, "how many relationships to follow from the entity")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		var d *report.Diagram
+		var d *review.Diagram
 		if len(args) == 0 {
 			d, err = drawModel(cmd)
 		} else {
@@ -43,7 +43,7 @@ History is dashed. It comes from the configured store or, while a sidecar holds 
 	return cmd
 }
 
-func draw(cmd *cobra.Command, d *report.Diagram, format *oneOf) {
+func draw(cmd *cobra.Command, d *review.Diagram, format *oneOf) {
 	if format.word == "dot" {
 		cmd.Print(d.DOT())
 	} else {
@@ -51,7 +51,7 @@ func draw(cmd *cobra.Command, d *report.Diagram, format *oneOf) {
 	}
 }
 
-func drawModel(cmd *cobra.Command) (*report.Diagram, error) {
+func drawModel(cmd *cobra.Command) (*review.Diagram, error) {
 	file, err := deploy.ReadSettings(configPath(cmd), "model")
 	if err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func drawModel(cmd *cobra.Command) (*report.Diagram, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &report.Diagram{}
+	d := &review.Diagram{}
 	for _, typ := range file.Model.Types {
 		d.AddNode(typ)
 	}
@@ -75,7 +75,7 @@ func drawModel(cmd *cobra.Command) (*report.Diagram, error) {
 // An edgeSource is client.each, or the same from a graph in this process.
 type edgeSource func(ctx context.Context, what string, f pip.Filter, visit func(pip.HistoryEdge) bool) error
 
-func drawEntity(cmd *cobra.Command, r *remote, entity string, depth uint) (*report.Diagram, error) {
+func drawEntity(cmd *cobra.Command, r *remote, entity string, depth uint) (*review.Diagram, error) {
 	if _, _, err := schema.SplitEntity(entity); err != nil {
 		return nil, err
 	}
@@ -120,8 +120,8 @@ func localEdges(g *pip.Graph) edgeSource {
 }
 
 // neighbourhood draws the entity's own history, and the relationships around it, nearest first.
-func neighbourhood(cmd *cobra.Command, source edgeSource, entity string, depth uint) (*report.Diagram, error) {
-	d := &report.Diagram{}
+func neighbourhood(cmd *cobra.Command, source edgeSource, entity string, depth uint) (*review.Diagram, error) {
+	d := &review.Diagram{}
 	d.AddNode(entity)
 	var next []string
 	seen, cut := map[string]bool{entity: true}, false

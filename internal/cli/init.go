@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/configschema"
+	"github.com/rppm/rppm/internal/settings/configschema"
 )
 
 //go:embed starter

@@ -12,11 +12,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/backup"
 	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/server"
 	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/store/backup"
 	"github.com/rppm/rppm/pip"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/settings"
-	. "github.com/rppm/rppm/internal/testkit"
 )
 
 func TestAClientsTextStaysText(t *testing.T) {

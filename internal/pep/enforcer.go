@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/rppm/rppm/internal/identity"
 	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/rego"
 )

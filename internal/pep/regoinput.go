@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/strictjson"
+	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/rego"
 )
 

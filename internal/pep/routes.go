@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/problem"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // maxRoutes is several times the size of the largest public APIs.

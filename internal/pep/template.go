@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // A template is literals[0], variables[0], literals[1] and so on.

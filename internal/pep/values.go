@@ -3,9 +3,9 @@ package pep
 import (
 	"strings"
 
-	"github.com/rppm/rppm/internal/identity"
+	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/schema"
-	"github.com/rppm/rppm/internal/strictjson"
+	"github.com/rppm/rppm/internal/text/strictjson"
 )
 
 // values supplies a route's variables, parsing only the parts of the request that they name.

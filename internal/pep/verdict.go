@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/identity"
 	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/pdp"
 )
 

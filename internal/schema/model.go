@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/problem"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // maxTypes bounds the checks that consider every pair of types.

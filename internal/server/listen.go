@@ -21,9 +21,9 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 
 	_ "github.com/rppm/rppm/extauthz" // sets deploy.NewExtAuthzServer
-	"github.com/rppm/rppm/internal/api"
 	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/httpfront"
+	"github.com/rppm/rppm/internal/front/api"
+	"github.com/rppm/rppm/internal/front/httpfront"
 	"github.com/rppm/rppm/internal/settings"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/graph"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pdp"

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/rppm/rppm/internal/harness"
+	"github.com/rppm/rppm/internal/rig/harness"
 )
 
 type step struct {

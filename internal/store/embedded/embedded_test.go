@@ -14,9 +14,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"github.com/rppm/rppm/internal/rig/storetest"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/store"
-	"github.com/rppm/rppm/internal/store/storetest"
-	. "github.com/rppm/rppm/internal/testkit"
 )
 
 func TestContract(t *testing.T) {

@@ -3,9 +3,9 @@ package memory_test
 import (
 	"testing"
 
+	"github.com/rppm/rppm/internal/rig/storetest"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/memory"
-	"github.com/rppm/rppm/internal/store/storetest"
 )
 
 func TestContract(t *testing.T) {

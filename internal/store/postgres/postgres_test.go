@@ -10,10 +10,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/rppm/rppm/internal/harness"
+	"github.com/rppm/rppm/internal/rig/harness"
+	"github.com/rppm/rppm/internal/rig/storetest"
+	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/store"
-	"github.com/rppm/rppm/internal/store/storetest"
-	. "github.com/rppm/rppm/internal/testkit"
 )
 
 var (

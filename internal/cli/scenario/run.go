@@ -1,0 +1,142 @@
+package scenario
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/source/relfile"
+	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/yamlfile"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+	"github.com/rppm/rppm/rego"
+)
+
+type runner struct {
+	Result
+	path     string
+	text     []byte
+	file     file
+	decoder  yamlfile.Decoder
+	problems problem.List
+
+	model  *schema.Model
+	graph  *pip.Graph
+	engine *pdp.Engine
+	rego   *rego.Check
+}
+
+// Run runs one file on a fresh state in memory. It stops at the first step that
+// fails, as the later ones rest on it.
+func Run(ctx context.Context, path string) (Result, error) {
+	r := &runner{path: path}
+	if err := r.read(); err != nil {
+		return r.Result, err
+	}
+	if cfg := r.configuration(); len(r.problems) == 0 {
+		r.problems.Add("", r.run(ctx, cfg))
+	}
+	return r.Result, r.decoder.Place(r.text, r.problems).Err()
+}
+
+func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
+	if r.model, err = schema.Compile(cfg.Model.Types, cfg.Model.Labels); err != nil {
+		return err
+	}
+	if r.graph, err = pip.Open(ctx, cfg.Model, pip.Options{}); err != nil {
+		return err
+	}
+	defer r.graph.Close()
+	if r.engine, err = pdp.New(ctx, r.graph, cfg.Policy, cfg.Cache); err != nil {
+		return err
+	}
+	defer r.engine.Close()
+	r.rego = cfg.Rego
+
+	// The files' relationships are written like the rest, so that a step can remove one.
+	given := r.relationships(r.file.Given, r.model.CheckEdge)
+	if cfg.Files != nil {
+		files := graph.ViewOf(cfg.Files)
+		for e := range files.Edges() {
+			given = append(given, pip.Relationship(files.Spell(e)))
+		}
+	}
+	if _, err := r.graph.Write(ctx, given, nil); err != nil {
+		return err
+	}
+	for i := 0; i < len(r.file.Steps) && len(r.problems) == 0; i++ {
+		field := fmt.Sprintf("steps[%d]", i)
+		r.problems.Add(field, r.step(ctx, field, &r.file.Steps[i]))
+	}
+	return nil
+}
+
+// relationships leaves out, and notes, those that are malformed.
+func (r *runner) relationships(nodes []yaml.Node, check func(from, label, to string) error) (list []pip.Relationship) {
+	for i := range nodes {
+		e, err := relfile.FromNode(r.path, &nodes[i])
+		if err != nil {
+			r.problems.Add("", err)
+		} else if err := check(e.From, e.Label, e.To); err != nil {
+			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "%v", err))
+		} else {
+			list = append(list, pip.Relationship(e))
+		}
+	}
+	return list
+}
+
+func (r *runner) step(ctx context.Context, field string, s *step) error {
+	count := func(keys ...string) int {
+		return len(slices.DeleteFunc(keys, func(key string) bool { return !r.decoder.Has(field + "." + key) }))
+	}
+	decisions, writes, checks := count("allow", "deny"), min(1, count("add", "remove")), count("history")
+	switch {
+	case decisions+writes+checks != 1:
+		return errors.New("a step is one of allow, deny, history, and add or remove")
+	case decisions == 1:
+		return r.decide(ctx, s, count("allow") == 1, count("principals") == 1)
+	case count("principals", "outcome", "properties", "context", "input") > 0:
+		return errors.New("principals, outcome, properties, context and input go with allow or deny")
+	case writes == 1:
+		_, err := r.graph.Write(ctx, r.relationships(s.Add, r.model.CheckEdge), r.relationships(s.Remove, r.model.CheckEdge))
+		return err
+	}
+	return r.checkHistory(ctx, r.relationships(s.History, func(_, label, _ string) error { return schema.CheckHistoryLabel(label) }))
+}
+
+func (r *runner) checkHistory(ctx context.Context, want []pip.Relationship) error {
+	history, err := r.graph.History(ctx, pip.Filter{}, pip.Relationship{}, math.MaxInt)
+	if err != nil {
+		return err
+	}
+	met := map[pip.Relationship]bool{}
+	for _, edge := range want {
+		met[edge] = false
+	}
+	var differences []string
+	for _, edge := range history {
+		if _, wanted := met[edge.Relationship]; !wanted {
+			differences = append(differences, "unexpected: "+edge.String())
+		}
+		met[edge.Relationship] = true
+	}
+	for _, edge := range want {
+		if !met[edge] {
+			differences = append(differences, "missing: "+edge.String())
+		}
+	}
+	if len(differences) > 0 {
+		return fmt.Errorf("the history differs\n  %s", strings.Join(differences, "\n  "))
+	}
+	return nil
+}

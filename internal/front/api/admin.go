@@ -1,0 +1,174 @@
+package api
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/review"
+	"github.com/rppm/rppm/internal/store/backup"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+	"github.com/rppm/rppm/rego"
+)
+
+// The bodies of the admin routes, which the command line shares.
+type (
+	// Write is the body of POST /v1/relationships.
+	Write struct {
+		Add    []pip.Relationship `json:"add,omitempty"`
+		Remove []pip.Relationship `json:"remove,omitempty"`
+	}
+	// Written is its reply.
+	Written struct {
+		Revision uint64 `json:"revision"`
+	}
+	// Erased is the reply of DELETE /v1/history.
+	Erased struct {
+		Erased int `json:"erased"`
+	}
+	// Explain is the body of POST /v1/explain.
+	Explain struct {
+		Subject string `json:"subject"`
+		Object  string `json:"object"`
+		Action  string `json:"action"`
+	}
+)
+
+func (s *server) writeRelationships(w http.ResponseWriter, r *http.Request) (any, error) {
+	var write Write
+	if err := readJSON(w, r, &write, true); err != nil {
+		return nil, err
+	}
+	if count := len(write.Add) + len(write.Remove); count > maxWrite {
+		return nil, statusError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the write has %d relationships; the limit is %d", count, maxWrite)}
+	}
+	revision, err := s.graph.Write(r.Context(), write.Add, write.Remove)
+	return Written{revision}, err
+}
+
+// readFilter is strict because a filter that is misspelt or empty would otherwise select, and erase, more.
+func readFilter(r *http.Request, more ...string) (pip.Filter, url.Values, error) {
+	filters := []string{"from", "label", "to"}
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return pip.Filter{}, nil, badRequest("the query is malformed: %v", err)
+	}
+	for key, values := range query {
+		switch isFilter := slices.Contains(filters, key); {
+		case !isFilter && !slices.Contains(more, key):
+			return pip.Filter{}, nil, badRequest("unknown parameter %.80q; this route takes %s", key, strings.Join(append(filters, more...), ", "))
+		case len(values) > 1 || isFilter && values[0] == "" && r.Method == http.MethodDelete:
+			return pip.Filter{}, nil, badRequest("parameter %s is repeated or empty", key)
+		}
+	}
+	return pip.Filter{From: query.Get("from"), Label: query.Get("label"), To: query.Get("to")}, query, nil
+}
+
+// list serves one page under name.
+func list[T any](r *http.Request, name string, key func(T) pip.Relationship, read func(pip.Filter, pip.Relationship, int) ([]T, error)) (any, error) {
+	filter, query, err := readFilter(r, "limit", "page_token")
+	if err != nil {
+		return nil, err
+	}
+	limit := 0
+	if text := query.Get("limit"); text != "" {
+		if limit, err = strconv.Atoi(text); err != nil {
+			return nil, badRequest("limit must be a whole number")
+		}
+	}
+	size, err := pageSize(limit)
+	if err != nil {
+		return nil, err
+	}
+	asked := fmt.Sprintf("%s %q", name, filter)
+	after, err := decodeToken[pip.Relationship](query.Get("page_token"), asked)
+	if err != nil {
+		return nil, err
+	}
+	found, err := read(filter, after, size+1)
+	page, token := cutPage(found, size, asked, key)
+	return map[string]any{name: page, "next_page_token": token}, err
+}
+
+func (s *server) listRelationships(_ http.ResponseWriter, r *http.Request) (any, error) {
+	return list(r, "relationships", func(r pip.Relationship) pip.Relationship { return r }, s.graph.Relationships)
+}
+
+func (s *server) listHistory(_ http.ResponseWriter, r *http.Request) (any, error) {
+	return list(r, "history", func(e pip.HistoryEdge) pip.Relationship { return e.Relationship },
+		func(filter pip.Filter, after pip.Relationship, limit int) ([]pip.HistoryEdge, error) {
+			return s.graph.History(r.Context(), filter, after, limit)
+		})
+}
+
+func (s *server) eraseHistory(_ http.ResponseWriter, r *http.Request) (any, error) {
+	filter, _, err := readFilter(r)
+	if err != nil {
+		return nil, err
+	}
+	erased, err := s.graph.EraseHistory(r.Context(), filter)
+	return Erased{erased}, err
+}
+
+func (s *server) explain(w http.ResponseWriter, r *http.Request) (any, error) {
+	var q Explain
+	if err := readJSON(w, r, &q, true); err != nil {
+		return nil, err
+	}
+	request := pdp.Request{Subject: q.Subject, Object: q.Object, Action: q.Action}
+	var x pdp.Explanation
+	err := s.enforcer.WithState(func(state *pep.State) (err error) {
+		request.Policy, request.PostCheck = state.Policy, state.Rego.PostCheck(rego.Input{}, nil)
+		x, err = s.enforcer.Engine.Explain(r.Context(), request)
+		return err
+	})
+	if errors.Is(err, pip.ErrInvalid) {
+		return nil, err
+	}
+	return review.Explain(request, x, err), nil
+}
+
+// A stream gives a transfer of any length fresh deadlines for as long as it keeps moving.
+type stream struct {
+	w       http.ResponseWriter
+	body    io.Reader
+	started bool
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	extendDeadlines(s.w)
+	return s.body.Read(p)
+}
+
+func (s *stream) Write(p []byte) (int, error) {
+	extendDeadlines(s.w)
+	s.started = true
+	return s.w.Write(p)
+}
+
+func (s *server) export(w http.ResponseWriter, r *http.Request) (any, error) {
+	w.Header().Set("Content-Type", "application/jsonl")
+	out := &stream{w: w}
+	_, err := backup.Export(r.Context(), graph.SystemOf(s.graph), out)
+	if err != nil && out.started {
+		s.log.Error("an export broke off", "error", err)
+		panic(http.ErrAbortHandler) // the status has gone; only a broken connection can still tell the client
+	}
+	return nil, err
+}
+
+func (s *server) importAll(w http.ResponseWriter, r *http.Request) (any, error) {
+	counts, err := backup.Import(r.Context(), graph.SystemOf(s.graph), &stream{w: w, body: r.Body})
+	if err == nil {
+		s.log.Info("imported", "relationships", counts.Relationships, "history", counts.History, "misfits", counts.Misfits)
+	}
+	return counts, err
+}

@@ -1,0 +1,160 @@
+// Package api serves decisions (OpenID AuthZEN 1.0), searches, relationships and history as JSON over HTTP.
+package api
+
+import (
+	"context"
+	"crypto/subtle"
+	_ "embed"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/pip"
+)
+
+const (
+	// requestTimeout bounds a whole request, slow client included. Export and import get it anew with each piece.
+	requestTimeout = 30 * time.Second
+	// maxBodyBytes holds the largest write with ids of ordinary length.
+	maxBodyBytes = 4 << 20
+	maxBatch     = 1000
+	maxWrite     = 10_000
+	defaultPage  = 1000
+	maxPage      = 10_000
+)
+
+//go:embed openapi.json
+var openAPI []byte
+
+// access is the least token that a route takes.
+type access uint8
+
+const (
+	open access = iota
+	decide
+	admin
+)
+
+type route struct {
+	pattern string
+	access  access
+	// handle returns the reply to send as JSON, or nil if it has answered itself.
+	handle  func(*server, http.ResponseWriter, *http.Request) (any, error)
+	streams bool
+}
+
+var routes = []route{
+	{pattern: "GET /.well-known/authzen-configuration", access: open, handle: (*server).discovery},
+	{pattern: "POST /access/v1/evaluation", access: decide, handle: (*server).evaluation},
+	{pattern: "POST /access/v1/evaluations", access: decide, handle: (*server).evaluations},
+	{pattern: "POST /access/v1/search/subject", access: decide, handle: (*server).searchSubjects},
+	{pattern: "POST /access/v1/search/resource", access: decide, handle: (*server).searchResources},
+	{pattern: "POST /access/v1/search/action", access: decide, handle: (*server).searchActions},
+	{pattern: "POST /v1/relationships", access: admin, handle: (*server).writeRelationships},
+	{pattern: "GET /v1/relationships", access: admin, handle: (*server).listRelationships},
+	{pattern: "GET /v1/history", access: admin, handle: (*server).listHistory},
+	{pattern: "DELETE /v1/history", access: admin, handle: (*server).eraseHistory},
+	{pattern: "POST /v1/explain", access: admin, handle: (*server).explain},
+	{pattern: "GET /v1/export", access: admin, handle: (*server).export, streams: true},
+	{pattern: "POST /v1/import", access: admin, handle: (*server).importAll, streams: true},
+	{pattern: "GET /openapi.json", access: admin, handle: (*server).describe},
+}
+
+type server struct {
+	enforcer *pep.Enforcer
+	graph    *pip.Graph
+	parts    func() *deploy.Parts
+	log      *slog.Logger
+}
+
+// New returns the API. parts returns the configuration in force.
+func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *deploy.Parts, log *slog.Logger) http.Handler {
+	s := &server{enforcer, graph, parts, log}
+	mux := http.NewServeMux()
+	for _, rt := range routes {
+		mux.HandleFunc(rt.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(rt, w, r) })
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if id := r.Header.Get("X-Request-ID"); id != "" {
+			w.Header().Set("X-Request-ID", id)
+		}
+		w.Header().Set("Cache-Control", "no-store")
+		extendDeadlines(w)
+		// Without a token, not even which routes exist is to be learnt.
+		if _, pattern := mux.Handler(r); pattern == "" && s.accessOf(r) == open {
+			writeError(w, errUnauthorized)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+}
+
+func (s *server) serve(rt route, w http.ResponseWriter, r *http.Request) {
+	if has := s.accessOf(r); has == open && rt.access != open {
+		writeError(w, errUnauthorized)
+		return
+	} else if has < rt.access {
+		writeError(w, statusError{http.StatusForbidden, "this route takes the admin token"})
+		return
+	}
+	if !rt.streams {
+		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout-time.Second)
+		defer cancel()
+		r = r.WithContext(ctx)
+		defer func() {
+			if cause := recover(); cause != nil {
+				s.log.Error("a request panicked", "route", rt.pattern, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
+				writeError(w, statusError{http.StatusServiceUnavailable, "internal error"})
+			}
+		}()
+	}
+	if reply, err := rt.handle(s, w, r); err != nil {
+		writeError(w, err)
+	} else if reply != nil {
+		writeJSON(w, http.StatusOK, "application/json", reply)
+	}
+}
+
+func (s *server) accessOf(r *http.Request) access {
+	secret, isBearer := identity.BearerToken(r.Header.Get("Authorization"))
+	given, parts := deploy.HashToken(secret), s.parts()
+	is := func(token *deploy.Token) bool {
+		return token != nil && subtle.ConstantTimeCompare(token[:], given[:]) == 1
+	}
+	switch isAdmin, isDecide := is(parts.AdminToken), is(parts.DecideToken); {
+	case isBearer && isAdmin:
+		return admin
+	case isBearer && isDecide:
+		return decide
+	}
+	return open
+}
+
+func (s *server) discovery(_ http.ResponseWriter, r *http.Request) (any, error) {
+	base := "http://" + r.Host
+	if r.TLS != nil {
+		base = "https://" + r.Host
+	}
+	if api := s.parts().Settings.API; api != nil && api.PublicURL != "" {
+		base = strings.TrimSuffix(api.PublicURL, "/")
+	}
+	return map[string]string{
+		"policy_decision_point":       base,
+		"access_evaluation_endpoint":  base + "/access/v1/evaluation",
+		"access_evaluations_endpoint": base + "/access/v1/evaluations",
+		"search_subject_endpoint":     base + "/access/v1/search/subject",
+		"search_resource_endpoint":    base + "/access/v1/search/resource",
+		"search_action_endpoint":      base + "/access/v1/search/action",
+	}, nil
+}
+
+func (s *server) describe(http.ResponseWriter, *http.Request) (any, error) {
+	return json.RawMessage(openAPI), nil
+}

@@ -1,0 +1,139 @@
+// Package review presents explanations and graphs: as JSON, as text and as diagrams.
+package review
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+// An Explanation is the reply of POST /v1/explain.
+type Explanation struct {
+	Subject    string   `json:"subject"`
+	Action     string   `json:"action"`
+	Object     string   `json:"object"`
+	Outcome    string   `json:"outcome"`
+	Principals []string `json:"principals"`
+	Matches    []Match  `json:"matches"`
+
+	DecidedBy string           `json:"decided_by,omitempty"`
+	Reason    string           `json:"reason"`
+	History   *pip.HistoryEdge `json:"history,omitempty"`
+
+	Cache           string `json:"cache"` // "hit" or "miss"
+	EntitiesVisited int    `json:"entities_visited"`
+	EdgesConsidered int    `json:"edges_considered"`
+}
+
+// A Match is a pdp.Match.
+type Match struct {
+	Principal string `json:"principal"`
+	Rule      int    `json:"rule"`
+	Walks     []Walk `json:"walks"`
+}
+
+// A Walk is a pdp.Walk.
+type Walk struct {
+	Path  string `json:"path"`
+	Start string `json:"start,omitempty"`
+	Steps []Step `json:"steps"`
+}
+
+// A Step is a pdp.Step.
+type Step struct {
+	Label    string `json:"label"`
+	To       string `json:"to"`
+	Reversed bool   `json:"reversed,omitempty"`
+}
+
+// Explain puts what Engine.Explain returned into the API's form.
+func Explain(request pdp.Request, x pdp.Explanation, err error) Explanation {
+	reply := Explanation{
+		Subject: request.Subject, Action: request.Action, Object: request.Object,
+		Outcome: x.Outcome.String(), Principals: append([]string{}, x.Principals...), Matches: []Match{},
+		DecidedBy: x.DecidedBy, Reason: x.Reason, History: x.History,
+		Cache: "miss", EntitiesVisited: x.EntitiesVisited, EdgesConsidered: x.EdgesConsidered,
+	}
+	if x.CacheHit {
+		reply.Cache = "hit"
+	}
+	if err != nil {
+		reply.Reason = err.Error()
+	}
+	for _, m := range x.Matches {
+		match := Match{Principal: m.Principal, Rule: m.Rule}
+		for _, w := range m.Walks {
+			steps := make([]Step, len(w.Steps))
+			for i, step := range w.Steps {
+				steps[i] = Step(step)
+			}
+			match.Walks = append(match.Walks, Walk{w.Path, w.Start, steps})
+		}
+		reply.Matches = append(reply.Matches, match)
+	}
+	return reply
+}
+
+// Text is the explanation for a terminal.
+func (x Explanation) Text() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s: %s %s %s\n", x.Outcome, x.Subject, x.Action, x.Object)
+	for _, m := range x.Matches {
+		fmt.Fprintf(&text, "\nprincipal %s (principals[%d])\n", m.Principal, m.Rule)
+		for _, w := range m.Walks {
+			fmt.Fprintf(&text, "  %s\n", w.Path)
+			if w.Start != "" {
+				fmt.Fprintf(&text, "    %s\n", w)
+			}
+		}
+	}
+	if x.DecidedBy == "" {
+		fmt.Fprintf(&text, "\n%s\n", x.Reason)
+	} else {
+		fmt.Fprintf(&text, "\ndecided by %s: %s\n", x.DecidedBy, x.Reason)
+	}
+	if x.History != nil && !x.History.At.IsZero() {
+		fmt.Fprintf(&text, "history: %s, since %s\n", x.History.Relationship, x.History.At.Format(time.RFC3339))
+	}
+	fmt.Fprintf(&text, "cache %s; %d entities visited, %d edges considered\n", x.Cache, x.EntitiesVisited, x.EdgesConsidered)
+	return text.String()
+}
+
+func (w Walk) String() string {
+	text := []string{w.Start}
+	for _, step := range w.Steps {
+		if step.Reversed {
+			text = append(text, "<-"+step.Label+"-", step.To)
+		} else {
+			text = append(text, "-"+step.Label+"->", step.To)
+		}
+	}
+	return strings.Join(text, " ")
+}
+
+// Diagram draws the walks, and the history edge behind a constraint.
+func (x Explanation) Diagram() *Diagram {
+	d := &Diagram{}
+	d.AddNode(x.Subject)
+	d.AddNode(x.Object)
+	for _, m := range x.Matches {
+		for _, w := range m.Walks {
+			at := w.Start
+			for _, step := range w.Steps {
+				edge := pip.Relationship{From: at, Label: step.Label, To: step.To}
+				if step.Reversed {
+					edge.From, edge.To = edge.To, edge.From
+				}
+				d.AddEdge(edge, false)
+				at = step.To
+			}
+		}
+	}
+	if x.History != nil {
+		d.AddEdge(x.History.Relationship, false)
+	}
+	return d
+}

@@ -1,0 +1,273 @@
+// Package storetest is the contract that every store.Store meets.
+package storetest
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/store"
+)
+
+// An Opener opens one store again and again. The suite closes each before it opens the next.
+type Opener func() store.Store
+
+// Run runs the suite. fresh returns an Opener for a store that is empty.
+func Run(t *testing.T, fresh func(*testing.T) Opener) {
+	for name, test := range map[string]func(*testing.T, Opener){
+		"relationships are a set, removals first": relationships,
+		"history keeps its first time":            firstTime,
+		"filters and pages":                       filters,
+		"erasing":                                 erasing,
+		"text is intact and in byte order":        text,
+		"a failed build writes nothing":           failedBuild,
+		"a stale or foreign position is caught":   positions,
+		"a snapshot stands still":                 isolation,
+		"updates take turns":                      turns,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, fresh(t)) })
+	}
+}
+
+// Start is the time of the suite's first records.
+var Start = time.Date(2026, 1, 2, 3, 4, 5, 678901000, time.UTC)
+
+// Edge is short for the struct.
+func Edge(from, label, to string) store.Edge { return store.Edge{From: from, Label: label, To: to} }
+
+// Records gives edges one time.
+func Records(at time.Time, edges ...store.Edge) []store.Record {
+	records := make([]store.Record, len(edges))
+	for i, e := range edges {
+		records[i] = store.Record{Edge: e, At: at}
+	}
+	return records
+}
+
+// Contents is all that a store holds.
+type Contents struct {
+	Position      store.Position
+	Relationships []store.Edge
+	History       []store.Record
+	Labels        map[string]int64
+}
+
+// Read reads a whole store.
+func Read(t *testing.T, s store.Store) (c Contents) {
+	t.Helper()
+	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) (err error) {
+		c.Position, c.History = snapshot.Position(), history(t, snapshot, store.Filter{}, store.Edge{}, 0)
+		c.Labels, err = snapshot.Labels()
+		return errors.Join(err, snapshot.Relationships(func(e store.Edge) error {
+			c.Relationships = append(c.Relationships, e)
+			return nil
+		}))
+	}))
+	return c
+}
+
+// Try commits a batch after the given position.
+func Try(s store.Store, at store.Position, batch store.Batch) (store.Result, error) {
+	return s.Update(context.Background(), at, func(store.Log) (store.Batch, error) { return batch, nil })
+}
+
+// Position returns where a store is.
+func Position(t *testing.T, s store.Store) (at store.Position) {
+	t.Helper()
+	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) error {
+		at = snapshot.Position()
+		return nil
+	}))
+	return at
+}
+
+// Commit commits a batch that must succeed.
+func Commit(t *testing.T, s store.Store, batch store.Batch) store.Result {
+	t.Helper()
+	at := Position(t, s)
+	result := testkit.Must(Try(s, at, batch))(t)
+	testkit.Equal(t, result.Position.Revision, at.Revision+1)
+	return result
+}
+
+func history(t *testing.T, s store.Snapshot, f store.Filter, after store.Edge, limit int) (records []store.Record) {
+	t.Helper()
+	testkit.OK(t, s.History(f, after, func(r store.Record) error {
+		if records = append(records, r); len(records) == limit {
+			return store.ErrStop
+		}
+		return nil
+	}))
+	return records
+}
+
+func use(t *testing.T, open Opener) store.Store {
+	s := open()
+	t.Cleanup(func() { testkit.OK(t, s.Close()) })
+	return s
+}
+
+func relationships(t *testing.T, open Opener) {
+	s := use(t, open)
+	a, b, c := Edge("u:a", "r", "o:1"), Edge("u:b", "r", "o:1"), Edge("u:c", "r", "o:1")
+	Commit(t, s, store.Batch{Add: []store.Edge{b, a, a}, Remove: []store.Edge{c}})
+	Commit(t, s, store.Batch{Add: []store.Edge{a}, Remove: []store.Edge{a, b, b}})
+	Commit(t, s, store.Batch{})
+	testkit.Equal(t, Read(t, s).Relationships, []store.Edge{a})
+}
+
+func firstTime(t *testing.T, open Opener) {
+	s := use(t, open)
+	a, b := Edge("u:a", "allowed(read)", "o:1"), Edge("u:b", "allowed(read)", "o:1")
+	later, earlier := Start.Add(time.Hour), Start.Add(-time.Hour)
+	Commit(t, s, store.Batch{Record: slices.Concat(Records(later, a), Records(Start.Add(999), a, b))})
+	Commit(t, s, store.Batch{Record: slices.Concat(Records(later, a), Records(earlier, b))})
+	got := Read(t, s)
+	testkit.Equal(t, got.History, slices.Concat(Records(Start, a), Records(earlier, b)))
+	testkit.Equal(t, got.Labels, map[string]int64{"allowed(read)": 2})
+}
+
+// grid has ids and labels that are prefixes of one another.
+func grid() (edges []store.Edge) {
+	for _, label := range []string{"allowed(a)", "allowed(a.b)", "denied(a)"} {
+		for _, from := range []string{"u:1", "u:10", "u:2"} {
+			for i := range 120 {
+				edges = append(edges, Edge(from, label, fmt.Sprint("o:", i)))
+			}
+		}
+	}
+	slices.SortFunc(edges, store.Edge.Compare)
+	return edges
+}
+
+func someFilters() (all []store.Filter) {
+	for _, from := range []string{"", "u:1", "u:9"} {
+		for _, label := range []string{"", "allowed(a)", "allowed(*)", "blocked(*)"} {
+			all = append(all, store.Filter{From: from, Label: label}, store.Filter{From: from, Label: label, To: "o:1"})
+		}
+	}
+	return all
+}
+
+func filters(t *testing.T, open Opener) {
+	s, all := use(t, open), Records(Start, grid()...)
+	Commit(t, s, store.Batch{Record: all})
+	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) error {
+		for _, f := range someFilters() {
+			var got []store.Record
+			for page := history(t, snapshot, f, store.Edge{}, 300); len(page) > 0; page = history(t, snapshot, f, page[len(page)-1].Edge, 300) {
+				got = append(got, page...)
+			}
+			testkit.Equal(t, got, slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return !f.Matches(r.Edge) }))
+		}
+		return nil
+	}))
+}
+
+func erasing(t *testing.T, open Opener) {
+	s, all := use(t, open), Records(Start, grid()...)
+	for _, f := range someFilters()[1:] {
+		// What the same batch records is erased too, and a filter given twice counts once.
+		result := Commit(t, s, store.Batch{Record: all, Erase: []store.Filter{f, f}})
+		kept := slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return f.Matches(r.Edge) })
+		counts := map[string]int64{}
+		for _, r := range kept {
+			counts[r.Label]++
+		}
+		got := Read(t, s)
+		testkit.Equal(t, result.Erased, len(all)-len(kept))
+		testkit.Equal(t, got.History, kept)
+		testkit.Equal(t, got.Labels, counts)
+	}
+}
+
+func text(t *testing.T, open Opener) {
+	long := func() (id string) { // random, so that it cannot be compressed
+		for len(id) < 1024 {
+			id += rand.Text()
+		}
+		return id[:1024]
+	}
+	var edges, recorded []store.Edge
+	for _, id := range []string{"a.b+c@example.com", "auth0|42", "spiffe://td/ns/x", "a#b", "Zoë", "Bob", "bob", "*", `'; --"\{a,b}`, "NULL", "%_", " ", "😀", long()} {
+		edges, recorded = append(edges, Edge("u:"+id, "r", "o:"+long())), append(recorded, Edge("u:"+id, "allowed(a:b/c)", "o:"+long()))
+	}
+	s := open()
+	result := Commit(t, s, store.Batch{Add: edges, Record: Records(Start, recorded...)})
+	testkit.OK(t, s.Close())
+
+	slices.SortFunc(edges, store.Edge.Compare)
+	slices.SortFunc(recorded, store.Edge.Compare)
+	testkit.Equal(t, Read(t, use(t, open)), Contents{result.Position, edges, Records(Start, recorded...), map[string]int64{"allowed(a:b/c)": int64(len(edges))}})
+}
+
+func failedBuild(t *testing.T, open Opener) {
+	s, refusal := use(t, open), errors.New("no")
+	before := Read(t, s)
+	_, err := s.Update(context.Background(), before.Position, func(store.Log) (store.Batch, error) { return store.Batch{Add: grid()}, refusal })
+	testkit.Is(t, err, refusal)
+	testkit.Equal(t, Read(t, s), before)
+	Commit(t, s, store.Batch{})
+}
+
+func positions(t *testing.T, open Opener) {
+	s, ctx := use(t, open), context.Background()
+	first := Commit(t, s, store.Batch{}).Position
+	batch := store.Batch{Remove: grid()[:1], Add: grid()[1:2], Record: Records(Start, grid()[2]), Erase: []store.Filter{{Label: "denied(*)"}}}
+	second := Commit(t, s, batch).Position
+
+	testkit.Equal(t, testkit.Must(s.Since(ctx, second))(t), store.Log{End: second})
+	// Only a store that nobody else can write to may do without a log.
+	if log, err := s.Since(ctx, first); s.Hints() != nil || err == nil {
+		testkit.OK(t, err)
+		testkit.Equal(t, log, store.Log{Batches: []store.Batch{batch}, End: second})
+	} else {
+		testkit.Is(t, err, store.ErrLostTrack)
+	}
+	for _, foreign := range []store.Position{second.Next(), {Revision: second.Revision, Token: 1}, {Revision: first.Revision, Token: 1}} {
+		_, err := s.Since(ctx, foreign)
+		testkit.Is(t, err, store.ErrLostTrack)
+		_, err = Try(s, foreign, batch)
+		testkit.Is(t, err, store.ErrLostTrack)
+	}
+	testkit.Equal(t, Position(t, s), second)
+}
+
+func isolation(t *testing.T, open Opener) {
+	s := use(t, open)
+	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) error {
+		Commit(t, s, store.Batch{Record: Records(Start, grid()...)})
+		testkit.Equal(t, history(t, snapshot, store.Filter{Label: "denied(a)"}, store.Edge{}, 0), nil)
+		return nil
+	}))
+}
+
+// turns has each update record the revision that it saw. Two that saw the same would leave one record.
+func turns(t *testing.T, open Opener) {
+	const writers, each = 4, 10
+	s := use(t, open)
+	var all sync.WaitGroup
+	for range writers {
+		all.Go(func() {
+			for done := 0; done < each; {
+				_, err := s.Update(context.Background(), Position(t, s), func(missed store.Log) (store.Batch, error) {
+					return store.Batch{Record: Records(Start, Edge("u:1", "allowed(a)", fmt.Sprint("revision:", missed.End.Revision)))}, nil
+				})
+				if err == nil {
+					done++
+				} else if !errors.Is(err, store.ErrLostTrack) {
+					t.Error(err)
+					return
+				}
+			}
+		})
+	}
+	all.Wait()
+	testkit.Equal(t, len(Read(t, s).History), writers*each)
+}

@@ -1,0 +1,80 @@
+// Package configschema derives the configuration's JSON Schema from the structs that it is decoded into.
+package configschema
+
+import (
+	"encoding/json"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/yamlfile"
+)
+
+type node = map[string]any
+
+// fromEnvironment stands in for any scalar.
+var fromEnvironment = node{"type": "string", "pattern": `\$\{`}
+
+// JSON returns the schema.
+func JSON() string {
+	definitions := node{}
+	root := object(reflect.TypeFor[settings.File](), definitions)
+	root["$schema"], root["title"], root["definitions"] = "http://json-schema.org/draft-07/schema#", "RPPM Sidecar configuration", definitions
+	text, _ := json.MarshalIndent(root, "", "  ") // never fails for these types
+	return string(text) + "\n"
+}
+
+func of(t reflect.Type, definitions node) node {
+	either := func(choices ...any) node { return node{"anyOf": choices} }
+	switch kind := t.Kind(); {
+	case t == reflect.TypeFor[time.Duration]():
+		return either(node{"type": "string", "pattern": `^(0|([0-9.]+(ns|us|µs|ms|s|m|h))+|[0-9.]+d)$`}, node{"const": 0}, fromEnvironment)
+	case kind == reflect.Pointer:
+		return of(t.Elem(), definitions)
+	case kind == reflect.Slice:
+		item := of(t.Elem(), definitions)
+		return either(node{"type": []string{"array", "null"}, "items": item}, item)
+	case kind == reflect.Map:
+		return node{"type": []string{"object", "null"}, "additionalProperties": of(t.Elem(), definitions)}
+	case kind == reflect.Struct:
+		if definitions[t.Name()] == nil {
+			definitions[t.Name()] = object(t, definitions)
+		}
+		reference := node{"$ref": "#/definitions/" + t.Name()}
+		if _, hasShorthand := settings.Shorthand[t]; hasShorthand {
+			return either(node{"type": "string"}, reference)
+		}
+		return node{"allOf": []any{reference}} // a bare $ref would hide the description beside it
+	case kind == reflect.Bool:
+		return either(node{"type": "boolean"}, fromEnvironment)
+	case kind == reflect.Int:
+		return either(node{"type": "integer", "minimum": 0}, fromEnvironment)
+	case kind == reflect.Float64:
+		return either(node{"type": "number"}, fromEnvironment)
+	}
+	// The sidecar reads any scalar as text, whatever an editor's YAML makes of it.
+	return node{"type": []string{"string", "number", "boolean"}}
+}
+
+func object(t reflect.Type, definitions node) node {
+	properties, required := node{}, []string{}
+	for key, field := range yamlfile.Keys(t) {
+		owner := t
+		if len(field.Index) > 1 {
+			owner = t.Field(field.Index[0]).Type
+		}
+		about, property := keys[owner.Name()+"."+key], of(field.Type, definitions)
+		if about.words != "" {
+			property = node{"anyOf": []any{node{"enum": strings.Fields(about.words)}, fromEnvironment}}
+		}
+		property["description"], properties[key] = about.text, property
+		// Only ext_authz is a bare Listener, and it has a default address.
+		if about.required && t != reflect.TypeFor[settings.Listener]() {
+			required = append(required, key)
+		}
+	}
+	slices.Sort(required)
+	return node{"type": "object", "properties": properties, "required": required, "additionalProperties": false}
+}

@@ -1,0 +1,49 @@
+package strictjson
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+	"testing"
+
+	. "github.com/rppm/rppm/internal/rig/testkit"
+)
+
+var doubtful = map[string]string{
+	`[{"a": {"k": 1, "K": 2}}]`: "repeated",
+	"{\"s\": 1, \"\u017f\": 2}": "repeated", // Go's decoder folds the long s too
+	`"\udc00"`:                  "surrogate",
+	`"\ud83dx"`:                 "surrogate",
+	strings.Repeat("9", 101):    "digits",
+	`1e99999`:                   "exponent",
+	strings.Repeat("[", 200):    "nests",
+	`{} {}`:                     "not JSON",
+	`{"a": 1,}`:                 "not JSON",
+	"\"\xff\"":                  "not JSON",
+}
+
+func TestWhatHasTwoReadingsIsRefused(t *testing.T) {
+	for text, want := range doubtful {
+		_, err := Whole([]byte(text))
+		Fails(t, err, want)
+	}
+	Equal(t, Must(Whole([]byte(`["\ud83d\ude00", "\\ud800", 1E+007]`)))(t), any([]any{"😀", `\ud800`, json.Number("1E+007")}))
+}
+
+func FuzzWhole(f *testing.F) {
+	for text := range doubtful {
+		f.Add([]byte(text))
+	}
+	f.Add([]byte(`{"a": [1, "x", null, {"b": true}]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		got, err := Whole(data)
+		if err != nil {
+			return
+		}
+		var want any
+		decoder := json.NewDecoder(bytes.NewReader(data))
+		decoder.UseNumber()
+		OK(t, decoder.Decode(&want))
+		Equal(t, [2]any{got, json.Valid(data)}, [2]any{want, true})
+	})
+}
