@@ -5,7 +5,7 @@
 package config
 
 import (
-	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
@@ -25,16 +25,15 @@ type Config struct {
 
 	path    string
 	scope   Scope
-	parts   deploy.Parts
+	parts   front.Parts
 	sources *sources
 	// graphDigest covers all that Files was made from.
 	graphDigest string
 }
 
-func init() {
-	deploy.PartsOf = func(c any) *deploy.Parts { return &c.(*Config).parts }
-	deploy.ReadSettings = readSettings
-}
+// Parts returns what the front ends need.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func (c *Config) Parts() *front.Parts { return &c.parts }
 
 // A Scope says how much of a configuration to load.
 type Scope uint8

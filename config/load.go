@@ -12,6 +12,7 @@ import (
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/settings/lint"
@@ -62,8 +63,9 @@ func (l *loader) readOnly(sections []string) {
 
 func (l *loader) load() (*Config, error) { return l.decodeThen(l.compile) }
 
-// readSettings is for commands that need only to find the store or the API.
-func readSettings(path string, sections ...string) (*settings.File, error) {
+// ReadSettings reads some sections of a configuration, and none of the files that they name.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func ReadSettings(path string, sections ...string) (*settings.File, error) {
 	l := newLoader(path, Everything, nil)
 	l.readOnly(sections)
 	_, err := l.decodeThen(func() {
@@ -157,7 +159,7 @@ func (l *loader) compilePolicy(model *schema.Model) {
 	if l.scope == Everything {
 		var files *graph.View
 		if l.Files != nil {
-			files = graph.ViewOf(l.Files)
+			files = l.Files.View()
 		}
 		l.warnings = append(l.warnings, lint.Check(&l.file, model, files)...)
 	}
@@ -174,7 +176,7 @@ func (l *loader) compileMapping(model *schema.Model, state *pep.State) {
 		}
 	}
 	state.Subjects = identity.Compile(l.file.Subject, model, previous, &l.problems, &l.warnings)
-	state.Routes = pep.CompileRoutes(l.file.Routes, model, &l.problems)
+	state.Routes = route.Compile(l.file.Routes, model, &l.problems)
 }
 
 func (l *loader) loadRelationships(model *schema.Model) {

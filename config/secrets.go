@@ -5,7 +5,7 @@ import (
 	"crypto/x509"
 	"strings"
 
-	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/textfile"
 )
@@ -31,7 +31,7 @@ func (l *loader) loadSecrets() {
 	l.parts.AdminToken, l.parts.DecideToken = admin, decide
 }
 
-func (l *loader) loadToken(field, path string) *deploy.Token {
+func (l *loader) loadToken(field, path string) *front.Token {
 	if path == "" {
 		return nil
 	}
@@ -45,7 +45,7 @@ func (l *loader) loadToken(field, path string) *deploy.Token {
 	if len(secret) < 16 {
 		l.warnings.Addf(field, "this token is short enough to guess; make one with: openssl rand -hex 32")
 	}
-	return deploy.HashToken(secret)
+	return front.HashToken(secret)
 }
 
 func (l *loader) loadTLS(field string, s *settings.TLS) *tls.Config {

@@ -5,14 +5,14 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 // A check is the part of a CheckRequest that most decisions need. The generated decoder
 // costs more than a cached decision, and fails on one header that is not UTF-8. This one
 // makes a single copy of the message, and takes each value as a piece of it.
 type check struct {
-	request       pep.Request
+	request       inbound.Request
 	wire          []byte // borrowed, and only while decoding
 	text          string // a copy of it
 	body, rawBody span
@@ -45,10 +45,10 @@ const usualHeaders = 16
 // decode never fails. It leaves a malformed check without a method, and so to be denied.
 func (c *check) decode(wire []byte) {
 	*c = check{wire: wire, text: string(wire)}
-	c.request.Headers = make([]pep.Header, 0, min(usualHeaders, len(wire)/16))
+	c.request.Headers = make([]inbound.Header, 0, min(usualHeaders, len(wire)/16))
 	c.each(span{0, len(wire)}, checkAttributes, c.decodeAttributes)
 	if c.malformed {
-		c.request = pep.Request{}
+		c.request = inbound.Request{}
 	}
 	c.request.Envelope, c.request.LossyHead, c.request.LossyBody = c, !c.rawHeaders, c.rawBody.start == c.rawBody.end
 	// With raw headers, these two hold the very bytes that the client sent.
@@ -104,7 +104,7 @@ func (c *check) decodeHTTP(http span) {
 }
 
 func (c *check) addHeader(name, value string) {
-	c.request.Headers = append(c.request.Headers, pep.Header{Name: strings.ToLower(name), Value: value})
+	c.request.Headers = append(c.request.Headers, inbound.Header{Name: strings.ToLower(name), Value: value})
 }
 
 func (c *check) entry(message span) (key, value, rawValue string) {

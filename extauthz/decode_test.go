@@ -10,7 +10,7 @@ import (
 	auth "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
@@ -41,10 +41,10 @@ func FuzzDecodeAgreesWithTheGeneratedCode(f *testing.F) {
 			Equal(t, [2]string{got.Host, got.Target}, [2]string{http.GetHost(), http.GetPath()})
 		}
 		for name, value := range http.GetHeaders() {
-			Equal(t, slices.Contains(got.Headers, pep.Header{Name: strings.ToLower(name), Value: value}), true)
+			Equal(t, slices.Contains(got.Headers, inbound.Header{Name: strings.ToLower(name), Value: value}), true)
 		}
 		for _, h := range http.GetHeaderMap().GetHeaders() {
-			Equal(t, slices.Contains(got.Headers, pep.Header{Name: strings.ToLower(h.GetKey()), Value: h.GetValue() + string(h.GetRawValue())}), true)
+			Equal(t, slices.Contains(got.Headers, inbound.Header{Name: strings.ToLower(h.GetKey()), Value: h.GetValue() + string(h.GetRawValue())}), true)
 		}
 	})
 }

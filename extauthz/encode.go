@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 // Field numbers, from envoy/service/auth/v3/external_auth.proto and config/core/v3/base.proto.
@@ -55,11 +56,11 @@ func denialCode(httpStatus int) codes.Code {
 }
 
 // appendHeaders names the action outright: Envoy 1.37.0 would otherwise keep a client's own value beside ours.
-func appendHeaders(wire []byte, field protowire.Number, headers []pep.Header, overwrite bool) []byte {
+func appendHeaders(wire []byte, field protowire.Number, headers []inbound.Header, overwrite bool) []byte {
 	var headerRoom, optionRoom [128]byte
 	for i, h := range headers {
 		option := appendMessage(optionRoom[:0], optionHeader, appendText(appendText(headerRoom[:0], entryKey, h.Name), entryValue, h.Value))
-		if again := slices.ContainsFunc(headers[:i], func(earlier pep.Header) bool { return earlier.Name == h.Name }); overwrite && again {
+		if again := slices.ContainsFunc(headers[:i], func(earlier inbound.Header) bool { return earlier.Name == h.Name }); overwrite && again {
 			option = appendWrapped(option, optionAppend, 1) // deprecated, but all that most Envoys read here
 		} else if overwrite {
 			option = appendNumber(option, optionAppendAction, uint64(core.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD))

@@ -9,12 +9,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
 func TestTheGeneratedCodeReadsWhatWeMean(t *testing.T) {
 	long := strings.Repeat("x", 20_000)
-	headers := []pep.Header{{Name: "a", Value: long}, {Name: "a", Value: "2"}}
+	headers := []inbound.Header{{Name: "a", Value: long}, {Name: "a", Value: "2"}}
 	options := `[{"header": {"key": "a", "value": "` + long + `"}, "appendAction": "OVERWRITE_IF_EXISTS_OR_ADD"}, {"header": {"key": "a", "value": "2"}, "append": true}]`
 	for text, verdict := range map[string]pep.Verdict{
 		`{"status": {"code": 7}, "deniedResponse": {"status": {}}}`: {},

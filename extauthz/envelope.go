@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 const jwtNamespace = "envoy.filters.http.jwt_authn"
@@ -19,14 +19,14 @@ func (c *check) Body() (data []byte, whole bool) {
 	if data = []byte(c.at(c.rawBody)); len(data) == 0 {
 		data = []byte(c.at(c.body))
 	}
-	partial, marked := c.request.Header(pep.PartialBodyHeader)
+	partial, marked := c.request.Header(inbound.PartialBodyHeader)
 	if marked > 1 { // a client has added a twin of the mark
 		return data, false
 	}
 	if length, declared := c.request.Header("content-length"); declared > 0 {
 		return data, partial != "true" && length == strconv.Itoa(len(data))
 	}
-	return data, partial != "true" && (marked > 0 || len(data) > 0 || pep.Bodiless(c.request.Method))
+	return data, partial != "true" && (marked > 0 || len(data) > 0 || inbound.Bodiless(c.request.Method))
 }
 
 // whole decodes all of the message, for the few decisions that need more of it.

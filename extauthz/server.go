@@ -2,8 +2,6 @@
 //
 // Every refusal is a denial and never a gRPC error, which an Envoy that is set to
 // fail open would let through. It reads both of Envoy's header encodings.
-//
-// It exports nothing: `sidecar serve` runs it.
 package extauthz
 
 import (
@@ -18,7 +16,6 @@ import (
 	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/metadata"
 
-	"github.com/rppm/rppm/internal/deploy"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 )
@@ -34,9 +31,9 @@ const (
 	handshakeTimeout = 10 * time.Second
 )
 
-func init() { deploy.NewExtAuthzServer = newServer }
-
-func newServer(enforcer *pep.Enforcer, options ...grpc.ServerOption) *grpc.Server {
+// NewServer returns a gRPC server with the service on it.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func NewServer(enforcer *pep.Enforcer, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
 		grpc.MaxRecvMsgSize(maxMessageBytes), grpc.ConnectionTimeout(handshakeTimeout),

@@ -30,7 +30,7 @@ func New(ctx context.Context, g *pip.Graph, policy *Policy, options CacheOptions
 	if err := options.Check(policy); err != nil {
 		return nil, err
 	}
-	e := &Engine{system: graph.SystemOf(g), cache: newCache(options)}
+	e := &Engine{system: g.System(), cache: newCache(options)}
 	if err := e.Reload(ctx, policy, nil); err != nil {
 		return nil, err
 	}
@@ -43,7 +43,7 @@ func New(ctx context.Context, g *pip.Graph, policy *Policy, options CacheOptions
 func (e *Engine) Reload(ctx context.Context, policy *Policy, files *pip.Files) error {
 	var view *graph.View
 	if files != nil {
-		view = graph.ViewOf(files)
+		view = files.View()
 	}
 	err := e.system.Reconfigure(ctx, graph.Setup{Model: policy.model, Reads: policy.reads, Policy: policy}, view)
 	if err == nil {

@@ -148,6 +148,6 @@ func TestCloseSaysWhatItCouldNotWrite(t *testing.T) {
 
 func TestAPanicInACommitFailsOnlyItsOwnCaller(t *testing.T) {
 	s := open(t, pip.Options{})
-	Fails(t, graph.SystemOf(s.Graph).Commit(t.Context(), func(*graph.View) []store.Edge { panic("bug") }), "bug")
+	Fails(t, s.Graph.System().Commit(t.Context(), func(*graph.View) []store.Edge { panic("bug") }), "bug")
 	Equal(t, s.outcome("user:a submit doc:1"), pdp.Permit)
 }

@@ -54,3 +54,7 @@ func (f *Files) Len() int { return f.view.Relationships }
 
 // Warnings describes whatever LoadFiles skipped or had to guess.
 func (f *Files) Warnings() []error { return f.warnings.Errors() }
+
+// View returns the relationships as a graph.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func (f *Files) View() *graph.View { return f.view }

@@ -80,7 +80,7 @@ func (s system) history() (all []pip.Relationship) {
 	return all
 }
 
-func (s system) stats() graph.Stats { return graph.SystemOf(s.Graph).Stats() }
+func (s system) stats() graph.Stats { return s.Graph.System().Stats() }
 
 func files(t *testing.T, rows string) *pip.Files {
 	return Must(pip.LoadFiles(model, filepath.Join(Dir(t, map[string]string{"edges.csv": rows}), "edges.csv")))(t)

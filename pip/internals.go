@@ -8,12 +8,9 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// The rest of this module reaches past the public API through these two, so that
-// nothing here has to be exported, and kept for good, on its account.
-func init() {
-	graph.SystemOf = func(g any) graph.System { return internals{g.(*Graph)} }
-	graph.ViewOf = func(files any) *graph.View { return files.(*Files).view }
-}
+// System returns what the rest of this module needs of the graph.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func (g *Graph) System() graph.System { return internals{g} }
 
 // internals is a Graph as a graph.System.
 type internals struct{ g *Graph }
@@ -111,3 +108,5 @@ func (s internals) Stats() graph.Stats {
 		CommitSeconds: time.Duration(h.commitTime.Load()).Seconds(), StalenessSeconds: h.staleness().Seconds(),
 	}
 }
+
+func (s internals) Misfits() int { return s.g.view.Load().Misfits }

@@ -14,10 +14,13 @@ import (
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
-// exported describes each exported name of a package, with its fields and methods, one a line.
+const module = "github.com/rppm/rppm/"
+
+// exported describes each promised name of a package, with its fields and methods, one a line.
 func exported(p *types.Package) (lines []string) {
 	add := func(owner string, o types.Object) {
-		if o.Exported() {
+		// No other module can spell an internal type, so a name that needs one is not promised.
+		if o.Exported() && !strings.Contains(types.TypeString(o.Type(), nil), module+"internal/") {
 			lines = append(lines, p.Name()+": "+owner+types.ObjectString(o, func(other *types.Package) string { return other.Name() }))
 		}
 	}
@@ -54,7 +57,7 @@ func TestTheExportedNamesAreThePromisedOnes(t *testing.T) {
 	})
 	var got []string
 	for _, name := range []string{"config", "extauthz", "pdp", "pip", "pip/disk", "rego"} {
-		got = append(got, exported(Must(packages.Import("github.com/rppm/rppm/"+name))(t))...)
+		got = append(got, exported(Must(packages.Import(module+name))(t))...)
 	}
 	promised := strings.Split(strings.TrimSpace(string(Must(os.ReadFile("testdata/exported.txt"))(t))), "\n")
 	for _, line := range promised {

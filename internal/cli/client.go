@@ -19,7 +19,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -58,7 +58,7 @@ type client struct {
 func (r *remote) connect(cmd *cobra.Command) (*client, error) {
 	server, tokenFile, token := r.server, r.tokenFile, os.Getenv(tokenVariable)
 	if server == "" || tokenFile == "" && token == "" {
-		file, err := deploy.ReadSettings(configPath(cmd), "api")
+		file, err := config.ReadSettings(configPath(cmd), "api")
 		if err == nil && (file.API == nil || file.API.AdminTokenFile == "") {
 			err = fmt.Errorf("%s has no api.admin_token_file", configPath(cmd))
 		}

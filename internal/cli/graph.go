@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/deploy"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pip"
@@ -52,7 +51,7 @@ func draw(cmd *cobra.Command, d *review.Diagram, format *oneOf) {
 }
 
 func drawModel(cmd *cobra.Command) (*review.Diagram, error) {
-	file, err := deploy.ReadSettings(configPath(cmd), "model")
+	file, err := config.ReadSettings(configPath(cmd), "model")
 	if err != nil {
 		return nil, err
 	}

@@ -12,8 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/server"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/backup"
@@ -24,7 +23,7 @@ var errNoStore = errors.New("there is no store")
 
 // openStore opens the configured store from this process.
 func openStore(cmd *cobra.Command, files *pip.Files, create bool) (*pip.Graph, error) {
-	file, err := deploy.ReadSettings(configPath(cmd), "model", "store")
+	file, err := config.ReadSettings(configPath(cmd), "model", "store")
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +69,7 @@ func export(cmd *cobra.Command, r *remote, w io.Writer) (counts backup.Counts, e
 			return counts, err
 		}
 		defer g.Close()
-		return backup.Export(cmd.Context(), graph.SystemOf(g), w)
+		return backup.Export(cmd.Context(), g.System(), w)
 	}
 	c, err := r.connect(cmd)
 	if err != nil {
@@ -164,7 +163,7 @@ func importFrom(cmd *cobra.Command, r *remote, source io.Reader) (counts backup.
 		if err != nil {
 			return counts, err
 		}
-		counts, err = backup.Import(cmd.Context(), graph.SystemOf(g), source)
+		counts, err = backup.Import(cmd.Context(), g.System(), source)
 		return counts, errors.Join(err, g.Close())
 	}
 	c, err := r.connect(cmd)

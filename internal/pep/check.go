@@ -5,12 +5,13 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/rego"
 )
 
 // Check decides an HTTP request. It cannot fail: whatever goes wrong is a denial.
-func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *Request) Verdict {
+func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *inbound.Request) Verdict {
 	event := observe.Event{FrontEnd: frontEnd, Method: r.Method, Path: loggedPath(r.Target), TraceParent: r.TraceParent}
 	var x *extras
 	e.Answer(ctx, &event, func(ctx context.Context, state *State) (err error) {
@@ -42,26 +43,23 @@ func loggedPath(target string) string {
 	return target
 }
 
-func (e *Enforcer) check(ctx context.Context, state *State, r *Request, event *observe.Event) (*extras, error) {
-	route, target, err := state.Routes.find(r)
-	if err != nil || route == nil {
+func (e *Enforcer) check(ctx context.Context, state *State, r *inbound.Request, event *observe.Event) (*extras, error) {
+	match, found, err := state.Routes.Match(r)
+	if !found {
 		event.Outcome = observe.NoRoute
 		return nil, err
 	}
-	vs := values{request: r, target: target}
-	if route.public {
+	if match.Public() {
 		event.Outcome = observe.Public
-		return nil, vs.restrict(route)
+		_, _, err := match.Resolve(nil)
+		return nil, err
 	}
 	who, err := state.Subjects.Identify(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	event.Subject, vs.claims = who.Subject, who.Claims
-	if err := vs.restrict(route); err != nil {
-		return nil, err
-	}
-	if event.Object, event.Action, err = vs.objectAndAction(route); err != nil {
+	event.Subject = who.Subject
+	if event.Object, event.Action, err = match.Resolve(who.Claims); err != nil {
 		return nil, err
 	}
 
@@ -69,14 +67,14 @@ func (e *Enforcer) check(ctx context.Context, state *State, r *Request, event *o
 	var x *extras
 	if state.Rego != nil {
 		x = &extras{}
-		request.PostCheck = postCheck(state.Rego, r, target, who.Claims, x)
+		request.PostCheck = postCheck(state.Rego, r, match.Target(), who.Claims, x)
 	}
 	decision, err := e.Engine.Decide(ctx, request)
 	event.SetDecision(decision, err)
 	return x, err
 }
 
-func postCheck(check *rego.Check, r *Request, t target, claims map[string]any, x *extras) pdp.PostCheck {
+func postCheck(check *rego.Check, r *inbound.Request, t inbound.Target, claims map[string]any, x *extras) pdp.PostCheck {
 	input := rego.Input{Subject: claims, Context: make(map[string]any, len(r.Context)), More: func() map[string]any { return pluginInput(check, r, t) }}
 	for key, value := range r.Context {
 		input.Context[key] = value

@@ -1,3 +1,6 @@
+// Package pep is the policy enforcement point that every front end shares. It has
+// packages identity and route turn a request into a subject, an object and an action,
+// asks for a decision, and says what the client and the backend should see.
 package pep
 
 import (
@@ -15,13 +18,15 @@ import (
 
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/rego"
 )
 
 // State is all of one configuration that a request can depend on. It never changes.
 type State struct {
-	Routes   *Routes
+	Routes   *route.Table
 	Subjects *identity.Sources
 	Policy   *pdp.Policy
 	Rego     *rego.Check // nil if there is none
@@ -106,7 +111,7 @@ func (e *Enforcer) Answer(ctx context.Context, event *observe.Event, decide func
 		return
 	}
 	switch event.SetDecision(pdp.Decision{}, err); {
-	case errors.Is(err, errRefused):
+	case errors.Is(err, inbound.ErrRefused):
 		event.Outcome = observe.BadRequest
 	case errors.Is(err, identity.ErrNoCredential), errors.Is(err, identity.ErrBadCredential):
 		event.Outcome = observe.Unauthenticated

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/rego"
 )
@@ -24,7 +25,7 @@ var envoyOnly = [][]string{
 }
 
 // pluginInput builds those of OPA-Envoy's input keys that the policy can read.
-func pluginInput(check *rego.Check, r *Request, t target) map[string]any {
+func pluginInput(check *rego.Check, r *inbound.Request, t inbound.Target) map[string]any {
 	input := map[string]any{}
 	put := func(key string, build func() (any, error)) {
 		if !check.Reads(key) {
@@ -37,9 +38,9 @@ func pluginInput(check *rego.Check, r *Request, t target) map[string]any {
 		}
 	}
 	put("attributes", func() (any, error) { return attributes(check, r) })
-	put("parsed_path", func() (any, error) { return t.segments, nil })
-	put("parsed_query", func() (any, error) { return parseForm(t.query) })
-	put("parsed_body", r.parsedBody)
+	put("parsed_path", func() (any, error) { return t.Segments, nil })
+	put("parsed_query", func() (any, error) { return parseForm(t.Query) })
+	put("parsed_body", func() (any, error) { return parsedBody(r) })
 	put("truncated_body", func() (any, error) {
 		_, whole := r.Body()
 		return !whole, nil
@@ -48,7 +49,7 @@ func pluginInput(check *rego.Check, r *Request, t target) map[string]any {
 	return input
 }
 
-func attributes(check *rego.Check, r *Request) (map[string]any, error) {
+func attributes(check *rego.Check, r *inbound.Request) (map[string]any, error) {
 	all := map[string]any{}
 	if slices.ContainsFunc(envoyOnly, func(path []string) bool { return check.Reads(append([]string{"attributes"}, path...)...) }) {
 		envoys, err := r.Attributes()
@@ -63,7 +64,7 @@ func attributes(check *rego.Check, r *Request) (map[string]any, error) {
 	http := within(within(all, "request"), "http")
 	http["method"], http["host"], http["path"] = r.Method, r.Host, r.Target
 	if check.Reads("attributes", "request", "http", "headers") {
-		http["headers"] = r.joinedHeaders()
+		http["headers"] = r.JoinedHeaders()
 	}
 	if check.Reads("attributes", "request", "http", "body") {
 		if data, _ := r.Body(); len(data) > 0 {
@@ -83,31 +84,31 @@ func within(object map[string]any, key string) map[string]any {
 }
 
 // parsedBody is nil for no body, and for a type of content that it does not parse.
-func (r *Request) parsedBody() (any, error) {
+func parsedBody(r *inbound.Request) (any, error) {
 	const form, multipartForm = "application/x-www-form-urlencoded", "multipart/form-data"
-	mediaType, parameters, err := r.mediaType()
+	mediaType, parameters, err := r.MediaType()
 	if err != nil {
 		return nil, err
 	}
 	// Only these two show where they end. Anything else may be a stream, or cut short unnoticed.
-	selfDelimiting := mediaType != "" && isJSON(mediaType) || mediaType == multipartForm
+	selfDelimiting := mediaType != "" && inbound.IsJSON(mediaType) || mediaType == multipartForm
 	if _, lengths := r.Header("content-length"); lengths == 0 && !selfDelimiting {
-		if Bodiless(r.Method) {
+		if inbound.Bodiless(r.Method) {
 			if data, whole := r.Body(); whole && len(data) == 0 {
 				return nil, nil
 			}
 		}
-		return nil, refuse("a body of this type needs a Content-Length")
+		return nil, inbound.Refuse("a body of this type needs a Content-Length")
 	}
-	if !isJSON(mediaType) && mediaType != form && mediaType != multipartForm {
+	if !inbound.IsJSON(mediaType) && mediaType != form && mediaType != multipartForm {
 		// Many backends parse JSON whatever the type says.
 		data, whole := r.Body()
 		if data = bytes.TrimLeft(data, " \t\r\n\ufeff"); len(data) == 0 && !whole || len(data) > 0 && (data[0] == '{' || data[0] == '[') {
-			return nil, refuse("the body may be JSON, but its content type says otherwise")
+			return nil, inbound.Refuse("the body may be JSON, but its content type says otherwise")
 		}
 		return nil, nil
 	}
-	data, err := r.wholeBody()
+	data, err := r.WholeBody()
 	switch {
 	case err != nil || len(data) == 0:
 		return nil, err
@@ -117,18 +118,18 @@ func (r *Request) parsedBody() (any, error) {
 		return parseForm(string(data))
 	}
 	value, err := strictjson.Whole(data)
-	return value, asRefusal(err)
+	return value, inbound.AsRefusal(err)
 }
 
 func parseForm(text string) (any, error) {
 	form, err := url.ParseQuery(text)
 	if err != nil || strings.Contains(text, "#") {
-		return nil, refuse(`the query or form holds a bad escape, or a raw ";" or "#"`)
+		return nil, inbound.Refuse(`the query or form holds a bad escape, or a raw ";" or "#"`)
 	}
 	object, folded := make(map[string]any, len(form)), map[string]bool{}
 	for key, values := range form {
 		if object[key], folded[strings.ToLower(key)] = values, true; len(folded) < len(object) {
-			return nil, refuse("the query or form spells a key in two letter cases")
+			return nil, inbound.Refuse("the query or form spells a key in two letter cases")
 		}
 	}
 	return object, nil
@@ -154,5 +155,5 @@ func parseMultipart(data []byte, boundary string) (any, error) {
 		earlier, _ := object[part.FormName()].([]any)
 		object[part.FormName()] = append(earlier, value)
 	}
-	return nil, refuse("the multipart body is malformed, or has more than %d parts", maxFormParts)
+	return nil, inbound.Refuse("the multipart body is malformed, or has more than %d parts", maxFormParts)
 }

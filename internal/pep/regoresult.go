@@ -9,11 +9,13 @@ import (
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 // extras are what a Rego result in OPA-Envoy's form asks for beside its decision.
 type extras struct {
-	headers, responseHeaders []Header
+	headers, responseHeaders []inbound.Header
 	remove                   []string
 	status                   int
 	body                     *string
@@ -58,7 +60,7 @@ func parseExtras(result any) (x extras, err error) {
 }
 
 // parseHeaders takes an object, or a list of objects; each value is text, or a list of text.
-func parseHeaders(result map[string]any, key string) (headers []Header, err error) {
+func parseHeaders(result map[string]any, key string) (headers []inbound.Header, err error) {
 	for _, item := range asList(result[key]) {
 		object, isObject := item.(map[string]any)
 		if !isObject {
@@ -71,7 +73,7 @@ func parseHeaders(result map[string]any, key string) (headers []Header, err erro
 					return nil, malformed(key)
 				}
 				if name := strings.ToLower(name); !reserved(name) {
-					headers = append(headers, Header{name, strings.ToValidUTF8(value, "\ufffd")})
+					headers = append(headers, inbound.Header{Name: name, Value: strings.ToValidUTF8(value, "\ufffd")})
 				}
 			}
 		}

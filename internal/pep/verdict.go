@@ -11,6 +11,7 @@ import (
 
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -21,28 +22,27 @@ const (
 	DecisionIDHeader = "x-rppm-decision-id"
 )
 
-// A Header has its name in lower case.
-type Header struct{ Name, Value string }
-
 // A Verdict is what a front end has to do. The zero Verdict allows nothing.
 type Verdict struct {
 	Allowed bool
 	// Headers replace the client's on the way to the backend or, in a denial, go to the client.
-	Headers []Header
+	Headers []inbound.Header
 
-	Remove          []string // from the request; only when allowed
-	ResponseHeaders []Header // added to the backend's answer; only when allowed
+	Remove          []string         // from the request; only when allowed
+	ResponseHeaders []inbound.Header // added to the backend's answer; only when allowed
 
 	Status int // only in a denial
 	Body   string
 }
 
 func allow(e *observe.Event, x *extras) Verdict {
-	v := Verdict{Allowed: true, Headers: make([]Header, 0, 3+len(x.headers))}
+	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.headers))}
 	if e.Outcome.Passes() {
 		v.Headers, v.Remove, v.ResponseHeaders = append(v.Headers, x.headers...), x.remove, x.responseHeaders
 	}
-	for _, h := range [...]Header{{SubjectHeader, percentEncode(e.Subject)}, {PrincipalsHeader, strings.Join(e.Principals, ",")}, {DecisionIDHeader, e.ID}} {
+	for _, h := range [...]inbound.Header{
+		{Name: SubjectHeader, Value: percentEncode(e.Subject)}, {Name: PrincipalsHeader, Value: strings.Join(e.Principals, ",")}, {Name: DecisionIDHeader, Value: e.ID},
+	} {
 		if h.Value == "" {
 			v.Remove = append(v.Remove, h.Name)
 		} else {
@@ -77,18 +77,18 @@ func percentEncode(subject string) string {
 
 // deny gives one answer for a denial, an unknown object and an unknown route, so that it tells nothing of the graph.
 func deny(e *observe.Event, x *extras) Verdict {
-	v := Verdict{Status: http.StatusForbidden, Headers: append(make([]Header, 0, 3), Header{DecisionIDHeader, e.ID})}
+	v := Verdict{Status: http.StatusForbidden, Headers: append(make([]inbound.Header, 0, 3), inbound.Header{Name: DecisionIDHeader, Value: e.ID})}
 	var detail string
 	switch e.Outcome {
 	case observe.BadRequest:
 		v.Status = http.StatusBadRequest
-		_, detail, _ = strings.Cut(e.Err.Error(), errRefused.Error()+": ")
+		_, detail, _ = strings.Cut(e.Err.Error(), inbound.ErrRefused.Error()+": ")
 	case observe.Unauthenticated:
 		challenge := "Bearer"
 		if errors.Is(e.Err, identity.ErrBadCredential) {
 			challenge += ` error="invalid_token"`
 		}
-		v.Status, v.Headers = http.StatusUnauthorized, append(v.Headers, Header{"www-authenticate", challenge})
+		v.Status, v.Headers = http.StatusUnauthorized, append(v.Headers, inbound.Header{Name: "www-authenticate", Value: challenge})
 	case observe.Outcome(pdp.Indeterminate):
 		v.Status = http.StatusServiceUnavailable
 	default:
@@ -100,7 +100,7 @@ func deny(e *observe.Event, x *extras) Verdict {
 			}
 		}
 	}
-	v.Headers = append(slices.DeleteFunc(v.Headers, func(h Header) bool { return h.Name == "content-type" }), Header{"content-type", "application/problem+json"})
+	v.Headers = append(slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return h.Name == "content-type" }), inbound.Header{Name: "content-type", Value: "application/problem+json"})
 	v.Body = problemBody(v.Status, e.ID, detail)
 	return v
 }

@@ -20,8 +20,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
-	_ "github.com/rppm/rppm/extauthz" // sets deploy.NewExtAuthzServer
-	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/extauthz"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/front/httpfront"
 	"github.com/rppm/rppm/internal/settings"
@@ -126,7 +125,7 @@ func (s *server) grpcListener(socket net.Listener, tlsConfig *tls.Config) listen
 	if tlsConfig != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(tlsConfig)))
 	}
-	server := deploy.NewExtAuthzServer(s.enforcer, options...)
+	server := extauthz.NewServer(s.enforcer, options...)
 	grpc_health_v1.RegisterHealthServer(server, s.health)
 	return listener{
 		serve: func() error { return server.Serve(socket) },

@@ -8,7 +8,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 
@@ -22,7 +21,7 @@ type metrics struct {
 }
 
 func (s *server) newMetrics() *metrics {
-	factory, system := promauto.With(s.enforcer.Observer.Registry), graph.SystemOf(s.graph)
+	factory, system := promauto.With(s.enforcer.Observer.Registry), s.graph.System()
 	gauge := func(name, help string, value func() float64) {
 		factory.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
 	}
@@ -72,7 +71,7 @@ func flag(on bool) float64 {
 func (s *server) historyLabels(ctx context.Context) (labels map[string]int64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, countTimeout)
 	defer cancel()
-	err = graph.SystemOf(s.graph).Read(ctx, func(snapshot store.Snapshot) (err error) {
+	err = s.graph.System().Read(ctx, func(snapshot store.Snapshot) (err error) {
 		labels, err = snapshot.Labels()
 		return err
 	})

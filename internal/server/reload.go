@@ -7,8 +7,6 @@ import (
 	"slices"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/deploy"
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pdp"
@@ -17,17 +15,17 @@ import (
 // reload puts next in force, unless loading it failed with err.
 func (s *server) reload(ctx context.Context, next *config.Config, err error) error {
 	if err == nil {
-		err = s.enforcer.Replace(deploy.PartsOf(next).State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
+		err = s.enforcer.Replace(next.Parts().State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
 	}
 	if s.metrics.reloadFailing.Set(flag(err != nil)); err != nil {
 		s.metrics.reloads.WithLabelValues("failure").Inc()
 		s.Log.Error("reload failed; the last good configuration stays in force", "error", err)
 		return err
 	}
-	parts := *deploy.PartsOf(next)
+	parts := *next.Parts()
 	// A listener that has TLS keeps its old certificates if the new file has none for it.
 	parts.TLS = maps.Clone(s.parts.Load().TLS)
-	maps.Copy(parts.TLS, deploy.PartsOf(next).TLS)
+	maps.Copy(parts.TLS, next.Parts().TLS)
 	s.parts.Store(&parts)
 	select {
 	case s.keysDue <- struct{}{}:
@@ -79,10 +77,10 @@ func (s *server) announce(ctx context.Context, cfg *config.Config) {
 	if s.enforcer.State().Monitor {
 		s.Log.Warn("MONITOR MODE: every request is let through; denials are only logged")
 	}
-	if misfits := graph.SystemOf(s.graph).Stats().Misfits; misfits > 0 {
+	if misfits := s.graph.System().Stats().Misfits; misfits > 0 {
 		s.Log.Warn("some stored relationships do not fit the model; they are kept, but no path follows them", "relationships", misfits)
 	}
-	s.warnOfOrphanedWalls(ctx, deploy.PartsOf(cfg).Settings.Policy.ChineseWalls)
+	s.warnOfOrphanedWalls(ctx, cfg.Parts().Settings.Policy.ChineseWalls)
 }
 
 func (s *server) warnOfOrphanedWalls(ctx context.Context, declared []pdp.ChineseWall) {

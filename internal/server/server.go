@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc/health"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
@@ -40,7 +40,7 @@ type Options struct {
 type server struct {
 	Options
 	started *settings.File // what the listeners, the store and the cache were set up with
-	parts   atomic.Pointer[deploy.Parts]
+	parts   atomic.Pointer[front.Parts]
 
 	graph    *pip.Graph
 	enforcer *pep.Enforcer
@@ -70,7 +70,7 @@ func OpenGraph(ctx context.Context, s *settings.File, files *pip.Files, log *slo
 
 // Run serves until it is told to stop, or a listener fails.
 func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
-	parts := deploy.PartsOf(cfg)
+	parts := cfg.Parts()
 	s := &server{Options: options, started: parts.Settings, health: health.NewServer(), keysDue: make(chan struct{}, 1)}
 	s.parts.Store(parts)
 

@@ -11,7 +11,6 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -65,7 +64,7 @@ func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
 	// The files' relationships are written like the rest, so that a step can remove one.
 	given := r.relationships(r.file.Given, r.model.CheckEdge)
 	if cfg.Files != nil {
-		files := graph.ViewOf(cfg.Files)
+		files := cfg.Files.View()
 		for e := range files.Edges() {
 			given = append(given, pip.Relationship(files.Spell(e)))
 		}

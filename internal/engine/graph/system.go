@@ -36,6 +36,9 @@ type System interface {
 	// Import adds relationships and history as they are, whatever the model says.
 	Import(ctx context.Context, relationships []store.Edge, history []store.Record) error
 
+	// Misfits counts the stored relationships that the model does not admit.
+	Misfits() int
+
 	Stats() Stats
 }
 
@@ -49,9 +52,3 @@ type Stats struct {
 	// StalenessSeconds is the age of the last proof that a shared store held nothing newer.
 	StalenessSeconds float64
 }
-
-// Package pip sets these when it is initialized. They take a *pip.Graph and a *pip.Files.
-var (
-	SystemOf func(graph any) System
-	ViewOf   func(files any) *View
-)

@@ -10,7 +10,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/store/backup"
@@ -157,7 +156,7 @@ func (s *stream) Write(p []byte) (int, error) {
 func (s *server) export(w http.ResponseWriter, r *http.Request) (any, error) {
 	w.Header().Set("Content-Type", "application/jsonl")
 	out := &stream{w: w}
-	_, err := backup.Export(r.Context(), graph.SystemOf(s.graph), out)
+	_, err := backup.Export(r.Context(), s.graph.System(), out)
 	if err != nil && out.started {
 		s.log.Error("an export broke off", "error", err)
 		panic(http.ErrAbortHandler) // the status has gone; only a broken connection can still tell the client
@@ -166,7 +165,7 @@ func (s *server) export(w http.ResponseWriter, r *http.Request) (any, error) {
 }
 
 func (s *server) importAll(w http.ResponseWriter, r *http.Request) (any, error) {
-	counts, err := backup.Import(r.Context(), graph.SystemOf(s.graph), &stream{w: w, body: r.Body})
+	counts, err := backup.Import(r.Context(), s.graph.System(), &stream{w: w, body: r.Body})
 	if err == nil {
 		s.log.Info("imported", "relationships", counts.Relationships, "history", counts.History, "misfits", counts.Misfits)
 	}

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/deploy"
+	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/pip"
@@ -70,12 +70,12 @@ var routes = []route{
 type server struct {
 	enforcer *pep.Enforcer
 	graph    *pip.Graph
-	parts    func() *deploy.Parts
+	parts    func() *front.Parts
 	log      *slog.Logger
 }
 
 // New returns the API. parts returns the configuration in force.
-func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *deploy.Parts, log *slog.Logger) http.Handler {
+func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, log *slog.Logger) http.Handler {
 	s := &server{enforcer, graph, parts, log}
 	mux := http.NewServeMux()
 	for _, rt := range routes {
@@ -124,8 +124,8 @@ func (s *server) serve(rt route, w http.ResponseWriter, r *http.Request) {
 
 func (s *server) accessOf(r *http.Request) access {
 	secret, isBearer := identity.BearerToken(r.Header.Get("Authorization"))
-	given, parts := deploy.HashToken(secret), s.parts()
-	is := func(token *deploy.Token) bool {
+	given, parts := front.HashToken(secret), s.parts()
+	is := func(token *front.Token) bool {
 		return token != nil && subtle.ConstantTimeCompare(token[:], given[:]) == 1
 	}
 	switch isAdmin, isDecide := is(parts.AdminToken), is(parts.DecideToken); {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 const (
@@ -19,7 +20,7 @@ const (
 	drainTimeout = 500 * time.Millisecond
 )
 
-// envelope implements pep.Envelope for a request that came over HTTP.
+// envelope implements inbound.Envelope for a request that came over HTTP.
 type envelope struct {
 	request *http.Request
 	writer  http.ResponseWriter
@@ -45,7 +46,7 @@ func (e *envelope) Body() (data []byte, whole bool) {
 		io.Closer
 	}{io.MultiReader(bytes.NewReader(data), rest), rest}
 
-	partial := e.request.Header.Get(pep.PartialBodyHeader)
+	partial := e.request.Header.Get(inbound.PartialBodyHeader)
 	e.read, e.body, e.whole = true, data[:min(len(data), maxBodyBytes)], err == nil && len(data) <= maxBodyBytes && partial != "true"
 	return e.body, e.whole
 }
@@ -54,18 +55,18 @@ func (e *envelope) VerifiedClaims(string) (map[string]any, error) { return nil, 
 func (e *envelope) Attributes() (map[string]any, error)           { return nil, nil }
 
 // newRequest takes r for the client's own request.
-func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*pep.Request, *envelope) {
+func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*inbound.Request, *envelope) {
 	e := &envelope{request: r, writer: w, deadline: time.Now().Add(enforcer.State().Timeout)}
-	request := &pep.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: make([]pep.Header, 0, len(r.Header))}
+	request := &inbound.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: make([]inbound.Header, 0, len(r.Header))}
 	for name, values := range r.Header {
 		for _, value := range values {
-			request.Headers = append(request.Headers, pep.Header{Name: strings.ToLower(name), Value: value})
+			request.Headers = append(request.Headers, inbound.Header{Name: strings.ToLower(name), Value: value})
 		}
 	}
 	return request, e
 }
 
-func replaceHeaders(header http.Header, with []pep.Header) {
+func replaceHeaders(header http.Header, with []inbound.Header) {
 	for _, h := range with {
 		header.Del(h.Name)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/settings"
 )
 
@@ -69,14 +70,14 @@ func NewForwardAuth(enforcer *pep.Enforcer, s *settings.ForwardAuth) http.Handle
 
 // findOriginal turns the proxy's call into the client's request. It leaves empty
 // whatever is missing or repeated, for the mapper to refuse.
-func (d dialect) findOriginal(r *pep.Request, e *envelope, prefix string) {
+func (d dialect) findOriginal(r *inbound.Request, e *envelope, prefix string) {
 	if d.target == "" {
 		var prefixed bool
 		if r.Target, prefixed = strings.CutPrefix(r.Target, prefix); !prefixed {
 			r.Target = ""
 		}
 		// Envoy marks a body that it has buffered. Without the mark, it kept the body back.
-		if _, marked := r.Header(pep.PartialBodyHeader); marked == 1 || e.request.ContentLength != 0 {
+		if _, marked := r.Header(inbound.PartialBodyHeader); marked == 1 || e.request.ContentLength != 0 {
 			return
 		}
 	} else {
@@ -88,5 +89,5 @@ func (d dialect) findOriginal(r *pep.Request, e *envelope, prefix string) {
 		}
 		r.Method, r.Target, r.Host = only(d.method), only(d.target), only(d.host)
 	}
-	e.read, e.whole = true, pep.Bodiless(r.Method)
+	e.read, e.whole = true, inbound.Bodiless(r.Method)
 }

@@ -5,7 +5,6 @@ import (
 	"runtime"
 	"sync/atomic"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -58,7 +57,7 @@ func (b *bench) history() {
 			user, doc := w.users[i%len(w.users)], w.docs[(i/len(w.users)+i%len(w.users)*100)%len(w.docs)]
 			e.decide(pair{user, doc, w.allows(user, doc)}, nil)
 		})
-		check(graph.SystemOf(e.graph).Flush(ctx))
+		check(e.graph.System().Flush(ctx))
 		runtime.GC()
 		runtime.GC()
 		var stats runtime.MemStats

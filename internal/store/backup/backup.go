@@ -16,7 +16,6 @@ import (
 	"io"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 
@@ -49,8 +48,14 @@ func (c Counts) String() string {
 	return fmt.Sprintf("%d relationships and %d history edges", c.Relationships, c.History)
 }
 
+// A Source is a running graph, as Export needs it.
+type Source interface {
+	Flush(ctx context.Context) error
+	Read(ctx context.Context, read func(store.Snapshot) error) error
+}
+
 // Export writes one revision of the store. Relationships from files are not in it.
-func Export(ctx context.Context, system graph.System, w io.Writer) (counts Counts, err error) {
+func Export(ctx context.Context, system Source, w io.Writer) (counts Counts, err error) {
 	if err := system.Flush(ctx); err != nil {
 		return counts, err
 	}

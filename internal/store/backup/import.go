@@ -14,7 +14,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 )
@@ -36,9 +35,15 @@ type Imported struct {
 	Misfits int `json:"misfits"`
 }
 
+// A Target is a running graph, as Import needs it.
+type Target interface {
+	Import(ctx context.Context, relationships []store.Edge, history []store.Record) error
+	Misfits() int
+}
+
 // Import adds an export's edges to a store, in steps. After an error, the steps
 // before it stand, and running it again adds nothing twice.
-func Import(ctx context.Context, system graph.System, r io.Reader) (Imported, error) {
+func Import(ctx context.Context, system Target, r io.Reader) (Imported, error) {
 	var (
 		relationships []store.Edge
 		history       []store.Record
@@ -69,7 +74,7 @@ func Import(ctx context.Context, system graph.System, r io.Reader) (Imported, er
 	if err != nil && committed > 0 {
 		err = fmt.Errorf("%w; only the first %d edges were imported, so the store is incomplete until a whole export is", err, committed)
 	}
-	return Imported{counts, system.Stats().Misfits}, err
+	return Imported{counts, system.Misfits()}, err
 }
 
 // Scan checks an export, which may be gzipped, and calls visit with each edge.

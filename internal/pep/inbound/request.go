@@ -1,9 +1,7 @@
-// Package pep is the policy enforcement point that every front end shares: it maps
-// an HTTP request to a subject, an object and an action, asks for a decision, and
-// says what the client and the backend should see.
+// Package inbound is a client's HTTP request, as some front end was told of it.
 //
 // Its rule for parsing is to refuse whatever a backend might read differently.
-package pep
+package inbound
 
 import (
 	"errors"
@@ -12,12 +10,13 @@ import (
 	"strings"
 )
 
-// errRefused marks a request that is malformed or ambiguous. The client is told
+// ErrRefused marks a request that is malformed or ambiguous. The client is told
 // the rest of the message, so that speaks only of the request.
-var errRefused = errors.New("refused")
+var ErrRefused = errors.New("refused")
 
-func refuse(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", errRefused, fmt.Sprintf(format, args...))
+// Refuse returns an ErrRefused.
+func Refuse(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrRefused, fmt.Sprintf(format, args...))
 }
 
 // A Request is an HTTP request as some front end was told of it.
@@ -36,6 +35,9 @@ type Request struct {
 	// LossyHead and LossyBody say that "!" may stand for bytes that were not UTF-8.
 	LossyHead, LossyBody bool
 }
+
+// A Header has its name in lower case.
+type Header struct{ Name, Value string }
 
 // An Envelope gives the parts of a request that cost something to get, when they are needed.
 type Envelope interface {
@@ -73,8 +75,8 @@ func twins(a, b string) bool {
 	return true
 }
 
-// joinedHeaders is the form in which Envoy gives them by default.
-func (r *Request) joinedHeaders() map[string]any {
+// JoinedHeaders is the form in which Envoy gives them by default.
+func (r *Request) JoinedHeaders() map[string]any {
 	all := make(map[string]any, len(r.Headers))
 	for _, h := range r.Headers {
 		if earlier, found := all[h.Name].(string); found {
@@ -92,28 +94,30 @@ func (r *Request) PeerName() string { return r.Peer }
 func (r *Request) Only(name string) (value string, present bool, err error) {
 	value, count := r.Header(name)
 	if count > 1 || strings.IndexByte(value, ',') >= 0 {
-		return "", false, refuse("header %s is repeated, or holds a comma", name)
+		return "", false, Refuse("header %s is repeated, or holds a comma", name)
 	}
-	return value, count == 1, checkLoss(r.LossyHead, value)
+	return value, count == 1, CheckLoss(r.LossyHead, value)
 }
 
-func checkLoss(lossy bool, text string) error {
+// CheckLoss refuses text in which a proxy may have replaced bytes.
+func CheckLoss(lossy bool, text string) error {
 	if lossy && strings.IndexByte(text, '!') >= 0 {
-		return refuse(`the proxy writes "!" for bytes that are not UTF-8, so a value that holds one is ambiguous`)
+		return Refuse(`the proxy writes "!" for bytes that are not UTF-8, so a value that holds one is ambiguous`)
 	}
 	return nil
 }
 
 var methodOverrides = [...]string{"x-http-method-override", "x-http-method", "x-method-override"}
 
-func (r *Request) checkMethod() error {
+// CheckMethod refuses a method that a backend might take for another.
+func (r *Request) CheckMethod() error {
 	// Some backends fold the case of a method, and would serve "delete" where we saw no DELETE.
 	if r.Method == "" || strings.ContainsFunc(r.Method, func(c rune) bool { return (c < 'A' || c > 'Z') && c != '-' && c != '_' }) {
-		return refuse("the method is missing, or is not in capitals")
+		return Refuse("the method is missing, or is not in capitals")
 	}
 	for _, name := range methodOverrides {
 		if _, count := r.Header(name); count > 0 {
-			return refuse("header %s could change the method", name)
+			return Refuse("header %s could change the method", name)
 		}
 	}
 	return nil

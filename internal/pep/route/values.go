@@ -1,17 +1,18 @@
-package pep
+package route
 
 import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/strictjson"
 )
 
 // values supplies a route's variables, parsing only the parts of the request that they name.
 type values struct {
-	request *Request
-	target  target
+	request *inbound.Request
+	target  inbound.Target
 	claims  map[string]any
 	body    *strictjson.Document
 }
@@ -23,7 +24,7 @@ func (vs *values) restrict(r *route) error {
 			return err
 		}
 		if !w.allowed.MatchString(value) {
-			return refuse("{%s} is not in the form that this route requires", w.name)
+			return inbound.Refuse("{%s} is not in the form that this route requires", w.name)
 		}
 	}
 	return nil
@@ -34,13 +35,13 @@ func (vs *values) objectAndAction(r *route) (object, action string, err error) {
 		return "", "", err
 	}
 	if err := schema.CheckID(object[strings.IndexByte(object, ':')+1:]); err != nil {
-		return "", "", refuse("%v", err)
+		return "", "", inbound.Refuse("%v", err)
 	}
 	if action, err = vs.expand(r.action); err != nil {
 		return "", "", err
 	}
 	if len(r.action.variables) > 0 && schema.CheckAction(action) != nil {
-		return "", "", refuse("the request does not spell an action")
+		return "", "", inbound.Refuse("the request does not spell an action")
 	}
 	return object, action, nil
 }
@@ -53,7 +54,7 @@ func (vs *values) expand(t template) (string, error) {
 			return "", err
 		}
 		if value == "" {
-			return "", refuse("the request has no value for {%s}", v.name)
+			return "", inbound.Refuse("the request has no value for {%s}", v.name)
 		}
 		text += value + t.literals[i+1]
 	}
@@ -65,17 +66,17 @@ func (vs *values) get(v variable) (string, error) {
 	r := vs.request
 	switch v.source {
 	case fromSegment:
-		return vs.target.segments[v.segment], checkLoss(r.LossyHead, vs.target.raw[v.segment])
+		return vs.target.Segments[v.segment], inbound.CheckLoss(r.LossyHead, vs.target.Raw[v.segment])
 	case fromRest:
-		return strings.Join(vs.target.segments[v.segment:], "/"), checkLoss(r.LossyHead, strings.Join(vs.target.raw[v.segment:], "/"))
+		return strings.Join(vs.target.Segments[v.segment:], "/"), inbound.CheckLoss(r.LossyHead, strings.Join(vs.target.Raw[v.segment:], "/"))
 	case fromMethod:
 		return r.Method, nil
 	case fromQuery:
-		raw, value, err := queryValue(vs.target.query, v.key)
+		raw, value, err := inbound.QueryValue(vs.target.Query, v.key)
 		if err != nil {
 			return "", err
 		}
-		return value, checkLoss(r.LossyHead, raw)
+		return value, inbound.CheckLoss(r.LossyHead, raw)
 	case fromHeader:
 		value, _, err := r.Only(v.key)
 		return value, err
@@ -98,21 +99,21 @@ func text(value any) string {
 func (vs *values) fromBody(path string) (string, error) {
 	if vs.body == nil {
 		// One text can be both JSON and a form, with different values in each.
-		mediaType, _, err := vs.request.mediaType()
-		if err != nil || !isJSON(mediaType) {
-			return "", refuse("the body must be JSON in UTF-8, and its content type must say so")
+		mediaType, _, err := vs.request.MediaType()
+		if err != nil || !inbound.IsJSON(mediaType) {
+			return "", inbound.Refuse("the body must be JSON in UTF-8, and its content type must say so")
 		}
-		data, err := vs.request.wholeBody()
+		data, err := vs.request.WholeBody()
 		if err != nil {
 			return "", err
 		}
 		if vs.body, err = strictjson.Parse(data); err != nil {
-			return "", asRefusal(err)
+			return "", inbound.AsRefusal(err)
 		}
 	}
 	value, err := vs.body.At(strings.Split(path, "."))
 	if err != nil {
-		return "", asRefusal(err)
+		return "", inbound.AsRefusal(err)
 	}
-	return text(value), checkLoss(vs.request.LossyBody, text(value))
+	return text(value), inbound.CheckLoss(vs.request.LossyBody, text(value))
 }

@@ -1,4 +1,4 @@
-package pep
+package inbound
 
 import (
 	"net"
@@ -11,73 +11,73 @@ import (
 // maxTargetBytes is above what any proxy passes on by default.
 const maxTargetBytes = 64 << 10
 
-// A target is a request target whose path has only one reading.
-type target struct {
-	raw, segments []string // before and after decoding; the last is empty if the path ends in a slash
-	query         string   // not decoded, nor checked
-	encodedSlash  bool
+// A Target is a request target whose path has only one reading.
+type Target struct {
+	Raw, Segments []string // before and after decoding; the last is empty if the path ends in a slash
+	Query         string   // not decoded, nor checked
+	EncodedSlash  bool
 }
 
-// parseTarget avoids url.Parse, which takes //admin/x for a host.
-func parseTarget(text string) (target, error) {
+// ParseTarget avoids url.Parse, which takes //admin/x for a host.
+func ParseTarget(text string) (Target, error) {
 	if len(text) > maxTargetBytes {
-		return target{}, refuse("the target is longer than %d bytes", maxTargetBytes)
+		return Target{}, Refuse("the target is longer than %d bytes", maxTargetBytes)
 	}
 	path, query, _ := strings.Cut(text, "?")
 	path, rooted := strings.CutPrefix(path, "/")
 	switch {
 	case !rooted:
-		return target{}, refuse("the target does not start with a slash")
+		return Target{}, Refuse("the target does not start with a slash")
 	case strings.ContainsAny(path, ";# "):
-		return target{}, refuse(`the path holds a raw ";", "#" or space`)
+		return Target{}, Refuse(`the path holds a raw ";", "#" or space`)
 	}
-	t := target{raw: strings.Split(path, "/"), query: query}
-	if t.segments = t.raw; strings.IndexByte(path, '%') >= 0 {
-		t.segments = make([]string, len(t.raw))
+	t := Target{Raw: strings.Split(path, "/"), Query: query}
+	if t.Segments = t.Raw; strings.IndexByte(path, '%') >= 0 {
+		t.Segments = make([]string, len(t.Raw))
 	}
-	for i, raw := range t.raw {
-		if raw == "" && i < len(t.raw)-1 {
-			return target{}, refuse("the path holds //")
+	for i, raw := range t.Raw {
+		if raw == "" && i < len(t.Raw)-1 {
+			return Target{}, Refuse("the path holds //")
 		}
 		segment, err := url.PathUnescape(raw)
 		if err != nil {
-			return target{}, refuse("the path holds a bad escape")
+			return Target{}, Refuse("the path holds a bad escape")
 		}
 		if err := checkSegment(segment); err != nil {
-			return target{}, err
+			return Target{}, err
 		}
-		t.segments[i], t.encodedSlash = segment, t.encodedSlash || strings.IndexByte(segment, '/') >= 0
+		t.Segments[i], t.EncodedSlash = segment, t.EncodedSlash || strings.IndexByte(segment, '/') >= 0
 	}
 	return t, nil
 }
 
 func checkSegment(decoded string) error {
 	if !utf8.ValidString(decoded) {
-		return refuse("the path is not UTF-8")
+		return Refuse("the path is not UTF-8")
 	}
 	if strings.ContainsFunc(decoded, func(r rune) bool { return r == '\\' || unicode.IsControl(r) }) {
-		return refuse("the path holds a backslash or a control character")
+		return Refuse("the path holds a backslash or a control character")
 	}
 	for part := range strings.SplitSeq(decoded, "/") {
 		// Servlet containers cut a segment at ";", even one that a proxy has just decoded.
 		if part, _, _ = strings.Cut(part, ";"); part == "." || part == ".." {
-			return refuse(`the path holds a "." or ".." segment`)
+			return Refuse(`the path holds a "." or ".." segment`)
 		}
 	}
 	return nil
 }
 
-// queryValue returns the raw and the decoded value of a key that must occur once.
-func queryValue(query, key string) (raw, value string, err error) {
+// QueryValue returns the raw and the decoded value of a key that must occur once.
+func QueryValue(query, key string) (raw, value string, err error) {
 	if strings.ContainsAny(query, ";#") {
-		return "", "", refuse(`the query holds a raw ";" or "#"`)
+		return "", "", Refuse(`the query holds a raw ";" or "#"`)
 	}
 	alike, found := 0, false
 	for pair := range strings.SplitSeq(query, "&") {
 		rawName, rawValue, _ := strings.Cut(pair, "=")
 		name, err := url.QueryUnescape(rawName)
 		if err != nil {
-			return "", "", refuse("a query key holds a bad escape")
+			return "", "", Refuse("a query key holds a bad escape")
 		}
 		// Some frameworks ignore case, and some read id[] as id.
 		if base, _, _ := strings.Cut(name, "["); strings.EqualFold(name, key) || strings.EqualFold(base, key) {
@@ -88,18 +88,18 @@ func queryValue(query, key string) (raw, value string, err error) {
 		}
 	}
 	if alike > 1 {
-		return "", "", refuse("query key %s is repeated", key)
+		return "", "", Refuse("query key %s is repeated", key)
 	} else if !found {
-		return "", "", refuse("query key %s is missing", key)
+		return "", "", Refuse("query key %s is missing", key)
 	}
 	if value, err = url.QueryUnescape(raw); err != nil {
-		return "", "", refuse("query key %s holds a bad escape", key)
+		return "", "", Refuse("query key %s holds a bad escape", key)
 	}
 	return raw, value, nil
 }
 
-// canonicalHost drops the port, the brackets, the final dot and the case.
-func canonicalHost(host string) string {
+// CanonicalHost drops the port, the brackets, the final dot and the case.
+func CanonicalHost(host string) string {
 	if strings.IndexByte(host, ':') >= 0 {
 		if name, _, err := net.SplitHostPort(host); err == nil {
 			host = name
@@ -108,13 +108,13 @@ func canonicalHost(host string) string {
 	return strings.ToLower(strings.TrimSuffix(strings.Trim(host, "[]"), "."))
 }
 
-// checkHost refuses a host that a backend might take for another.
-func checkHost(host string) error {
+// CheckHost refuses a host that a backend might take for another.
+func CheckHost(host string) error {
 	odd := func(r rune) bool {
 		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-._:", r)
 	}
 	if host == "" || strings.ContainsFunc(host, odd) || strings.HasSuffix(host, ".") || strings.Contains(host, ":") && net.ParseIP(host) == nil {
-		return refuse("the host is missing or malformed")
+		return Refuse("the host is missing or malformed")
 	}
 	return nil
 }

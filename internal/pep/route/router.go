@@ -1,10 +1,12 @@
-package pep
+package route
 
 import (
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 // A pattern is a parsed pattern of http.ServeMux, which has already checked it.
@@ -62,7 +64,7 @@ type tree struct {
 }
 
 func (r *router) add(route *route) {
-	key := treeKey{canonicalHost(route.pattern.host), route.pattern.method}
+	key := treeKey{inbound.CanonicalHost(route.pattern.host), route.pattern.method}
 	r.hasHosts = r.hasHosts || key.host != ""
 	if r.trees[key] == nil {
 		r.trees[key] = &tree{literals: map[string]*tree{}}

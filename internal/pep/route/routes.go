@@ -1,4 +1,5 @@
-package pep
+// Package route maps a request to the object and the action to decide on. It decides nothing.
+package route
 
 import (
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -33,16 +35,16 @@ type restriction struct {
 
 func (r *route) takesRest() bool { return r.pattern.parts[len(r.pattern.parts)-1].rest }
 
-// Routes map requests to objects and actions. They never change.
-type Routes struct {
+// A Table maps requests to objects and actions. It never changes.
+type Table struct {
 	router router
 	// Actions are those that the routes spell out.
 	Actions []string
 }
 
-// CompileRoutes checks the routes section.
-func CompileRoutes(specs []settings.Route, model *schema.Model, problems *problem.List) *Routes {
-	routes := &Routes{router: router{trees: map[treeKey]*tree{}}}
+// Compile checks the routes section.
+func Compile(specs []settings.Route, model *schema.Model, problems *problem.List) *Table {
+	routes := &Table{router: router{trees: map[treeKey]*tree{}}}
 	if len(specs) > maxRoutes {
 		problems.Addf("routes", "there are %d routes; the limit is %d", len(specs), maxRoutes)
 		return routes
@@ -78,13 +80,13 @@ func checkPattern(mux *http.ServeMux, text string) (p pattern, err error) {
 		return p, errors.New(`match needs a pattern with a path, such as "GET /files/{id}"`)
 	}
 	p = parsePattern(text)
-	host := canonicalHost(p.host)
+	host := inbound.CanonicalHost(p.host)
 	switch {
 	case p.method != strings.ToUpper(p.method):
 		return p, fmt.Errorf("write the method %q in capitals", p.method)
 	case strings.Contains(text, "//") || strings.Contains(text, "?"):
 		return p, errors.New(`a pattern is [METHOD ][HOST]/path, with no scheme, "//" or query`)
-	case p.host != "" && (checkHost(host) != nil || len(host) < len(strings.Trim(p.host, "[]."))):
+	case p.host != "" && (inbound.CheckHost(host) != nil || len(host) < len(strings.Trim(p.host, "[]."))):
 		return p, fmt.Errorf("%q is not a host name; write it without a port or wildcard, as a route matches on any port", p.host)
 	}
 	defer func() {
@@ -136,24 +138,52 @@ func (r *route) compileTemplates(field string, spec settings.Route, model *schem
 }
 
 // find returns a nil route if none matches.
-func (rs *Routes) find(r *Request) (*route, target, error) {
-	if err := r.checkMethod(); err != nil {
-		return nil, target{}, err
+func (rs *Table) find(r *inbound.Request) (*route, inbound.Target, error) {
+	if err := r.CheckMethod(); err != nil {
+		return nil, inbound.Target{}, err
 	}
-	t, err := parseTarget(r.Target)
+	t, err := inbound.ParseTarget(r.Target)
 	if err != nil {
 		return nil, t, err
 	}
 	var host string
 	if rs.router.hasHosts {
-		host = canonicalHost(r.Host)
-		if err := checkHost(host); err != nil {
+		host = inbound.CanonicalHost(r.Host)
+		if err := inbound.CheckHost(host); err != nil {
 			return nil, t, err
 		}
 	}
-	found := rs.router.match(host, r.Method, t.segments)
-	if t.encodedSlash && (found == nil || !found.encodedSlash) {
-		return nil, t, refuse("the path holds an encoded slash")
+	found := rs.router.match(host, r.Method, t.Segments)
+	if t.EncodedSlash && (found == nil || !found.encodedSlash) {
+		return nil, t, inbound.Refuse("the path holds an encoded slash")
 	}
 	return found, t, nil
+}
+
+// A Match is a request with its route.
+type Match struct {
+	route *route
+	values
+}
+
+// Match reports whether any route takes the request.
+func (rs *Table) Match(r *inbound.Request) (m Match, found bool, err error) {
+	m.request = r
+	m.route, m.target, err = rs.find(r)
+	return m, m.route != nil, err
+}
+
+// Public reports that the route makes no decision.
+func (m *Match) Public() bool { return m.route.public }
+
+// Target returns the request's target, parsed.
+func (m *Match) Target() inbound.Target { return m.target }
+
+// Resolve checks the route's where, and returns what to decide on: nothing for a public route.
+func (m *Match) Resolve(claims map[string]any) (object, action string, err error) {
+	m.claims = claims
+	if err := m.restrict(m.route); err != nil || m.route.public {
+		return "", "", err
+	}
+	return m.objectAndAction(m.route)
 }

@@ -1,0 +1,26 @@
+// Package front holds what a configuration gives to the front ends, which are the packages below it.
+package front
+
+import (
+	"crypto/sha256"
+	"crypto/tls"
+
+	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/settings"
+)
+
+// Parts never change.
+type Parts struct {
+	Settings *settings.File
+	State    *pep.State
+	// TLS is by section: "ext_authz", "api" and so on.
+	TLS map[string]*tls.Config
+	// The API's tokens, each nil if it is not configured.
+	AdminToken, DecideToken *Token
+}
+
+// A Token is the hash of a secret, so that comparing takes the same time whatever its length.
+type Token [sha256.Size]byte
+
+// HashToken hashes a secret.
+func HashToken(secret string) *Token { return new(Token(sha256.Sum256([]byte(secret)))) }
