@@ -72,7 +72,7 @@ func (d *duty) check(v *graph.View, r *Request) *breach {
 	object, objectKnown := v.Node(r.Object)
 	for i, action := range d.actions {
 		if subjectKnown && objectKnown && action != r.Action && v.Source(subject, d.allowed[i], object) != 0 {
-			return &breach{constraint: d.name, history: store.Edge{From: r.Subject, Label: d.allowed[i].Label(), To: r.Object}}
+			return &breach{constraint: d.name, history: store.Edge{From: r.Subject, Label: v.Labels.Name(d.allowed[i]), To: r.Object}}
 		}
 	}
 	return nil
@@ -81,7 +81,7 @@ func (d *duty) check(v *graph.View, r *Request) *breach {
 // check returns a breach, or else the interest edges that a permit would add.
 func (w *wall) check(v *graph.View, m *matcher) (*breach, []store.Edge, error) {
 	edge := func(key graph.Key, to graph.Node) store.Edge {
-		return store.Edge{From: m.Name(m.subject), Label: key.Label(), To: m.Name(to)}
+		return store.Edge{From: m.Name(m.subject), Label: v.Labels.Name(key), To: m.Name(to)}
 	}
 	has := func(key graph.Key, to graph.Node) bool { return v.Source(m.subject, key, to) != 0 }
 

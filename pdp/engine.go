@@ -45,7 +45,11 @@ func (e *Engine) Reload(ctx context.Context, policy *Policy, files *pip.Files) e
 	if files != nil {
 		view = files.View()
 	}
-	err := e.system.Reconfigure(ctx, graph.Setup{Model: policy.model, Reads: policy.reads, Policy: policy}, view)
+	bound, err := policy.bind(e.system.Labels())
+	if err != nil {
+		return err
+	}
+	err = e.system.Reconfigure(ctx, graph.Setup{Model: policy.model, Reads: policy.reads, Policy: bound}, view)
 	if err == nil {
 		e.cache.adopt(policy)
 	}

@@ -35,7 +35,7 @@ func invalid(part string, err error) error {
 // policyOf fails if a request is pinned to another policy than the view's.
 func policyOf(view *graph.View, pinned *Policy) (*Policy, error) {
 	policy := view.Setup.Policy.(*Policy)
-	if pinned != nil && pinned != policy {
+	if pinned != nil && pinned != policy.origin {
 		return nil, ErrSuperseded
 	}
 	return policy, nil
@@ -88,7 +88,7 @@ func (p *Policy) searcher(ctx context.Context, view *graph.View, assumed []pip.R
 			return nil, invalid(part, err)
 		}
 		// A label with no key is in no path.
-		if key, used := graph.FindKey(r.Label); used {
+		if key, used := view.Labels.Find(r.Label); used {
 			s.Assume(r.From, key, r.To)
 		}
 	}
@@ -184,7 +184,7 @@ func (v *evaluation) newHistory() (edges []store.Edge, urgent bool) {
 	if !read {
 		return append(edges, edge), len(edges) > 0
 	}
-	if key, used := graph.FindKey(edge.Label); !used || v.view.SourceByName(edge.From, key, edge.To) == 0 {
+	if v.view.SourceOf(edge) == 0 {
 		edges = append(edges, edge)
 	}
 	return edges, len(edges) > 0

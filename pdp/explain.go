@@ -54,7 +54,7 @@ func (v *evaluation) matchWithWalks() (matches []Match, err error) {
 		if c.program != nil {
 			w.Start = m.Name(start)
 			for _, step := range m.LastWalk() {
-				w.Steps = append(w.Steps, Step{Label: step.Key.Label(), To: m.Name(step.To), Reversed: step.Key.Backward()})
+				w.Steps = append(w.Steps, Step{Label: v.view.Labels.Name(step.Key), To: m.Name(step.To), Reversed: step.Key.Backward()})
 			}
 		}
 		walks = append(walks, w)

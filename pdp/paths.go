@@ -111,7 +111,7 @@ func (c *compiler) program(field, text string) *walk.Program {
 			}
 		}
 	}
-	program, err := walk.Bind(automaton, c.model)
+	program, err := walk.Bind(automaton, c.model, c.labels)
 	c.problems.Add(field, err)
 	return program
 }

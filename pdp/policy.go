@@ -2,6 +2,7 @@ package pdp
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -30,6 +31,9 @@ type Policy struct {
 	model  *schema.Model
 	budget int
 
+	source []byte  // the Spec as JSON, out of reach of the caller's later changes
+	origin *Policy // of one that is bound to a graph: what Compile returned
+
 	principals []principalRule
 	firstOnly  bool
 	// matching identifies all that principal matching depends on, but for the
@@ -52,9 +56,33 @@ func Compile(model pip.Model, spec Spec) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
+	p, err := compile(checked, spec, graph.NewLabels())
+	if err != nil {
+		return nil, err
+	}
+	p.source, err = json.Marshal(spec)
+	return p, err
+}
+
+// bind compiles the policy again with one graph's own numbers for labels. So graphs
+// can share a Policy, and yet none can use up another's labels.
+func (p *Policy) bind(labels *graph.Labels) (*Policy, error) {
+	var spec Spec
+	if err := json.Unmarshal(p.source, &spec); err != nil {
+		return nil, err
+	}
+	bound, err := compile(p.model, spec, labels)
+	if err != nil {
+		return nil, err
+	}
+	bound.origin = p
+	return bound, nil
+}
+
+func compile(checked *schema.Model, spec Spec, labels *graph.Labels) (*Policy, error) {
 	c := &compiler{
 		Policy: &Policy{model: checked, budget: cmp.Or(spec.WorkBudget, defaultWorkBudget), entities: map[string]bool{}},
-		spec:   spec, readLabels: map[string]bool{}, actions: map[string]bool{},
+		spec:   spec, labels: labels, readLabels: map[string]bool{}, actions: map[string]bool{},
 	}
 	if spec.WorkBudget < 0 {
 		c.problems.Addf("policy.work_budget", "the work budget must be positive")
@@ -81,6 +109,7 @@ func Compile(model pip.Model, spec Spec) (*Policy, error) {
 type compiler struct {
 	*Policy
 	spec       Spec
+	labels     *graph.Labels
 	problems   problem.List
 	named      map[string]*pathcond.Expr // nil for one that is broken
 	readLabels map[string]bool
@@ -108,7 +137,7 @@ func (c *compiler) action(field, action string) {
 // read notes that the policy reads a history label, and returns its key.
 func (c *compiler) read(field, label string) graph.Key {
 	c.readLabels[label] = true
-	key, err := graph.KeyOf(label)
+	key, err := c.labels.Key(label)
 	c.problems.Add(field, err)
 	return key
 }

@@ -35,7 +35,7 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 			if err := checked.CheckEdge(e.From, e.Label, e.To); err != nil {
 				return err
 			}
-			key, err := graph.KeyOf(e.Label)
+			key, err := draft.Labels.Key(e.Label)
 			if err == nil {
 				_, err = draft.Put(e.From, key, e.To, graph.FileMask, graph.Source(i+1))
 			}

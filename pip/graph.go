@@ -117,7 +117,7 @@ func (g *Graph) load(ctx context.Context, model Model, files *Files) error {
 		if !files.view.Setup.Model.Equal(checked) {
 			return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
 		}
-		draft = files.view.Fork()
+		draft = files.view.Adopt()
 	}
 	return g.loadStore(ctx, draft)
 }

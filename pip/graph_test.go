@@ -238,3 +238,20 @@ func TestTheEngineLinksNoServerOrDatabase(t *testing.T) {
 	Contains(t, imports, "go-memdb", "golang-lru")
 	Lacks(t, imports, "net/http", "envoy", "grpc", "sql", "pgx", "open-policy-agent", "pebble")
 }
+
+func TestOneGraphCannotUseUpAnothersLabels(t *testing.T) {
+	shared, edges := Must(pdp.Compile(model, pdp.Spec{
+		Principals: []pdp.PrincipalRule{{Name: "fresh", Match: []pdp.Condition{{Path: "owns"}}, Unless: []pdp.Condition{{Path: "allowed(*)"}}}},
+		Rules:      []pdp.Rule{{Principal: "fresh", Object: "*", Actions: []string{"*"}, Effect: "allow"}},
+	}))(t), files(t, "user:a,owns,doc:1")
+	full, other := open(t, pip.Options{Files: edges}), open(t, pip.Options{Files: edges})
+	for i := range 100_000 {
+		Must(full.System().Labels().Key(fmt.Sprintf("allowed(a%d)", i)))(t)
+	}
+	for _, s := range []system{full, other} {
+		OK(t, s.engine.Reload(t.Context(), shared, nil))
+	}
+	_, err := full.decide(t.Context(), "user:a sign doc:1")
+	Fails(t, err, "the limit is 100000 different actions")
+	Equal(t, [2]pdp.Outcome{other.outcome("user:a sign doc:1"), other.outcome("user:a sign doc:1")}, [2]pdp.Outcome{pdp.Permit, pdp.NotApplicable})
+}

@@ -22,6 +22,8 @@ func (s internals) View() (*graph.View, error) {
 	return s.g.view.Load(), nil
 }
 
+func (s internals) Labels() *graph.Labels { return s.g.view.Load().Labels }
+
 func (s internals) Commit(ctx context.Context, decide func(*graph.View) []store.Edge) error {
 	var (
 		edges []store.Edge
@@ -32,7 +34,7 @@ func (s internals) Commit(ctx context.Context, decide func(*graph.View) []store.
 		check: func(t *transaction) error {
 			edges, era, reads = decide(&t.View), t.Era, t.Setup.Reads
 			for _, e := range edges {
-				if err := graph.AdmitLabel(e.Label); err != nil && reads.Has(e.Label) {
+				if err := t.Labels.Admit(e.Label); err != nil && reads.Has(e.Label) {
 					return err
 				}
 			}

@@ -11,9 +11,8 @@ import (
 
 // A fileChange gives an edge another file, or none.
 type fileChange struct {
-	from, to string
-	key      graph.Key
-	file     graph.Source
+	store.Edge
+	file graph.Source
 }
 
 // reconfigure changes only the edges that differ, so caching edges that did not depend on them stay.
@@ -36,7 +35,11 @@ func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph
 		t.Setup = &setup
 		t.Era++
 		for _, c := range changes {
-			if _, err := t.Put(c.from, c.key, c.to, graph.FileMask, c.file); err != nil {
+			key, err := t.Labels.Key(c.Label)
+			if err == nil {
+				_, err = t.Put(c.From, key, c.To, graph.FileMask, c.file)
+			}
+			if err != nil {
 				return err
 			}
 		}
@@ -58,13 +61,13 @@ func compareFiles(old, files *graph.View) []fileChange {
 		if e.Source&graph.FileMask == 0 {
 			continue
 		}
-		if from, to := old.Name(e.From), old.Name(e.To); files.SourceByName(from, e.Key, to) == 0 {
-			changes = append(changes, fileChange{from, to, e.Key, 0})
+		if spelt := old.Spell(e); files.SourceOf(spelt) == 0 {
+			changes = append(changes, fileChange{spelt, 0})
 		}
 	}
 	for e := range files.Edges() {
-		if from, to := files.Name(e.From), files.Name(e.To); old.SourceByName(from, e.Key, to)&graph.FileMask != e.Source {
-			changes = append(changes, fileChange{from, to, e.Key, e.Source})
+		if spelt := files.Spell(e); old.SourceOf(spelt)&graph.FileMask != e.Source {
+			changes = append(changes, fileChange{spelt, e.Source})
 		}
 	}
 	return changes
@@ -100,7 +103,7 @@ func (g *Graph) changeReads(ctx context.Context, t *transaction, held graph.Read
 	if t.History > 0 {
 		var unread []graph.Edge
 		for e := range t.Edges() {
-			if e.Key.IsHistory() && !t.Setup.Reads.Has(e.Key.Label()) {
+			if e.Key.IsHistory() && !t.Setup.Reads.Has(t.Labels.Name(e.Key)) {
 				unread = append(unread, e)
 			}
 		}

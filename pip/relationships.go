@@ -69,7 +69,7 @@ func (t *transaction) spellings(r Relationship) []store.Edge {
 
 // source returns what holds a relationship, whether or not it fits the model.
 func (t *transaction) source(e store.Edge) graph.Source {
-	key, known := graph.FindKey(e.Label)
+	key, known := t.Labels.Find(e.Label)
 	if !known || key.IsHistory() {
 		return 0
 	}

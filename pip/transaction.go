@@ -81,7 +81,7 @@ func (t *transaction) replay(log store.Log) error {
 }
 
 func (t *transaction) applyRelationship(e store.Edge, stored bool) (was bool, err error) {
-	key, err := graph.KeyOf(e.Label)
+	key, err := t.Labels.Key(e.Label)
 	if err != nil {
 		return stored, err
 	}
@@ -98,7 +98,7 @@ func (t *transaction) applyHistory(e store.Edge) error {
 	if !t.Setup.Reads.Has(e.Label) {
 		return nil
 	}
-	key, err := graph.KeyOf(e.Label)
+	key, err := t.Labels.Key(e.Label)
 	if err == nil {
 		_, err = t.Put(e.From, key, e.To, graph.Stored, graph.Stored)
 	}

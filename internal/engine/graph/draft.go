@@ -20,7 +20,7 @@ type Draft struct {
 
 // NewDraft returns an empty graph.
 func NewDraft(setup *Setup) *Draft {
-	return (&View{header: header{Setup: setup}}).Draft()
+	return (&View{header: header{Setup: setup, Labels: NewLabels()}}).Draft()
 }
 
 // Draft starts the view that follows v.
@@ -135,7 +135,7 @@ func (v *View) Wasteful() bool {
 // mask in its source. Entities left with no edge are forgotten.
 func (v *View) Rebuild(mask Source) (*Draft, error) {
 	d := NewDraft(v.Setup)
-	d.Era = v.Era
+	d.Era, d.Labels = v.Era, v.Labels
 	for e := range v.Edges() {
 		if _, err := d.Put(v.Name(e.From), e.Key, v.Name(e.To), mask, e.Source&mask); err != nil {
 			return nil, err
@@ -148,5 +148,12 @@ func (v *View) Rebuild(mask Source) (*Draft, error) {
 func (v *View) Fork() *Draft {
 	d := v.Draft()
 	d.stamps = &stamps{lineage: d.owner}
+	return d
+}
+
+// Adopt is Fork for a new graph, which gets labels of its own: others may start from v too.
+func (v *View) Adopt() *Draft {
+	d := v.Fork()
+	d.Labels = v.Labels.clone()
 	return d
 }

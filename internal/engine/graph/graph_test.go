@@ -36,7 +36,7 @@ func TestEachViewKeepsWhatAMapWould(t *testing.T) {
 			if random.IntN(5) == 0 {
 				set = 0
 			}
-			Equal(t, Must(d.Put(e.From, Must(KeyOf(e.Label))(t), e.To, mask, set))(t), model[e])
+			Equal(t, Must(d.Put(e.From, Must(d.Labels.Key(e.Label))(t), e.To, mask, set))(t), model[e])
 			if model[e] = model[e]&^mask | set; model[e] == 0 {
 				delete(model, e)
 			}
@@ -59,7 +59,7 @@ func TestEachViewKeepsWhatAMapWould(t *testing.T) {
 				Equal(t, e.Source, models[i][view.Spell(e)])
 				incoming++
 			}
-			for _, run := range view.AppendRuns(nil, n, Must(KeyOf("allowed(*)"))(t)) {
+			for _, run := range view.AppendRuns(nil, n, Must(view.Labels.Key("allowed(*)"))(t)) {
 				allowed += len(run)
 			}
 		}
@@ -69,7 +69,8 @@ func TestEachViewKeepsWhatAMapWould(t *testing.T) {
 }
 
 func TestAProofHoldsFromItsViewUntilARelevantChange(t *testing.T) {
-	key, view := Must(KeyOf("r"))(t), Assemble(NewDraft(nil).Fork().Rows(true))
+	view := Assemble(NewDraft(nil).Fork().Rows(true))
+	key := Must(view.Labels.Key("r"))(t)
 	put := func(from, to string, set Source) *View {
 		d := view.Draft()
 		Must(d.Put(from, key, to, Stored, set))(t)

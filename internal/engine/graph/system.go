@@ -11,6 +11,9 @@ type System interface {
 	// View returns the current state, or an error if it cannot be trusted for a decision.
 	View() (*View, error)
 
+	// Labels returns the table that all its views share.
+	Labels() *Labels
+
 	// Commit calls decide on the latest state, one caller at a time across the whole
 	// store, and returns once the history edges that decide returned are durable.
 	// If ctx ends before decide is called, it never is.

@@ -18,7 +18,8 @@ type View struct {
 
 // The header is a row: all that is known of a view as a whole.
 type header struct {
-	Setup *Setup
+	Setup  *Setup
+	Labels *Labels
 	// Era moves on when history is erased or the setup changes. History decided
 	// in one era must not be written in the background of another.
 	Era uint64
@@ -119,6 +120,15 @@ func (v *View) SourceByName(from string, key Key, to string) Source {
 	return v.Source(fromNode, key, toNode)
 }
 
+// SourceOf is Source for an edge whose label may be unknown too. A misfit is not found.
+func (v *View) SourceOf(e store.Edge) Source {
+	key, known := v.Labels.Find(e.Label)
+	if !known {
+		return 0
+	}
+	return v.SourceByName(e.From, key, e.To)
+}
+
 // HasEdges reports whether n is in a relationship or in history that is in memory.
 func (v *View) HasEdges(n Node) bool {
 	_, found := v.first(n, 0)
@@ -174,5 +184,5 @@ func (v *View) yieldEdges(n Node, incoming bool, yield func(Edge) bool) bool {
 
 // Spell returns an edge of v by its names.
 func (v *View) Spell(e Edge) store.Edge {
-	return store.Edge{From: v.Name(e.From), Label: e.Key.Label(), To: v.Name(e.To)}
+	return store.Edge{From: v.Name(e.From), Label: v.Labels.Name(e.Key), To: v.Name(e.To)}
 }

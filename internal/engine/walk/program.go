@@ -82,7 +82,7 @@ type move struct {
 }
 
 // Bind turns labels into keys. A symmetric label becomes a move each way.
-func Bind(a *pathcond.Automaton, model *schema.Model) (*Program, error) {
+func Bind(a *pathcond.Automaton, model *schema.Model, labels *graph.Labels) (*Program, error) {
 	count := len(a.Moves)
 	p := &Program{
 		moves:  [2][][]move{make([][]move, count), make([][]move, count)},
@@ -95,7 +95,7 @@ func Bind(a *pathcond.Automaton, model *schema.Model) (*Program, error) {
 			p.starts[Backward] = append(p.starts[Backward], state(from))
 		}
 		for _, m := range moves {
-			key, err := graph.KeyOf(m.Label)
+			key, err := labels.Key(m.Label)
 			if err != nil {
 				return nil, err
 			}
