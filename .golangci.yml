@@ -8,6 +8,7 @@ linters:
     - copyloopvar
     - durationcheck
     - errorlint
+    - gochecknoinits
     - gocritic
     - misspell
     - nilerr

@@ -8,7 +8,7 @@ FUZZ_TIME ?= 50000x
 # An envoy on PATH is used as it is.
 ENVOY := $(if $(shell command -v envoy),,.tools/envoy/installed-$(ENVOY_VERSION))
 
-.PHONY: build demo test lint fuzz bench dist clean
+.PHONY: build demo check test lint fuzz bench dist clean
 
 build:
 	$(GO_BUILD) -o bin/sidecar ./cmd/sidecar
@@ -17,6 +17,10 @@ build:
 demo: build $(ENVOY)
 	@CGO_ENABLED=0 go build -o bin/demo ./examples/envoy/demo
 	@bin/demo $(if $(KEEP),-keep)
+
+# The quick loop: a test that needs a server is skipped.
+check: lint
+	CI= RPPM_NO_SERVERS=1 go test -count=1 ./...
 
 # Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
 test: $(ENVOY)

@@ -29,7 +29,11 @@ func Root() string {
 }
 
 // Find looks for a program on PATH, and then where `make` and Debian put it.
+// With RPPM_NO_SERVERS set, as by `make check`, it finds nothing.
 func Find(name string) (string, error) {
+	if os.Getenv("RPPM_NO_SERVERS") != "" {
+		return "", fmt.Errorf("%s counts as %w in this run; `make test` uses it", name, ErrMissing)
+	}
 	if path, err := exec.LookPath(name); err == nil {
 		return path, nil
 	}
