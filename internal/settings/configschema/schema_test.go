@@ -18,7 +18,10 @@ func TestTheSchemaIsInStepWithTheCode(t *testing.T) {
 		t.Fatal("run: go run ./cmd/sidecar schema > config/sidecar.schema.json")
 	}
 	Lacks(t, JSON(), `"description": ""`)
-	manual := string(Must(os.ReadFile("../../../docs/configuration.md"))(t)) + string(Must(os.ReadFile("../../../docs/policy.md"))(t))
+	var manual string
+	for _, page := range Must(filepath.Glob("../../../docs/*.md"))(t) {
+		manual += string(Must(os.ReadFile(page))(t))
+	}
 	for name, about := range keys {
 		_, key, _ := strings.Cut(name, ".")
 		Contains(t, JSON(), `"`+key+`"`)
