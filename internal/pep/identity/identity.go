@@ -38,6 +38,8 @@ type Identity struct {
 	Subject       string
 	Claims        map[string]any
 	Relationships []pip.Relationship
+	// Anonymous marks the subject that stands in for a request with no credential.
+	Anonymous bool
 }
 
 // A source returns ErrNoCredential if the next one should be asked.
