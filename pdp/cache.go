@@ -27,8 +27,8 @@ const (
 // A pair is what principal matching is asked about.
 type pair struct {
 	subject, object string
-	// assumed spells the request's own relationships, so that no other request gets their result.
-	assumed string
+	// assumed stands for the request's own relationships, so that no other request gets their result.
+	assumed assumedDigest
 }
 
 type cacheKey struct {
@@ -84,8 +84,8 @@ func (c *cache) keyOf(r *Request) cacheKey {
 	subjectHash := maphash.String(c.seed, r.Subject)
 	key.hash = subjectHash*31 + maphash.String(c.seed, r.Object)
 	if len(r.Relationships) > 0 {
-		key.assumed = spellAssumed(r)
-		key.hash = key.hash*31 + maphash.String(c.seed, key.assumed)
+		key.assumed = digestAssumed(r, key.hash)
+		key.hash = key.hash*31 + binary.LittleEndian.Uint64(key.assumed[:])
 	}
 	spread := key.hash
 	if c.options.MaxEdgesPerSubject > 0 {
@@ -93,22 +93,6 @@ func (c *cache) keyOf(r *Request) cacheKey {
 	}
 	key.shard = &c.shards[spread>>32*uint64(len(c.shards))>>32]
 	return key
-}
-
-// spellAssumed gives different lists different text, whatever bytes they hold.
-func spellAssumed(r *Request) string {
-	text := make([]byte, 0, 256)
-	for _, edge := range r.Relationships {
-		for _, part := range [...]string{edge.From, edge.Label, edge.To} {
-			if part == r.Subject {
-				text = append(text, 0)
-			} else {
-				text = append(binary.AppendUvarint(text, uint64(len(part)+1)), part...)
-			}
-		}
-	}
-	// Entries for one token share the text.
-	return unique.Make(string(text)).Value()
 }
 
 func (c *cache) now() time.Duration {
