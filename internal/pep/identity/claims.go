@@ -1,83 +1,136 @@
 package identity
 
 import (
-	"cmp"
-	"encoding/json"
 	"fmt"
-	"math"
-	"strconv"
+	"maps"
+	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pip"
 )
 
-func (c *compiler) checkClaims(field string, spec settings.Claims) {
+// A claimReader makes an identity of claims that have been verified.
+type claimReader struct {
+	typ           string
+	id            settings.ClaimPath
+	requirements  []requirement
+	relationships []claimRelationship
+}
+
+type requirement struct {
+	claim settings.ClaimPath
+	value string
+}
+
+type claimRelationship struct {
+	settings.ClaimRelationship
+	separator string
+}
+
+func (c *compiler) claimReader(field string, spec settings.Claims) *claimReader {
 	c.checkType(field, spec.Type)
+	reader := &claimReader{typ: spec.Type, id: c.claimPath(field+".claim", spec.Claim, "sub")}
+	for _, name := range slices.Sorted(maps.Keys(spec.Require)) {
+		if name == "" || spec.Require[name] == "" {
+			c.problems.Addf(field+".require."+name, "each entry of require needs a claim's name and a value")
+		}
+		reader.requirements = append(reader.requirements, requirement{settings.ClaimPath{name}, spec.Require[name]})
+	}
 	for i, r := range spec.Relationships {
 		field := fmt.Sprintf("%s.relationships[%d]", field, i)
-		c.require(field, "claim", r.Claim)
+		c.require(field, "claim", r.Claim.String())
+		r.Claim = c.claimPath(field+".claim", r.Claim, "")
 		if c.checkType(field, r.Type); c.model.CheckType(spec.Type) == nil && c.model.CheckType(r.Type) == nil {
 			c.problems.Add(field+".label", c.model.CheckEdge(spec.Type+":any", r.Label, r.Type+":any"))
 		}
+		reader.relationships = append(reader.relationships, claimRelationship{r, c.separator(field+".split", r)})
 	}
+	return reader
 }
 
-func fromClaims(spec *settings.Claims, claims map[string]any) (Identity, error) {
-	name := cmp.Or(spec.Claim, "sub")
-	id, isText := Text(Claim(claims, name))
-	if !isText {
-		return Identity{}, bad("claim %q is missing, or is not text", name)
+func (c *compiler) claimPath(field string, path settings.ClaimPath, otherwise string) settings.ClaimPath {
+	if path != nil && len(path) == 0 || len(path) > 1 && slices.Contains(path, "") {
+		c.problems.Addf(field, "a claim is a name, or a list of keys of which none is empty")
 	}
-	who, err := named(spec.Type, id)
+	return path.Or(otherwise)
+}
+
+func (c *compiler) separator(field string, r settings.ClaimRelationship) string {
+	switch {
+	case r.Split == nil:
+		return separatorOf(r.Claim)
+	case strings.EqualFold(*r.Split, "true"):
+		return " "
+	case strings.EqualFold(*r.Split, "false"):
+		return ""
+	case strings.ContainsFunc(*r.Split, unicode.IsLetter):
+		// A word such as "comma" would never be found, and the roles would stay one id.
+		c.problems.Addf(field, `split is the text between two values, such as "," or " ", and not %q`, *r.Split)
+	}
+	return *r.Split
+}
+
+func (r *claimReader) read(claims map[string]any) (Identity, error) {
+	if isEvent(claims) {
+		return Identity{}, bad("the token reports an event, such as a logout, and is no credential")
+	}
+	for _, required := range r.requirements {
+		if err := required.check(claims); err != nil {
+			return Identity{}, err
+		}
+	}
+	claim, err := find(claims, r.id)
 	if err != nil {
 		return Identity{}, err
 	}
-	who.Claims = claims
-	for _, r := range spec.Relationships {
-		claim := Claim(claims, r.Claim)
-		values, isList := claim.([]any)
-		if !isList && claim != nil {
-			values = []any{claim}
-		}
-		for _, value := range values {
-			// Passing over a value could drop the very group that a deny rule looks for.
-			id, isText := Text(value)
-			if !isText || schema.CheckID(id) != nil {
-				return Identity{}, bad("claim %q holds a value that cannot be an id", r.Claim)
-			}
-			who.Relationships = append(who.Relationships, pip.Relationship{From: who.Subject, Label: r.Label, To: r.Type + ":" + id})
+	id, isText := Text(claim)
+	if !isText {
+		return Identity{}, bad("claim %q is missing, or is not text", r.id)
+	}
+	if err := schema.CheckID(id); err != nil {
+		return Identity{}, bad("claim %q: %v", r.id, err)
+	}
+	who := Identity{Subject: r.typ + ":" + id, Claims: claims}
+	for _, relationship := range r.relationships {
+		if err := relationship.addTo(&who); err != nil {
+			return Identity{}, err
 		}
 	}
 	return who, nil
 }
 
-// Claim returns the claim with exactly this name, or else follows its dots into nested objects.
-func Claim(claims map[string]any, name string) any {
-	if value, found := claims[name]; found {
-		return value
+func (r requirement) check(claims map[string]any) error {
+	claim, err := find(claims, r.claim)
+	if err != nil {
+		return err
+	} else if claim == nil {
+		return missing(r.claim)
 	}
-	for i := range len(name) {
-		if inner, isObject := claims[name[:i]].(map[string]any); isObject && name[i] == '.' {
-			return Claim(inner, name[i+1:])
-		}
+	if values, _ := valuesOf(claim, separatorOf(r.claim)); !slices.Contains(values, r.value) {
+		return bad("claim %q lacks the required value", r.claim)
 	}
 	return nil
 }
 
-// Text spells a JSON string, number or boolean. It refuses what decoding may have rounded or replaced.
-func Text(value any) (string, bool) {
-	const maxExact = 1 << 53
-	switch v := value.(type) {
-	case string:
-		return v, !strings.ContainsRune(v, '\ufffd')
-	case json.Number:
-		return v.String(), true
-	case float64:
-		return strconv.FormatFloat(v, 'f', -1, 64), math.Abs(v) < maxExact
-	case bool:
-		return strconv.FormatBool(v), true
+func (r claimRelationship) addTo(who *Identity) error {
+	claim, err := find(who.Claims, r.Claim)
+	if err != nil {
+		return err
+	} else if claim == nil && r.Required {
+		return missing(r.Claim)
 	}
-	return "", false
+	ids, ok := valuesOf(claim, r.separator)
+	if !ok || slices.ContainsFunc(ids, func(id string) bool { return schema.CheckID(id) != nil }) {
+		return bad("claim %q holds a value that cannot be an id", r.Claim)
+	}
+	who.Relationships = slices.Grow(who.Relationships, len(ids))
+	for _, id := range ids {
+		who.Relationships = append(who.Relationships, pip.Relationship{From: who.Subject, Label: r.Label, To: r.Type + ":" + id})
+	}
+	return nil
 }
+
+func missing(claim settings.ClaimPath) error { return bad("claim %q is missing", claim) }

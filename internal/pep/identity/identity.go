@@ -27,6 +27,10 @@ var (
 type Credentials interface {
 	// Only returns a header, by its name in lower case, or an error if that is ambiguous.
 	Only(name string) (value string, present bool, err error)
+	// Header returns the first value of a header, and a count that is 0 if it is absent.
+	Header(name string) (value string, count int)
+	// Cookie returns a cookie, or an error if that is ambiguous.
+	Cookie(name string) (value string, present bool, err error)
 	// PeerName is the name in the client's verified certificate, or empty.
 	PeerName() string
 	// VerifiedClaims are those that the proxy verified and filed under key, or nil.
@@ -47,29 +51,38 @@ type source func(context.Context, Credentials) (Identity, error)
 
 // Sources are the configured subject sources, in order.
 type Sources struct {
-	list   []source
-	remote map[string]*remoteKeys // by URL
+	list      []source
+	remote    map[keyAddress]*remoteKeys
+	anonymous string
 }
 
 // Compile checks the subject section. It takes over the keys that previous, if not nil, has fetched.
 func Compile(specs []settings.SubjectSource, model *schema.Model, previous *Sources, problems, warnings *problem.List) *Sources {
-	c := &compiler{Sources: &Sources{remote: map[string]*remoteKeys{}}, model: model, previous: previous, problems: problems, warnings: warnings}
+	c := &compiler{
+		Sources: &Sources{remote: map[keyAddress]*remoteKeys{}}, model: model, previous: previous, problems: problems, warnings: warnings,
+		tokens: map[settings.TokenPlace]*tokenSource{}, verified: newTokenCache(),
+	}
 	for i, spec := range specs {
-		field, before := fmt.Sprintf("subject[%d]", i), len(c.list)
+		field, kinds := fmt.Sprintf("subject[%d]", i), 0
+		add := func(s source) { c.list, kinds = append(c.list, s), kinds+1 }
 		if spec.JWT != nil {
-			c.list = append(c.list, c.jwt(field+".jwt", spec.JWT))
+			c.jwt(field+".jwt", spec.JWT)
+			kinds++
 		}
 		if spec.EnvoyJWT != nil {
-			c.list = append(c.list, c.envoyJWT(field+".envoy_jwt", spec.EnvoyJWT))
+			add(c.envoyJWT(field+".envoy_jwt", spec.EnvoyJWT))
 		}
 		if spec.Peer != nil {
-			c.list = append(c.list, c.peer(field+".peer", spec.Peer))
+			add(c.peer(field+".peer", spec.Peer))
 		}
 		if spec.Header != nil {
-			c.list = append(c.list, c.header(field+".header", spec.Header))
+			add(c.header(field+".header", spec.Header))
 		}
-		if len(c.list) != before+1 {
-			problems.Addf(field, "each subject source is exactly one of jwt, envoy_jwt, peer and header")
+		if spec.Anonymous != nil {
+			add(c.anonymousSource(field+".anonymous", spec.Anonymous, i == len(specs)-1))
+		}
+		if kinds != 1 {
+			problems.Addf(field, "each subject source is exactly one of jwt, envoy_jwt, peer, header and anonymous")
 		}
 	}
 	return c.Sources
@@ -78,7 +91,12 @@ func Compile(specs []settings.SubjectSource, model *schema.Model, previous *Sour
 // Identify asks the first source whose credential is present. A bad one never falls through.
 func (s *Sources) Identify(ctx context.Context, credentials Credentials) (Identity, error) {
 	for _, ask := range s.list {
-		if who, err := ask(ctx, credentials); !errors.Is(err, ErrNoCredential) {
+		who, err := ask(ctx, credentials)
+		if err == nil && who.Subject == s.anonymous && !who.Anonymous {
+			// It would have that subject's grants without its restrictions, and write its history.
+			return Identity{}, bad("the credential names the anonymous subject")
+		}
+		if !errors.Is(err, ErrNoCredential) {
 			return who, err
 		}
 	}
@@ -90,6 +108,8 @@ type compiler struct {
 	model              *schema.Model
 	previous           *Sources
 	problems, warnings *problem.List
+	tokens             map[settings.TokenPlace]*tokenSource
+	verified           *tokenCache
 }
 
 func (c *compiler) require(field, key, value string) {
@@ -101,6 +121,12 @@ func (c *compiler) require(field, key, value string) {
 func (c *compiler) checkType(field, typ string) {
 	if c.require(field, "type", typ); typ != "" {
 		c.problems.Add(field+".type", c.model.CheckType(typ))
+	}
+}
+
+func (c *compiler) checkHeaderName(field, name string) {
+	if !httpguts.ValidHeaderFieldName(name) {
+		c.problems.Addf(field, "%q is not the name of a header", name)
 	}
 }
 
@@ -116,9 +142,7 @@ func (c *compiler) peer(field string, spec *settings.Peer) source {
 
 func (c *compiler) header(field string, spec *settings.Header) source {
 	c.checkType(field, spec.Type)
-	if !httpguts.ValidHeaderFieldName(spec.Name) {
-		c.problems.Addf(field+".name", "%q is not the name of a header", spec.Name)
-	}
+	c.checkHeaderName(field+".name", spec.Name)
 	name := strings.ToLower(spec.Name)
 	return func(_ context.Context, credentials Credentials) (Identity, error) {
 		value, present, err := credentials.Only(name)
@@ -132,14 +156,14 @@ func (c *compiler) header(field string, spec *settings.Header) source {
 }
 
 func (c *compiler) envoyJWT(field string, spec *settings.EnvoyJWT) source {
-	c.checkClaims(field, spec.Claims)
+	reader := c.claimReader(field, spec.Claims)
 	c.require(field, "payload_key", spec.PayloadKey)
 	return func(_ context.Context, credentials Credentials) (Identity, error) {
 		claims, err := credentials.VerifiedClaims(spec.PayloadKey)
 		if claims == nil {
 			return Identity{}, cmp.Or(err, ErrNoCredential)
 		}
-		return fromClaims(&spec.Claims, claims)
+		return reader.read(claims)
 	}
 }
 

@@ -1,128 +1,127 @@
 package identity
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
-	"github.com/go-jose/go-jose/v4/jwt"
-	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/rppm/rppm/internal/settings"
 )
 
-const (
-	// maxTokenBytes holds a thousand groups.
-	maxTokenBytes = 32 << 10
-	// maxVerifiedTokens is more callers than one pod sees in a token's lifetime.
-	maxVerifiedTokens = 8192
-	// clockSkew lets in a token from an issuer whose clock is ahead. Expiry gets no grace.
-	clockSkew = time.Minute
-)
+// clockSkew lets in a token from an issuer whose clock is ahead. Expiry gets no grace.
+const clockSkew = time.Minute
 
-// algorithms are all asymmetric, so a public key can never be taken for a shared secret.
-var algorithms = []jose.SignatureAlgorithm{
-	jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512, jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
-}
-
+// A verifier is one jwt source.
 type verifier struct {
-	spec     *settings.JWT
-	keys     keySource
-	verified *lru.Cache[string, *verifiedToken]
+	issuer        string
+	trustDomain   string // how each subject starts, if the issuer is a SPIFFE trust domain
+	audiences     []string
+	audienceClaim settings.ClaimPath
+	keys          keySource
+	claims        *claimReader
 }
 
-// A verifiedToken spares the signature check for as long as the token and its key set last.
-type verifiedToken struct {
-	Identity
-	keys    *keySet
-	expires time.Time
-}
-
-func (c *compiler) jwt(field string, spec *settings.JWT) source {
-	c.checkClaims(field, spec.Claims)
+func (c *compiler) verifier(field string, spec *settings.JWT) *verifier {
+	reader := c.claimReader(field, spec.Claims)
 	c.require(field, "issuer", spec.Issuer)
-	c.require(field, "audience", spec.Audience)
-	verified, _ := lru.New[string, *verifiedToken](maxVerifiedTokens) // fails only for a size below 1
-	return (&verifier{spec, c.keySource(field, spec), verified}).identify
+	if len(spec.Audience) == 0 || slices.Contains(spec.Audience, "") {
+		c.require(field, "audience", "")
+	}
+	return &verifier{
+		issuer: spec.Issuer, trustDomain: spec.TrustDomain(), claims: reader, keys: c.keySource(field, spec),
+		audiences: spec.Audience, audienceClaim: c.claimPath(field+".audience_claim", spec.AudienceClaim, "aud"),
+	}
 }
 
-func (v *verifier) identify(ctx context.Context, credentials Credentials) (Identity, error) {
-	header, _, err := credentials.Only("authorization")
-	if err != nil {
-		return Identity{}, err
+// issued reports whether the claims say that they are this issuer's.
+func (v *verifier) issued(claims map[string]any) bool {
+	// A JWT-SVID needs no iss. Its subject names the trust domain, whose keys vouch for no other.
+	if id, _ := claims["sub"].(string); v.trustDomain != "" && strings.HasPrefix(id, "spiffe://") {
+		return strings.HasPrefix(id, v.trustDomain) && (claims["iss"] == nil || claims["iss"] == v.issuer)
 	}
-	token, isBearer := BearerToken(header)
-	if !isBearer {
-		return Identity{}, ErrNoCredential
-	}
-	known, found := v.verified.Get(token)
-	if !found || known.keys != v.keys.current() {
-		if known, err = v.verify(ctx, token); err != nil {
-			return Identity{}, err
-		}
-		v.verified.Add(strings.Clone(token), known)
-	}
-	if !time.Now().Before(known.expires) {
-		return Identity{}, bad("the token has expired")
-	}
-	return known.Identity, nil
+	return claims["iss"] == v.issuer
 }
 
-// BearerToken returns the token in an Authorization header, if that is of the Bearer scheme.
-func BearerToken(header string) (string, bool) {
-	const scheme = "bearer"
-	if len(header) < len(scheme) || !strings.EqualFold(header[:len(scheme)], scheme) {
-		return "", false
-	}
-	token := strings.TrimLeft(header[len(scheme):], " \t")
-	return token, token == "" || len(token) < len(header)-len(scheme)
-}
-
-func (v *verifier) verify(ctx context.Context, token string) (*verifiedToken, error) {
-	if len(token) > maxTokenBytes {
-		return nil, bad("the token is longer than %d bytes", maxTokenBytes)
-	}
-	signed, err := jose.ParseSignedCompact(token, algorithms)
-	if err != nil {
-		return nil, bad("the token is not a JWT signed with an asymmetric algorithm")
-	}
-	keys, err := v.keys.with(ctx, signed.Signatures[0].Header.KeyID)
-	if err != nil {
-		return nil, err
-	}
-	payload, err := keys.verify(signed)
-	if err != nil {
-		return nil, err
-	}
-	var standard jwt.Claims
-	var claims map[string]any
-	decoder := json.NewDecoder(bytes.NewReader(payload))
-	decoder.UseNumber()
-	if decoder.Decode(&claims) != nil || decodeStandard(claims, &standard) != nil {
-		return nil, bad("the token's claims are malformed")
-	}
-	switch {
-	case standard.Issuer != v.spec.Issuer:
-		return nil, bad("the token is from another issuer")
-	case !standard.Audience.Contains(v.spec.Audience):
-		return nil, bad("the token is for another audience")
-	case standard.Expiry == nil:
-		return nil, bad("the token has no expiry")
-	case standard.NotBefore != nil && time.Until(standard.NotBefore.Time()) > clockSkew:
-		return nil, bad("the token is not valid yet")
-	}
-	who, err := fromClaims(&v.spec.Claims, claims)
-	return &verifiedToken{who, keys, standard.Expiry.Time()}, err
-}
-
-// decodeStandard reads only the claims that we check, by their exact names.
-func decodeStandard(claims map[string]any, standard *jwt.Claims) error {
-	text, err := json.Marshal(map[string]any{"iss": claims["iss"], "aud": claims["aud"], "exp": claims["exp"], "nbf": claims["nbf"]})
+func (v *verifier) checkAudience(claims map[string]any) error {
+	claim, err := find(claims, v.audienceClaim)
 	if err != nil {
 		return err
+	} else if claim == nil {
+		return missing(v.audienceClaim)
 	}
-	return json.Unmarshal(text, standard)
+	audiences, isList := claim.([]any)
+	if !isList {
+		audiences = []any{claim}
+	}
+	ours := false
+	for _, audience := range audiences {
+		text, isText := audience.(string)
+		if !isText {
+			return bad("claim %q is not text, or a list of texts", v.audienceClaim)
+		}
+		ours = ours || slices.Contains(v.audiences, text)
+	}
+	if !ours {
+		return bad("the token is for another audience, by its claim %q", v.audienceClaim)
+	}
+	return nil
+}
+
+// verify takes a token that v has issued, if its claims are to be believed.
+func (v *verifier) verify(ctx context.Context, signed *jose.JSONWebSignature, claims map[string]any) (*verifiedToken, error) {
+	header := signed.Signatures[0].Header
+	keys, err := v.keys.with(ctx, header.KeyID)
+	if err != nil {
+		return nil, err
+	}
+	if err := keys.verify(signed); err != nil {
+		return nil, err
+	}
+	if typ, _ := header.ExtraHeaders[jose.HeaderType].(string); hasOtherPurpose(typ) {
+		return nil, bad("the token's type is %q, which is no credential", typ)
+	}
+	if err := v.checkAudience(claims); err != nil {
+		return nil, err
+	}
+	expires, err := checkLifetime(claims)
+	if err != nil {
+		return nil, err
+	}
+	who, err := v.claims.read(claims)
+	return &verifiedToken{Identity: who, keys: v.keys, keysDigest: keys.digest, expires: expires}, err
+}
+
+var errExpired = bad("the token has expired")
+
+func checkLifetime(claims map[string]any) (expires time.Time, err error) {
+	if expires, err = timeClaim(claims, "exp"); err != nil {
+		return expires, err
+	} else if !time.Now().Before(expires) {
+		return expires, errExpired
+	} else if claims["nbf"] == nil {
+		return expires, nil
+	}
+	starts, err := timeClaim(claims, "nbf")
+	if err == nil && time.Until(starts) > clockSkew {
+		err = bad("the token is not valid yet")
+	}
+	return expires, err
+}
+
+func timeClaim(claims map[string]any, name string) (time.Time, error) {
+	// farthest is some 35,000 years off, and keeps the conversion from overflowing.
+	const farthest = 1 << 40
+	if claims[name] == nil {
+		return time.Time{}, missing(settings.ClaimPath{name})
+	}
+	number, _ := claims[name].(json.Number)
+	seconds, err := number.Float64()
+	if err != nil {
+		return time.Time{}, bad("claim %q is not a number", name)
+	}
+	return time.Unix(int64(max(-farthest, min(seconds, farthest))), 0), nil
 }

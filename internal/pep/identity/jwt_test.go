@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -21,6 +22,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/rig/harness"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/schema"
@@ -30,15 +32,24 @@ import (
 
 var first, second = harness.NewIssuer("first"), harness.NewIssuer("second")
 
-type bearer string
+func bearer(token string) *inbound.Request {
+	r := sent("authorization", "Bearer "+token)
+	r.Peer = "fallback"
+	return r
+}
 
-func (b bearer) Only(string) (string, bool, error)             { return "Bearer " + string(b), true, nil }
-func (b bearer) PeerName() string                              { return "fallback" }
-func (b bearer) VerifiedClaims(string) (map[string]any, error) { return nil, nil }
+// sent takes headers as name, value, name, value.
+func sent(headers ...string) *inbound.Request {
+	r := &inbound.Request{}
+	for h := range slices.Chunk(headers, 2) {
+		r.Headers = append(r.Headers, inbound.Header{Name: h[0], Value: h[1]})
+	}
+	return r
+}
 
 func sources(t *testing.T, spec settings.JWT, previous *Sources) *Sources {
-	spec.Type, spec.Issuer, spec.Audience = "user", harness.IssuerName, harness.Audience
-	spec.Relationships = []settings.ClaimRelationship{{Claim: "realm.roles", Label: "member", Type: "user"}}
+	spec.Type, spec.Issuer, spec.Audience = "user", harness.IssuerName, []string{harness.Audience}
+	spec.Relationships = []settings.ClaimRelationship{{Claim: settings.ClaimPath{"realm.roles"}, Label: "member", Type: "user"}}
 	var problems problem.List
 	model := Must(schema.Compile([]string{"user"}, map[string][]string{"member": {"user -> user"}}))(t)
 	s := Compile([]settings.SubjectSource{{JWT: &spec}, {Peer: &settings.Peer{Type: "user"}}}, model, previous, &problems, &problems)

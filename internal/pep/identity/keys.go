@@ -3,9 +3,9 @@ package identity
 import (
 	"context"
 	"crypto/rsa"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/go-jose/go-jose/v4"
@@ -21,15 +21,15 @@ const (
 )
 
 type keySource interface {
-	// current returns the same pointer for as long as the keys are the same.
+	// current is nil only until with has first succeeded.
 	current() *keySet
 	// with tries to return a set that has the key.
 	with(ctx context.Context, keyID string) (*keySet, error)
 }
 
 func (c *compiler) keySource(field string, spec *settings.JWT) keySource {
-	if (spec.JWKSURL == "") == (spec.JWKSFile == "") {
-		c.problems.Addf(field, "%s needs exactly one of jwks_url and jwks_file", field)
+	if spec.JWKSURL != "" && spec.JWKSFile != "" {
+		c.problems.Addf(field, "%s takes jwks_url or jwks_file, not both", field)
 		return nil
 	}
 	if spec.JWKSFile != "" {
@@ -45,24 +45,31 @@ func (c *compiler) keySource(field string, spec *settings.JWT) keySource {
 		c.problems.Add(field+".jwks_file", err)
 		return keys
 	}
-	if _, ok := settings.ParseHTTPURL(spec.JWKSURL); !ok {
+	if _, ok := settings.ParseHTTPURL(spec.JWKSURL); !ok && spec.JWKSURL != "" {
 		c.problems.Addf(field+".jwks_url", "jwks_url is not an https or http URL")
+	} else if spec.JWKSURL == "" && spec.Issuer != "" && !canDiscover(spec.Issuer) {
+		c.problems.Addf(field+".issuer", "OpenID discovery needs an issuer that is an https or http URL, with no query; give jwks_url or jwks_file")
 	}
-	keys := &remoteKeys{url: spec.JWKSURL}
-	if c.previous != nil && c.previous.remote[spec.JWKSURL] != nil {
-		keys = c.previous.remote[spec.JWKSURL]
+	address := keyAddress{spec.Issuer, spec.JWKSURL}
+	if c.remote[address] == nil && c.previous != nil {
+		c.remote[address] = c.previous.remote[address]
 	}
-	c.remote[spec.JWKSURL] = keys
-	return keys
+	if c.remote[address] == nil {
+		c.remote[address] = &remoteKeys{keyAddress: address}
+	}
+	return c.remote[address]
 }
 
 var errNoUsableKey = errors.New("no key here can verify a token: it takes a public signing key, EC, Ed25519, or RSA of 2048 bits or more")
 
 // A keySet is a JWKS. It never changes, and is its own keySource.
 type keySet struct {
-	text string
-	keys []jose.JSONWebKey
+	digest [sha256.Size]byte // of its text
+	keys   []jose.JSONWebKey
 }
+
+// signingUses includes the one that a SPIFFE bundle gives its keys for tokens.
+var signingUses = []string{"", "sig", "jwt-svid"}
 
 // parseKeySet passes over keys of other kinds and uses, which issuers publish side by side.
 func parseKeySet(text []byte) (*keySet, error) {
@@ -72,10 +79,10 @@ func parseKeySet(text []byte) (*keySet, error) {
 	if json.Unmarshal(text, &document) != nil || document.Keys == nil {
 		return nil, errors.New(`not a JSON Web Key Set: expected {"keys": [...]}`)
 	}
-	set := &keySet{text: string(text)}
+	set := &keySet{digest: sha256.Sum256(text)}
 	for _, raw := range document.Keys {
 		var key jose.JSONWebKey
-		if key.UnmarshalJSON(raw) != nil || key.Use != "" && key.Use != "sig" {
+		if key.UnmarshalJSON(raw) != nil || !slices.Contains(signingUses, key.Use) {
 			continue
 		}
 		key = key.Public()
@@ -93,16 +100,16 @@ func (s *keySet) has(keyID string) bool {
 	return s != nil && (keyID == "" || slices.ContainsFunc(s.keys, func(key jose.JSONWebKey) bool { return key.KeyID == keyID }))
 }
 
-func (s *keySet) verify(signed *jose.JSONWebSignature) ([]byte, error) {
+func (s *keySet) verify(signed *jose.JSONWebSignature) error {
 	header := signed.Signatures[0].Header
 	for _, key := range s.keys {
 		if agree(key.KeyID, header.KeyID) && agree(key.Algorithm, header.Algorithm) {
-			if payload, err := signed.Verify(key); err == nil {
-				return payload, nil
+			if _, err := signed.Verify(key); err == nil {
+				return nil
 			}
 		}
 	}
-	return nil, fmt.Errorf("%w: no key of the issuer's verifies the token", ErrBadCredential)
+	return bad("no key of the issuer's verifies the token")
 }
 
 func agree(a, b string) bool { return a == "" || b == "" || a == b }

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,13 +21,13 @@ const (
 	// refetchAfter spaces the fetches that tokens with unknown keys cause: anyone can make such a token.
 	refetchAfter = 10 * time.Second
 	// retryAfter spaces them while there are no keys at all.
-	retryAfter   = time.Second
+	retryAfter = time.Second
+	// fetchTimeout covers discovery and the keys together.
 	fetchTimeout = 5 * time.Second
 	maxRedirects = 5
 )
 
 var keyClient = &http.Client{
-	Timeout: fetchTimeout,
 	CheckRedirect: func(next *http.Request, before []*http.Request) error {
 		if len(before) > maxRedirects || next.URL.Scheme != before[0].URL.Scheme {
 			return errors.New("too many redirects, or one to another scheme")
@@ -34,9 +36,12 @@ var keyClient = &http.Client{
 	},
 }
 
+// A keyAddress with no url stands for the keys that the issuer's discovery document names.
+type keyAddress struct{ issuer, url string }
+
 // remoteKeys are an issuer's published keys. A failed fetch leaves the old ones in place.
 type remoteKeys struct {
-	url  string
+	keyAddress
 	keys atomic.Pointer[keySet]
 
 	mu         sync.Mutex // guards the rest
@@ -86,32 +91,46 @@ func (r *remoteKeys) fetchIf(ctx context.Context, due func() bool) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err := errors.Join(ctx.Err(), r.failure); err != nil {
-		return fmt.Errorf("fetching the issuer's keys: %w", err)
+		return fmt.Errorf("fetching the keys of %s: %w", r.issuer, err)
 	}
 	return nil
 }
 
 func (r *remoteKeys) fetch(ctx context.Context) {
-	keys, err := download(ctx, r.url)
+	keys, err := r.read(ctx)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.failure = err; err == nil {
 		if r.current() == nil {
 			r.quietUntil = time.Time{} // only refetches are rationed
 		}
-		if old := r.current(); old == nil || old.text != keys.text {
-			r.keys.Store(keys)
-		}
+		r.keys.Store(keys)
 		r.fetched = time.Now()
 	}
 	close(r.fetching)
 	r.fetching = nil
 }
 
-func download(ctx context.Context, address string) (*keySet, error) {
+// read repeats discovery each time, so that keys which move are followed.
+func (a keyAddress) read(ctx context.Context) (_ *keySet, err error) {
+	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+	if a.url == "" {
+		if a.url, err = discover(ctx, a.issuer); err != nil {
+			return nil, fmt.Errorf("OpenID discovery: %w", err)
+		}
+	}
+	text, err := download(ctx, a.url)
+	if err != nil {
+		return nil, err
+	}
+	return parseKeySet(text)
+}
+
+func download(ctx context.Context, address string) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
-		return nil, errors.New("jwks_url is not a URL")
+		return nil, errors.New("the address is not a URL")
 	}
 	request.Close = true // the next fetch is minutes away
 	response, err := keyClient.Do(request)
@@ -126,17 +145,20 @@ func download(ctx context.Context, address string) (*keySet, error) {
 		return nil, fmt.Errorf("the issuer answered %d", response.StatusCode)
 	}
 	text, err := io.ReadAll(http.MaxBytesReader(nil, response.Body, maxKeySetBytes))
-	if err != nil {
-		return nil, err
+	if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
+		return nil, fmt.Errorf("the issuer's answer is longer than %d bytes", maxKeySetBytes)
 	}
-	return parseKeySet(text)
+	return text, err
 }
 
 // RefreshKeys fetches the keys that are missing, or will be too old before interval has passed again.
 func (s *Sources) RefreshKeys(ctx context.Context, interval time.Duration) error {
-	var errs []error
-	for _, r := range s.remote {
-		errs = append(errs, r.fetchIf(ctx, func() bool { return time.Since(r.fetched) >= keyLifetime-interval }))
+	// Side by side, so that an issuer that is down delays no other.
+	var fetches sync.WaitGroup
+	errs := make([]error, len(s.remote))
+	for i, r := range slices.Collect(maps.Values(s.remote)) {
+		fetches.Go(func() { errs[i] = r.fetchIf(ctx, func() bool { return time.Since(r.fetched) >= keyLifetime-interval }) })
 	}
+	fetches.Wait()
 	return errors.Join(errs...)
 }
