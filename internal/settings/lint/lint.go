@@ -4,7 +4,6 @@ package lint
 import (
 	"fmt"
 	"maps"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -33,6 +32,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.hopelessRoutes()
 	l.lonelyActions()
 	l.exposedSubjects()
+	l.riskySubjects(model, files)
 	l.misspeltDenials()
 	l.literalStars()
 	l.foreignPatterns()
@@ -79,22 +79,9 @@ func (l *linter) paths() (paths []usedPath) {
 func isAlways(c pdp.Condition) bool { return strings.TrimSpace(c.Path) == "always" }
 
 func (l *linter) exposedSubjects() {
-	firstJWT := -1
 	for i, source := range l.file.Subject {
-		field := fmt.Sprintf("subject[%d]", i)
 		if source.Header != nil {
-			l.exposedHeader(field+".header", source.Header.Name)
-		}
-		if source.JWT == nil {
-			continue
-		}
-		if firstJWT >= 0 {
-			l.warnings.Addf(field, "this source is never asked: subject[%d] takes every bearer token, and a bad one never falls through", firstJWT)
-		} else {
-			firstJWT = i
-		}
-		if u, err := url.Parse(source.JWT.JWKSURL); err == nil && u.Scheme == "http" && !settings.IsLoopback(u.Hostname()) {
-			l.warnings.Addf(field+".jwt.jwks_url", "the keys come over plain HTTP, so anyone on the way can sign in as anyone; use https")
+			l.exposedHeader(fmt.Sprintf("subject[%d].header", i), source.Header.Name)
 		}
 	}
 	if len(l.file.Subject) == 0 && slices.ContainsFunc(l.file.Routes, func(r settings.Route) bool { return !r.Public }) {
