@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"net/http"
 	"runtime/debug"
-	"strings"
 	"time"
 
 	"github.com/rppm/rppm/internal/front"
@@ -87,6 +86,7 @@ func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, lo
 		}
 		w.Header().Set("Cache-Control", "no-store")
 		extendDeadlines(w)
+		r = s.withoutPublicPath(r)
 		// Without a token, not even which routes exist is to be learnt.
 		if _, pattern := mux.Handler(r); pattern == "" && s.accessOf(r) == open {
 			writeError(w, errUnauthorized)
@@ -135,24 +135,6 @@ func (s *server) accessOf(r *http.Request) access {
 		return decide
 	}
 	return open
-}
-
-func (s *server) discovery(_ http.ResponseWriter, r *http.Request) (any, error) {
-	base := "http://" + r.Host
-	if r.TLS != nil {
-		base = "https://" + r.Host
-	}
-	if api := s.parts().Settings.API; api != nil && api.PublicURL != "" {
-		base = strings.TrimSuffix(api.PublicURL, "/")
-	}
-	return map[string]string{
-		"policy_decision_point":       base,
-		"access_evaluation_endpoint":  base + "/access/v1/evaluation",
-		"access_evaluations_endpoint": base + "/access/v1/evaluations",
-		"search_subject_endpoint":     base + "/access/v1/search/subject",
-		"search_resource_endpoint":    base + "/access/v1/search/resource",
-		"search_action_endpoint":      base + "/access/v1/search/action",
-	}, nil
 }
 
 func (s *server) describe(http.ResponseWriter, *http.Request) (any, error) {

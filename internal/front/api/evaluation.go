@@ -57,7 +57,7 @@ func (s *server) evaluate(r *http.Request, q question, inherited controls) (deci
 			Subject: event.Subject, Object: event.Object, Action: event.Action,
 			DryRun: c.dryRun, Policy: state.Policy, PostCheck: state.Rego.PostCheck(q.regoInput(), nil),
 		})
-		// No rule can apply to a type that the model lacks.
+		// No rule can apply to a type that the model lacks, or to what is not spelt as an id or an action.
 		if event.SetDecision(d, err); errors.Is(err, pip.ErrInvalid) {
 			event.Outcome, err = observe.Outcome(pdp.NotApplicable), nil
 		}
@@ -103,11 +103,10 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) (any, error
 	// In order, and one at a time: each may record history that the next depends on.
 	var replies []decision
 	for _, item := range batch.Evaluations {
-		var q question
 		var reply decision
-		err := decode(item, &q, false)
+		q, err := batchItem(item, batch.question)
 		if err == nil {
-			reply, err = s.evaluate(r, q.withDefaults(batch.question), inherited)
+			reply, err = s.evaluate(r, q, inherited)
 		}
 		if err != nil {
 			reply.Context = decisionContext{Outcome: pdp.Indeterminate.String(), Principals: []string{}, Error: &itemError{statusOf(err), err.Error()}}

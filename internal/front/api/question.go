@@ -1,12 +1,10 @@
 package api
 
 import (
-	"cmp"
 	"encoding/json"
 	"strconv"
 	"strings"
 
-	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/rego"
 )
 
@@ -20,7 +18,7 @@ type question struct {
 
 type entity struct {
 	Type       string         `json:"type"`
-	ID         *string        `json:"id"` // nil if left out; an empty one never falls back to a default
+	ID         string         `json:"id"`
 	Properties map[string]any `json:"properties,omitempty"`
 }
 
@@ -29,13 +27,13 @@ type action struct {
 	Properties map[string]any `json:"properties,omitempty"`
 }
 
-// checkType is for the end that a search looks for. A colon in a type would shift where the id starts.
+// The checks refuse only what AuthZEN calls malformed. It takes any string as a type, an id or
+// a name, so one that no model could hold is a fair question, and the engine finds it not applicable.
+
+// checkType is for the end that a search looks for.
 func (e *entity) checkType(field string) error {
 	if e == nil || e.Type == "" {
 		return badRequest("%s, with its type, is required", field)
-	}
-	if strings.Contains(e.Type, ":") {
-		return badRequest("%s.type must not hold a colon", field)
 	}
 	return nil
 }
@@ -44,43 +42,47 @@ func (e *entity) check(field string) error {
 	if err := e.checkType(field); err != nil {
 		return err
 	}
-	if e.ID == nil {
+	if e.ID == "" {
 		return badRequest("%s.id is required", field)
-	}
-	if err := schema.CheckID(*e.ID); err != nil {
-		return badRequest("%s.id: %v", field, err)
 	}
 	return nil
 }
 
-func (e *entity) name() string { return e.Type + ":" + *e.ID }
+// typ escapes a colon, which would shift where the id starts. No type in a model holds a percent sign.
+func (e *entity) typ() string { return strings.ReplaceAll(e.Type, ":", "%3A") }
+
+func (e *entity) name() string { return e.typ() + ":" + e.ID }
 
 func (a *action) check() error {
 	if a == nil || a.Name == "" {
 		return badRequest("action, with its name, is required")
 	}
-	if err := schema.CheckAction(a.Name); err != nil {
-		return badRequest("action.name: %v", err)
-	}
 	return nil
 }
 
-// withDefaults replaces each part whole, but for a type, id or name that the item leaves out.
-func (q question) withDefaults(defaults question) question {
-	entityOr := func(own, fallback *entity) *entity {
-		if own == nil || fallback == nil {
-			return cmp.Or(own, fallback)
-		}
-		return &entity{cmp.Or(own.Type, fallback.Type), cmp.Or(own.ID, fallback.ID), own.Properties}
+// batchItem reads one of a batch's evaluations. Each part that it gives replaces the default whole.
+// A null is no omission: it is what a caller's failed look-up leaves, and the default may be another's.
+func batchItem(text json.RawMessage, defaults question) (q question, err error) {
+	var given *struct{ Subject, Action, Resource json.RawMessage }
+	if json.Unmarshal(text, &given) != nil || given == nil {
+		return q, badRequest("each of the evaluations must be a JSON object")
 	}
-	q.Subject, q.Resource = entityOr(q.Subject, defaults.Subject), entityOr(q.Resource, defaults.Resource)
-	if q.Action != nil && defaults.Action != nil {
-		q.Action = &action{cmp.Or(q.Action.Name, defaults.Action.Name), q.Action.Properties}
+	if err := decode(text, &q, false); err != nil {
+		return q, err
 	}
-	if q.Action = cmp.Or(q.Action, defaults.Action); q.Context == nil {
+	if given.Subject == nil {
+		q.Subject = defaults.Subject
+	}
+	if given.Action == nil {
+		q.Action = defaults.Action
+	}
+	if given.Resource == nil {
+		q.Resource = defaults.Resource
+	}
+	if q.Context == nil {
 		q.Context = defaults.Context
 	}
-	return q
+	return q, nil
 }
 
 func (q question) regoInput() rego.Input {

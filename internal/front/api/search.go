@@ -3,8 +3,8 @@ package api
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 
@@ -39,9 +39,29 @@ type search struct {
 	result  func(string) any
 }
 
+// A searchPlace is what a search's page token holds.
+type searchPlace struct {
+	After string `json:"name"`
+	Size  int    `json:"size"`
+}
+
+// spell gives all that the results depend on: Rego reads the properties and the context too.
+func (s search) spell(q question) string {
+	input := q.regoInput()
+	parts := []any{s.request.Subject, s.request.Action, s.request.Object, s.typ}
+	for _, values := range []map[string]any{input.Subject, input.Action, input.Resource, input.Context} {
+		if len(values) == 0 {
+			values = nil
+		}
+		parts = append(parts, values)
+	}
+	text, _ := json.Marshal(parts) // never fails for what was JSON, and sorts the keys
+	return string(text)
+}
+
 func asEntity(name string) any {
 	typ, id, _ := strings.Cut(name, ":")
-	return entity{Type: typ, ID: &id}
+	return entity{Type: typ, ID: id}
 }
 
 func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) (any, error) {
@@ -55,7 +75,7 @@ func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) (any, er
 	return s.search(r.Context(), q, search{
 		request: pdp.Request{Object: q.Resource.name(), Action: q.Action.Name}, typ: q.Subject.Type, result: asEntity,
 		find: func(ctx context.Context, _ *pep.State, request pdp.Request, page pdp.Page) ([]string, error) {
-			return s.enforcer.Engine.SearchSubjects(ctx, request, q.Subject.Type, page)
+			return s.enforcer.Engine.SearchSubjects(ctx, request, q.Subject.typ(), page)
 		},
 	})
 }
@@ -71,7 +91,7 @@ func (s *server) searchResources(w http.ResponseWriter, r *http.Request) (any, e
 	return s.search(r.Context(), q, search{
 		request: pdp.Request{Subject: q.Subject.name(), Action: q.Action.Name}, typ: q.Resource.Type, result: asEntity,
 		find: func(ctx context.Context, _ *pep.State, request pdp.Request, page pdp.Page) ([]string, error) {
-			return s.enforcer.Engine.SearchObjects(ctx, request, q.Resource.Type, page)
+			return s.enforcer.Engine.SearchObjects(ctx, request, q.Resource.typ(), page)
 		},
 	})
 }
@@ -93,9 +113,12 @@ func (s *server) searchActions(w http.ResponseWriter, r *http.Request) (any, err
 }
 
 func (s *server) search(ctx context.Context, q searchRequest, kind search) (any, error) {
-	asked := fmt.Sprintf("%q", []string{kind.request.Subject, kind.request.Action, kind.request.Object, kind.typ})
-	after, tokenErr := decodeToken[string](cmp.Or(q.Page.Token, q.Page.NextToken), asked)
+	asked := kind.spell(q.question)
+	place, tokenErr := decodeToken[searchPlace](cmp.Or(q.Page.Token, q.Page.NextToken), asked)
 	size, sizeErr := pageSize(q.Page.Limit)
+	if place.Size != 0 && q.Page.Limit != 0 && place.Size != size {
+		tokenErr = badRequest("page.limit must not change from one page to the next")
+	}
 	c, controlsErr := controls{}.and(q.Context)
 	if err := cmp.Or(tokenErr, sizeErr, controlsErr); err != nil {
 		return nil, err
@@ -108,15 +131,15 @@ func (s *server) search(ctx context.Context, q searchRequest, kind search) (any,
 	var found []string
 	err := s.enforcer.WithState(func(state *pep.State) (err error) {
 		kind.request.Policy, kind.request.PostCheck = state.Policy, state.Rego.PostCheck(q.regoInput(), nil)
-		found, err = kind.find(ctx, state, kind.request, pdp.Page{After: after, Limit: size + 1})
+		found, err = kind.find(ctx, state, kind.request, pdp.Page{After: place.After, Limit: size + 1})
 		return err
 	})
-	// All that can still be invalid is a type that the model lacks, and nothing is of that type.
+	// All that can still be invalid is a type, an id or an action that cannot exist, and nothing is permitted of those.
 	if err != nil && !errors.Is(err, pip.ErrInvalid) {
 		return nil, err
 	}
 	reply := searchReply{Results: []any{}}
-	found, reply.Page.NextToken = cutPage(found, size, asked, func(name string) string { return name })
+	found, reply.Page.NextToken = cutPage(found, size, asked, func(name string) searchPlace { return searchPlace{name, size} })
 	for _, name := range found {
 		reply.Results = append(reply.Results, kind.result(name))
 	}
