@@ -72,7 +72,7 @@ func (c *compiler) checkLeaf(leaf *pathcond.Expr, open map[string]bool) (fault s
 	switch {
 	case open[leaf.Text]:
 		return fmt.Sprintf("path %q refers to itself; repeat a step with + or * instead", leaf.Text)
-	case isLabel || isNamed || argument == schema.Any || kind == schema.Allowed || kind == schema.Denied:
+	case isLabel || isNamed || argument == schema.Any || schema.TakesAction(kind):
 		return ""
 	case leaf.Text == always:
 		return `"always" is a whole condition, and cannot be part of a path`
@@ -105,7 +105,7 @@ func (c *compiler) program(field, text string) *walk.Program {
 		for _, move := range moves {
 			if kind, argument, isHistory := schema.SplitHistoryLabel(move.Label); isHistory {
 				c.readLabels[move.Label] = true
-				if argument != schema.Any && (kind == schema.Allowed || kind == schema.Denied) {
+				if argument != schema.Any && schema.TakesAction(kind) {
 					c.actions[argument] = true
 				}
 			}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/rppm/rppm/internal/engine/graph"
-	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -19,25 +18,29 @@ type Files struct {
 // LoadFiles reads CSV, TSV, YAML and JSON files, and folders of them. Its error
 // gives the file and line of each relationship that does not fit the model.
 func LoadFiles(model Model, paths ...string) (*Files, error) {
-	checked, err := schema.Compile(model.Types, model.Labels)
+	checked, err := model.Compile()
 	if err != nil {
 		return nil, err
 	}
 	files := &Files{}
 	listing, err := relfile.List(paths, &files.warnings)
 	problems := problem.From(err)
-	if len(listing.Files) > graph.MaxFiles {
-		return nil, fmt.Errorf("found %d relationship files; the limit is %d", len(listing.Files), graph.MaxFiles)
+	if len(listing.Files) > graph.MaxHolders {
+		return nil, fmt.Errorf("found %d relationship files; the limit is %d", len(listing.Files), graph.MaxHolders)
 	}
-	draft := graph.NewDraft(&graph.Setup{Model: checked, Files: listing.Files})
-	for i, path := range listing.Files {
+	draft := graph.NewDraft(&graph.Setup{Model: checked})
+	for _, path := range listing.Files {
+		holder, err := draft.Holder(graph.FileHolder, path)
+		if err != nil {
+			return nil, err
+		}
 		problems.Add("", relfile.Read(path, &files.warnings, func(e store.Edge) error {
 			if err := checked.CheckEdge(e.From, e.Label, e.To); err != nil {
 				return err
 			}
 			key, err := draft.Labels.Key(e.Label)
 			if err == nil {
-				_, err = draft.Put(e.From, key, e.To, graph.FileMask, graph.Source(i+1))
+				err = draft.AddCopy(e.From, key, e.To, graph.Copy{Holder: holder})
 			}
 			return err
 		}))

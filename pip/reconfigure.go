@@ -9,12 +9,6 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// A fileChange gives an edge another file, or none.
-type fileChange struct {
-	store.Edge
-	file graph.Source
-}
-
 // reconfigure changes only the edges that differ, so caching edges that did not depend on them stay.
 func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph.View) error {
 	g.reconfiguring.Lock()
@@ -22,29 +16,19 @@ func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph
 
 	// Only this function changes the files' edges, so it can compare them without being the writer.
 	old := g.view.Load()
-	setup.Files = old.Setup.Files
-	var changes []fileChange
-	if files != nil {
-		if !files.Setup.Model.Equal(setup.Model) {
-			return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
-		}
-		setup.Files, changes = files.Setup.Files, compareFiles(old, files)
+	if files != nil && !files.Setup.Model.Equal(setup.Model) {
+		return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
 	}
+	changes := compareFiles(old, files)
 	return g.betweenEras(ctx, func() error {
 		t := begin(g.view.Load().Draft())
 		t.Setup = &setup
 		t.Era++
-		for _, c := range changes {
-			key, err := t.Labels.Key(c.Label)
-			if err == nil {
-				_, err = t.Put(c.From, key, c.To, graph.FileMask, c.file)
-			}
-			if err != nil {
-				return err
-			}
+		if err := changes.apply(t.Draft); err != nil {
+			return err
 		}
 		if !setup.Model.Equal(old.Setup.Model) {
-			if err := t.refit(); err != nil {
+			if err := refit(t.Draft); err != nil {
 				return err
 			}
 		}
@@ -53,49 +37,6 @@ func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph
 		}
 		return g.changeReads(ctx, t, old.Setup.Reads)
 	})
-}
-
-func compareFiles(old, files *graph.View) []fileChange {
-	var changes []fileChange
-	for e := range old.Edges() {
-		if e.Source&graph.FileMask == 0 {
-			continue
-		}
-		if spelt := old.Spell(e); files.SourceOf(spelt) == 0 {
-			changes = append(changes, fileChange{spelt, 0})
-		}
-	}
-	for e := range files.Edges() {
-		if spelt := files.Spell(e); old.SourceOf(spelt)&graph.FileMask != e.Source {
-			changes = append(changes, fileChange{spelt, e.Source})
-		}
-	}
-	return changes
-}
-
-// refit sets aside the stored relationships that a new model does not admit, and brings back those that it does.
-func (t *transaction) refit() error {
-	var moving []graph.Edge
-	for e := range t.Edges() {
-		if e.Key.IsHistory() {
-			continue
-		}
-		spelt := t.Spell(e)
-		err := t.Setup.Model.CheckEdge(spelt.From, spelt.Label, spelt.To)
-		if file := e.Source & graph.FileMask; err != nil && file != 0 {
-			return fmt.Errorf("%w: %s: %w", ErrInvalid, t.Setup.Files[file-1], err)
-		}
-		if (err != nil) != e.Key.IsMisfit() {
-			moving = append(moving, e)
-		}
-	}
-	for _, e := range moving {
-		t.Drop(e)
-		if _, err := t.applyRelationship(t.Spell(e), true); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // changeReads makes memory hold just the history that the new policy reads, and publishes.

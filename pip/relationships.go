@@ -51,8 +51,10 @@ func (t *transaction) checkWrite(add, remove []Relationship) error {
 			return fmt.Errorf("%w: remove[%d]: %w", ErrInvalid, i, err)
 		}
 		for _, e := range t.spellings(r) {
-			if file := t.source(e) & graph.FileMask; file != 0 {
-				return fmt.Errorf("%w: remove %s from %s", ErrHeldByFile, Relationship(e), t.Setup.Files[file-1])
+			for _, c := range t.CopiesOf(e) {
+				if c.Holder != graph.TheStore && !c.Expired(t.Clock.Now()) {
+					return fmt.Errorf("%w: remove %s from %s", ErrHeldByFile, Relationship(e), t.HolderName(c.Holder))
+				}
 			}
 		}
 	}

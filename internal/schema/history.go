@@ -5,10 +5,11 @@ import (
 	"strings"
 )
 
-// The four kinds of history edge. Their labels are spelt kind(argument).
+// The kinds of history edge. Their labels are spelt kind(argument).
 const (
 	Allowed    = "allowed"
 	Denied     = "denied"
+	Succeeded  = "succeeded"
 	Interested = "interested"
 	Blocked    = "blocked"
 )
@@ -31,18 +32,21 @@ func SplitHistoryLabel(label string) (kind, argument string, ok bool) {
 	return kind, argument, true
 }
 
-// IsHistoryKind reports whether word is one of the four kinds.
+// IsHistoryKind reports whether word is one of the kinds.
 func IsHistoryKind(word string) bool {
-	return word == Allowed || word == Denied || word == Interested || word == Blocked
+	return TakesAction(word) || word == Interested || word == Blocked
 }
+
+// TakesAction reports whether the argument of a kind of history is an action, and so not a wall.
+func TakesAction(kind string) bool { return kind == Allowed || kind == Denied || kind == Succeeded }
 
 // CheckHistoryLabel reports why label cannot be on a history edge. It refuses wildcards.
 func CheckHistoryLabel(label string) error {
 	kind, argument, ok := SplitHistoryLabel(label)
 	switch {
 	case !ok:
-		return fmt.Errorf("%.140q is not a history label: write allowed(action), denied(action), interested(wall) or blocked(wall)", label)
-	case kind == Allowed || kind == Denied:
+		return fmt.Errorf("%.140q is not a history label: write allowed(action), denied(action), succeeded(action), interested(wall) or blocked(wall)", label)
+	case TakesAction(kind):
 		return CheckAction(argument)
 	}
 	return CheckName(argument)

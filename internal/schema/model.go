@@ -7,19 +7,24 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/schema/condition"
 	"github.com/rppm/rppm/internal/text/problem"
 )
 
 // maxTypes bounds the checks that consider every pair of types.
 const maxTypes = 1024
 
+// maxConditions bounds the time that compiling takes, at about a millisecond each.
+const maxConditions = 1024
+
 // ErrUnknownType marks a well-spelt entity whose type the model lacks.
 var ErrUnknownType = errors.New("unknown type")
 
 // A Model is a checked system model. It never changes.
 type Model struct {
-	Types  []string // sorted
-	Labels map[string]Label
+	Types      []string // sorted
+	Labels     map[string]Label
+	Conditions map[string]*condition.Condition
 }
 
 // A Label is one relationship label, with the pairs of types that it may join.
@@ -29,15 +34,24 @@ type Label struct {
 }
 
 // A Pair is an edge of the permissible relationship graph.
-type Pair struct{ From, To string }
+type Pair struct {
+	From, To  string
+	Wildcard  bool   // the pair admits edges from From:*, which hold from every entity of the type
+	Condition string // that its edges must name; empty for none
+}
 
 // Reserved reports whether the path language has its own use for name.
 func Reserved(name string) bool {
 	return name == "self" || name == "always"
 }
 
-// Compile checks a model as users write it. Its error is a problem.List.
+// Compile is CompileWith for a model that has no conditions.
 func Compile(types []string, labels map[string][]string) (*Model, error) {
+	return CompileWith(types, labels, nil)
+}
+
+// CompileWith checks a model as users write it. Its error is a problem.List.
+func CompileWith(types []string, labels map[string][]string, conditions map[string]condition.Spec) (*Model, error) {
 	var problems problem.List
 	if len(types) == 0 {
 		problems.Addf("model.types", "the model needs at least one type")
@@ -48,13 +62,14 @@ func Compile(types []string, labels map[string][]string) (*Model, error) {
 	seen := map[string]bool{}
 	for i, typ := range types {
 		field := fmt.Sprintf("model.types[%d]", i)
-		problems.Add(field, CheckName(typ))
+		problems.Add(field, CheckTypeName(typ))
 		if seen[typ] {
 			problems.Addf(field, "type %q is listed twice", typ)
 		}
 		seen[typ] = true
 	}
 	m := &Model{Types: slices.Sorted(maps.Keys(seen)), Labels: map[string]Label{}}
+	m.compileConditions(conditions, &problems)
 	for _, name := range slices.Sorted(maps.Keys(labels)) {
 		m.Labels[name] = m.compileLabel(name, labels[name], &problems)
 	}
@@ -62,6 +77,19 @@ func Compile(types []string, labels map[string][]string) (*Model, error) {
 		return nil, problems
 	}
 	return m, nil
+}
+
+func (m *Model) compileConditions(specs map[string]condition.Spec, problems *problem.List) {
+	m.Conditions = map[string]*condition.Condition{}
+	if len(specs) > maxConditions {
+		problems.Addf("model.conditions", "the model has %d conditions; the limit is %d", len(specs), maxConditions)
+		return
+	}
+	for _, name := range slices.Sorted(maps.Keys(specs)) {
+		field := "model.conditions." + name
+		problems.Add(field, CheckName(name))
+		m.Conditions[name] = condition.Compile(field, specs[name], problems)
+	}
 }
 
 func (m *Model) compileLabel(name string, pairs []string, problems *problem.List) Label {
@@ -88,19 +116,46 @@ func (m *Model) compileLabel(name string, pairs []string, problems *problem.List
 			problems.Addf(field, "label %q mixes -> and <->: a label is symmetric in all its pairs or in none", name)
 			continue
 		}
-		pair := Pair{strings.TrimSpace(from), strings.TrimSpace(to)}
-		problems.Add(field, m.CheckType(pair.From))
-		if pair.To != pair.From {
-			problems.Add(field, m.CheckType(pair.To))
+		pair := m.compilePair(field, from, to, problems)
+		if pair.Wildcard && symmetric {
+			problems.Addf(field, "a symmetric label cannot have a wildcard")
 		}
 		label.Symmetric, label.Pairs = symmetric, append(label.Pairs, pair)
 	}
 	return label
 }
 
-// Joins reports whether the label may lead from one type to the other.
+func (m *Model) compilePair(field, from, to string, problems *problem.List) Pair {
+	pair := Pair{To: strings.TrimSpace(to)}
+	pair.From, pair.Wildcard = strings.CutSuffix(strings.TrimSpace(from), ":"+Any)
+	if words := strings.Fields(to); len(words) == 3 && words[1] == "with" {
+		pair.To, pair.Condition = words[0], words[2]
+		problems.Add(field, m.checkCondition(pair.Condition))
+	}
+	problems.Add(field, m.CheckType(pair.From))
+	if strings.HasSuffix(pair.To, ":"+Any) {
+		problems.Addf(field, "a wildcard can only be on the left of ->")
+	} else if pair.To != pair.From {
+		problems.Add(field, m.CheckType(pair.To))
+	}
+	return pair
+}
+
+// Joins reports whether the label may lead from one type to the other, in any form.
 func (l Label) Joins(from, to string) bool {
-	return slices.Contains(l.Pairs, Pair{from, to}) || l.Symmetric && slices.Contains(l.Pairs, Pair{to, from})
+	return slices.ContainsFunc(l.Pairs, func(p Pair) bool {
+		return p.From == from && p.To == to || l.Symmetric && p.From == to && p.To == from
+	})
+}
+
+// Wildcards returns the types whose entity type:* stands for all of them under this label.
+func (l Label) Wildcards() (types []string) {
+	for _, pair := range l.Pairs {
+		if pair.Wildcard && !slices.Contains(types, pair.From) {
+			types = append(types, pair.From)
+		}
+	}
+	return types
 }
 
 // String lists the pairs as users write them.
@@ -111,7 +166,12 @@ func (l Label) String() string {
 	}
 	pairs := make([]string, len(l.Pairs))
 	for i, pair := range l.Pairs {
-		pairs[i] = pair.From + arrow + pair.To
+		if pair.Wildcard {
+			pair.From += ":" + Any
+		}
+		if pairs[i] = pair.From + arrow + pair.To; pair.Condition != "" {
+			pairs[i] += " with " + pair.Condition
+		}
 	}
 	return strings.Join(pairs, ", ")
 }
@@ -121,11 +181,11 @@ func (m *Model) LabelNames() []string {
 	return slices.Sorted(maps.Keys(m.Labels))
 }
 
-// Equal reports whether two models have the same types and labels.
+// Equal reports whether two models have the same types, labels and conditions.
 func (m *Model) Equal(other *Model) bool {
 	return slices.Equal(m.Types, other.Types) && maps.EqualFunc(m.Labels, other.Labels, func(a, b Label) bool {
 		return a.Symmetric == b.Symmetric && slices.Equal(a.Pairs, b.Pairs)
-	})
+	}) && maps.EqualFunc(m.Conditions, other.Conditions, func(a, b *condition.Condition) bool { return a.GoString() == b.GoString() })
 }
 
 // CheckType returns an ErrUnknownType if the model lacks typ.
@@ -143,29 +203,4 @@ func (m *Model) CheckEntity(entity string) error {
 		return err
 	}
 	return m.CheckType(typ)
-}
-
-// CheckEdge reports why a relationship does not fit the model.
-func (m *Model) CheckEdge(from, label, to string) error {
-	fromType, _, err := SplitEntity(from)
-	if err != nil {
-		return err
-	}
-	toType, _, err := SplitEntity(to)
-	if err != nil {
-		return err
-	}
-	known, found := m.Labels[label]
-	if !found {
-		return fmt.Errorf("unknown label %.140q%s", label, problem.Suggest(label, m.LabelNames()))
-	}
-	if known.Joins(fromType, toType) {
-		return nil
-	}
-	for _, typ := range []string{fromType, toType} {
-		if err := m.CheckType(typ); err != nil {
-			return err
-		}
-	}
-	return fmt.Errorf("label %q does not lead from %s to %s; the model allows %s", label, fromType, toType, known)
 }

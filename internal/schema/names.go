@@ -17,10 +17,21 @@ const (
 	MaxNameBytes = 128
 )
 
-// CheckName reports why name cannot name a type, label, path, principal or constraint.
+// CheckName reports why name cannot name a label, path, principal or constraint.
 func CheckName(name string) error {
 	if !spelled(name, "") {
 		return fmt.Errorf("%.140q is not a name: use a letter or _, then letters, digits, _ or -, %d at most", name, MaxNameBytes)
+	}
+	return nil
+}
+
+// typeMarks are what a type's name may hold beyond other names.
+const typeMarks = "./"
+
+// CheckTypeName reports why name cannot name a type.
+func CheckTypeName(name string) error {
+	if !spelled(name, typeMarks) {
+		return fmt.Errorf("%.140q is not a name: use a letter or _, then letters, digits or any of _-./, %d at most", name, MaxNameBytes)
 	}
 	return nil
 }
@@ -66,7 +77,7 @@ func CheckID(id string) error {
 // SplitEntity splits "type:id" at the first colon and checks how both parts are spelt.
 func SplitEntity(entity string) (typ, id string, err error) {
 	typ, id, found := strings.Cut(entity, ":")
-	if !found || !spelled(typ, "") {
+	if !found || !spelled(typ, typeMarks) {
 		return "", "", fmt.Errorf("%.140q is not an entity: write type:id", entity)
 	}
 	if err := CheckID(id); err != nil {

@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -20,7 +19,7 @@ type Draft struct {
 
 // NewDraft returns an empty graph.
 func NewDraft(setup *Setup) *Draft {
-	return (&View{header: header{Setup: setup, Labels: NewLabels()}}).Draft()
+	return (&View{header: header{Setup: setup, Labels: NewLabels(), Clock: &Clock{}}}).Draft()
 }
 
 // Draft starts the view that follows v.
@@ -31,29 +30,34 @@ func (v *View) Draft() *Draft {
 	return d
 }
 
-// Changed reports whether any edge was added, removed or given another source.
+// Changed reports whether any edge, copy or holder was changed.
 func (d *Draft) Changed() bool { return d.changed }
 
-// Put replaces the bits of mask in an edge's source with those of set, which adds
-// or removes the edge if the source was or becomes zero. It returns the old source.
+// Put replaces some of an edge's copies: the store's if mask has Stored, and the others' if it
+// has FileMask. In their place come the copies in set, which have no terms. It returns the old source.
 func (d *Draft) Put(from string, key Key, to string, mask, set Source) (Source, error) {
-	if d.nodes >= MaxNodes-1 {
-		return 0, fmt.Errorf("the graph is full: the limit is %d entities", MaxNodes)
+	e, found, err := d.locate(from, key, to, set != 0)
+	switch {
+	case found && e.Source.listed():
+		kept := slices.DeleteFunc(d.AppendCopies(nil, e), mask.covers)
+		d.hold(e, d.AppendCopies(kept, Edge{Source: set}))
+	case found:
+		d.replace(e, e.Source&^mask|set)
 	}
-	fromNode, fromKnown := d.intern(from, set != 0)
-	toNode, toKnown := d.intern(to, set != 0)
-	if !fromKnown || !toKnown {
-		return 0, nil
-	}
-	old := d.Source(fromNode, key, toNode)
-	d.replace(Edge{fromNode, key, toNode, old}, old&^mask|set)
-	return old, nil
+	return e.Source, err
 }
 
-// Drop removes an edge that this draft's view yielded.
+func (mask Source) covers(c Copy) bool {
+	if c.Holder == TheStore {
+		return mask&Stored != 0
+	}
+	return mask&FileMask != 0
+}
+
+// Drop removes an edge that this draft's view yielded, with all its copies.
 func (d *Draft) Drop(e Edge) {
 	e.Source = d.Source(e.From, e.Key, e.To)
-	d.replace(e, 0)
+	d.hold(e, nil)
 }
 
 func (d *Draft) replace(e Edge, source Source) {
@@ -131,15 +135,22 @@ func (v *View) Wasteful() bool {
 	return v.removed > minWaste+v.Relationships+v.Misfits+v.History
 }
 
-// Rebuild starts a new lineage with the edges of v, each keeping only the bits of
-// mask in its source. Entities left with no edge are forgotten.
+// Rebuild starts a new lineage with the edges of v, each keeping only the copies
+// that mask covers, as in Put. Entities left with no edge are forgotten.
 func (v *View) Rebuild(mask Source) (*Draft, error) {
 	d := NewDraft(v.Setup)
-	d.Era, d.Labels = v.Era, v.Labels
+	d.Era, d.Labels, d.Clock, d.holders = v.Era, v.Labels, v.Clock, v.holders
+	var copies []Copy
 	for e := range v.Edges() {
-		if _, err := d.Put(v.Name(e.From), e.Key, v.Name(e.To), mask, e.Source&mask); err != nil {
+		copies = slices.DeleteFunc(v.AppendCopies(copies[:0], e), func(c Copy) bool { return !mask.covers(c) })
+		if len(copies) == 0 {
+			continue
+		}
+		fresh, _, err := d.locate(v.Name(e.From), e.Key, v.Name(e.To), true)
+		if err != nil {
 			return nil, err
 		}
+		d.hold(fresh, copies)
 	}
 	return d.Fork(), nil
 }
@@ -151,9 +162,9 @@ func (v *View) Fork() *Draft {
 	return d
 }
 
-// Adopt is Fork for a new graph, which gets labels of its own: others may start from v too.
+// Adopt is Fork for a new graph, which gets labels and a clock of its own: others may start from v too.
 func (v *View) Adopt() *Draft {
 	d := v.Fork()
-	d.Labels = v.Labels.clone()
+	d.Labels, d.Clock = v.Labels.clone(), &Clock{}
 	return d
 }

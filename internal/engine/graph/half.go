@@ -38,17 +38,26 @@ func (h Half) Far() Node { return Node(h>>sourceBits) & (1<<nodeBits - 1) }
 
 func (h Half) source() Source { return Source(h) & (Stored | FileMask) }
 
-// A Source says what holds an edge: the store, a file, or both. Zero means no edge.
+// Limited reports whether the edge holds only under terms. View.Entries has them.
+func (h Half) Limited() bool { return Source(h)&FileMask == limited }
+
+// AsLimited returns the half of an edge that holds only under terms.
+func (h Half) AsLimited() Half { return h | Half(limited) }
+
+// A Source sums up an edge's copies. Zero means no edge.
 type Source uint16
 
 const (
-	// Stored marks history, and relationships written through the API.
+	// Stored is set if the store has a copy.
 	Stored Source = 1 << (sourceBits - 1)
-	// FileMask covers the number of a file that holds the edge, counted from 1.
+	// FileMask covers the one other Holder of an edge with no terms, or else one of the marks below.
 	FileMask = Stored - 1
-	// MaxFiles is the highest such number.
-	MaxFiles = int(FileMask)
+
+	limited = FileMask     // the copies are in a ledger, and each has terms
+	shared  = FileMask - 1 // the copies are in a ledger, and one always holds
 )
+
+func (s Source) listed() bool { return s&FileMask >= shared }
 
 // An Edge is a whole edge.
 type Edge struct {

@@ -22,11 +22,12 @@ const (
 	kindDenied
 	kindInterested
 	kindBlocked
+	kindSucceeded
 )
 
 var historyKinds = map[string]Key{
 	schema.Allowed: kindAllowed, schema.Denied: kindDenied,
-	schema.Interested: kindInterested, schema.Blocked: kindBlocked,
+	schema.Interested: kindInterested, schema.Blocked: kindBlocked, schema.Succeeded: kindSucceeded,
 }
 
 // Reverse returns the key for the other direction.

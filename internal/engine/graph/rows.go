@@ -11,10 +11,12 @@ type Row interface {
 
 func (h *header) RowID() uint32 { return 0 }
 func (s *shard) RowID() uint32  { return uint32(1 + s.number) }
-func (o *volume) RowID() uint32 { return uint32(1 + shardCount + o.number) }
+func (l *ledger) RowID() uint32 { return uint32(1 + shardCount + l.number) }
+func (o *volume) RowID() uint32 { return uint32(1 + 2*shardCount + o.number) }
 
 func (h *header) addTo(v *View) { v.header = *h }
 func (s *shard) addTo(v *View)  { v.shards[s.number] = s }
+func (l *ledger) addTo(v *View) { v.ledgers[l.number] = l }
 func (o *volume) addTo(v *View) { v.volumes = append(v.volumes, o) }
 
 // Follows reports whether the draft is in the lineage of v. If not, its rows replace all of v's.
@@ -28,6 +30,11 @@ func (d *Draft) Rows(all bool) iter.Seq[Row] {
 		}
 		for _, s := range d.shards {
 			if s != nil && (all || s.owner == d.owner) && !yield(s) {
+				return
+			}
+		}
+		for _, l := range d.ledgers {
+			if l != nil && (all || l.owner == d.owner) && !yield(l) {
 				return
 			}
 		}

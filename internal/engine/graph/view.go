@@ -13,6 +13,7 @@ type View struct {
 	header
 	volumes []*volume
 	shards  [shardCount]*shard
+	ledgers [shardCount]*ledger
 	settled bool // read back from committed rows, so not a draft's
 }
 
@@ -20,12 +21,14 @@ type View struct {
 type header struct {
 	Setup  *Setup
 	Labels *Labels
+	Clock  *Clock
 	// Era moves on when history is erased or the setup changes. History decided
 	// in one era must not be written in the background of another.
 	Era uint64
 
 	Relationships, Misfits, History int
 
+	holders []HolderName // by number, less one; shared between views
 	nodes   Node
 	removed int // edges removed in this lineage; their entities may linger
 	version uint64
@@ -35,7 +38,6 @@ type header struct {
 // A Setup is the configuration that a view was built for.
 type Setup struct {
 	Model *schema.Model
-	Files []string // by number, less one
 	Reads Reads
 	// Policy is the decision point's own. It rides on the view so that no
 	// request can pair one configuration's policy with another's graph.
@@ -112,12 +114,7 @@ func (v *View) Source(from Node, key Key, to Node) Source {
 
 // SourceByName is Source for entities that may be unknown.
 func (v *View) SourceByName(from string, key Key, to string) Source {
-	fromNode, fromKnown := v.Node(from)
-	toNode, toKnown := v.Node(to)
-	if !fromKnown || !toKnown {
-		return 0
-	}
-	return v.Source(fromNode, key, toNode)
+	return v.Find(from, key, to).Source
 }
 
 // SourceOf is Source for an edge whose label may be unknown too. A misfit is not found.

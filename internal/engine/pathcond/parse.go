@@ -5,7 +5,7 @@
 //	reversal = { "^" } repeat
 //	repeat   = atom { "+" | "*" | "?" }
 //	atom     = "self" | name | history "(" argument ")" | "(" choice ")"
-//	history  = "allowed" | "denied" | "interested" | "blocked"
+//	history  = "allowed" | "denied" | "succeeded" | "interested" | "blocked"
 //
 // A name is a label or a named path. Errors are problem.Problems with an Offset.
 package pathcond

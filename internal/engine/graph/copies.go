@@ -1,0 +1,162 @@
+package graph
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/store"
+)
+
+// A Copy is one reason for an edge to be in the graph. The edge holds while any of its copies does.
+// The store has at most one copy of an edge; a file or a table has one for each of the terms that its rows give.
+type Copy struct {
+	Holder Holder
+	store.Terms
+	// Unknown marks a copy whose expiry could not be read, so that it may or may not hold.
+	Unknown bool
+}
+
+// Plain reports whether the copy always holds.
+func (c Copy) Plain() bool { return !c.Unknown && c.Terms == store.Terms{} }
+
+// Expired reports whether the copy is as absent at a time.
+func (c Copy) Expired(now time.Time) bool { return !c.Expires.IsZero() && !now.Before(c.Expires) }
+
+func compareCopies(a, b Copy) int {
+	if a.Holder == b.Holder && a.Unknown != b.Unknown {
+		if a.Unknown {
+			return 1
+		}
+		return -1
+	}
+	return cmp.Or(cmp.Compare(a.Holder, b.Holder), a.Expires.Compare(b.Expires), strings.Compare(a.Condition, b.Condition), strings.Compare(a.Params, b.Params))
+}
+
+// SortCopies puts copies in the order that a view keeps, and drops repeats.
+func SortCopies(copies []Copy) []Copy {
+	slices.SortFunc(copies, compareCopies)
+	return slices.CompactFunc(copies, func(a, b Copy) bool { return compareCopies(a, b) == 0 })
+}
+
+// AppendCopies appends the copies of an edge that v yielded or found, the store's first.
+func (v *View) AppendCopies(copies []Copy, e Edge) []Copy {
+	if e.Source.listed() {
+		for _, entry := range v.Entries(e.From, NewHalf(e.Key, e.To)) {
+			copies = append(copies, entry.Copy())
+		}
+		return copies
+	}
+	if e.Source&Stored != 0 {
+		copies = append(copies, Copy{Holder: TheStore})
+	}
+	if holder := Holder(e.Source & FileMask); holder != TheStore {
+		copies = append(copies, Copy{Holder: holder})
+	}
+	return copies
+}
+
+// Find returns an edge by its names. Its Source is zero if there is no such edge.
+func (v *View) Find(from string, key Key, to string) Edge {
+	fromNode, fromKnown := v.Node(from)
+	toNode, toKnown := v.Node(to)
+	if !fromKnown || !toKnown {
+		return Edge{}
+	}
+	return Edge{fromNode, key, toNode, v.Source(fromNode, key, toNode)}
+}
+
+// CopiesOf returns the copies of an edge, expired or not. A misfit is not among them.
+func (v *View) CopiesOf(e store.Edge) []Copy {
+	key, known := v.Labels.Find(e.Label)
+	if !known {
+		return nil
+	}
+	return v.AppendCopies(nil, v.Find(e.From, key, e.To))
+}
+
+// SetCopies replaces one holder's copies of an edge, whatever their Holder says, and leaves the others'.
+// With no copies, it removes that holder's. The caller has checked them against the model.
+func (d *Draft) SetCopies(from string, key Key, to string, holder Holder, copies ...Copy) error {
+	e, found, err := d.locate(from, key, to, len(copies) > 0)
+	if found {
+		var room [4]Copy
+		all := slices.DeleteFunc(d.AppendCopies(room[:0], e), func(c Copy) bool { return c.Holder == holder })
+		for _, c := range copies {
+			c.Holder = holder
+			all = append(all, c)
+		}
+		d.hold(e, all)
+	}
+	return err
+}
+
+// AddCopy adds a copy to those that an edge has. The caller has checked it against the model.
+func (d *Draft) AddCopy(from string, key Key, to string, c Copy) error {
+	e, found, err := d.locate(from, key, to, true)
+	if found {
+		var room [4]Copy
+		d.hold(e, append(d.AppendCopies(room[:0], e), c))
+	}
+	return err
+}
+
+func (d *Draft) locate(from string, key Key, to string, create bool) (e Edge, found bool, err error) {
+	if d.nodes >= MaxNodes-1 {
+		return Edge{}, false, fmt.Errorf("the graph is full: the limit is %d entities", MaxNodes)
+	}
+	fromNode, fromKnown := d.intern(from, create)
+	toNode, toKnown := d.intern(to, create)
+	if !fromKnown || !toKnown {
+		return Edge{}, false, nil
+	}
+	return Edge{fromNode, key, toNode, d.Source(fromNode, key, toNode)}, true, nil
+}
+
+// hold gives an edge exactly these copies.
+func (d *Draft) hold(e Edge, copies []Copy) {
+	if len(copies) > 1 {
+		copies = SortCopies(copies)
+	}
+	source := sourceOf(copies)
+	if source.listed() || e.Source.listed() {
+		var room [4]Copy
+		if slices.Equal(copies, d.AppendCopies(room[:0], e)) {
+			return
+		}
+		if !source.listed() {
+			copies = nil
+		}
+		d.list(e, copies)
+		d.changed = true
+	}
+	// New terms can both make a walk and end one.
+	if source != 0 && e.Source != 0 && (source&FileMask == limited || e.Source&FileMask == limited) {
+		d.stampEdge(e, Addition)
+		d.stampEdge(e, Removal)
+	}
+	d.replace(e, source)
+}
+
+func sourceOf(copies []Copy) (source Source) {
+	plain, outside := 0, 0
+	for _, c := range copies {
+		if c.Plain() {
+			plain++
+		}
+		if c.Holder == TheStore {
+			source |= Stored
+		} else {
+			source, outside = source&Stored|Source(c.Holder), outside+1
+		}
+	}
+	switch {
+	case plain == len(copies) && outside <= 1:
+		return source
+	case plain > 0:
+		return source&Stored | shared
+	}
+	return source&Stored | limited
+}

@@ -1,0 +1,136 @@
+package pip
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/store"
+)
+
+// fileChanges turn the files' copies in a graph into those of a newer reading.
+type fileChanges struct {
+	files *graph.View // the newer reading; nil to leave the files as they are
+	edges []store.Edge
+}
+
+// compareFiles finds the edges whose files, or whose terms in them, differ.
+func compareFiles(old, files *graph.View) fileChanges {
+	changes := fileChanges{files: files}
+	if files == nil {
+		return changes
+	}
+	// A file that is gone gets no number, so it equals no copy in the newer reading.
+	numbers, renumbered := map[string]graph.Holder{}, map[graph.Holder]graph.Holder{}
+	for holder, name := range files.Holders(graph.FileHolder) {
+		numbers[name] = holder
+	}
+	for holder, name := range old.Holders(graph.FileHolder) {
+		renumbered[holder] = numbers[name]
+	}
+	var was, now []graph.Copy
+	inFiles := func(e graph.Edge) []graph.Copy {
+		was = slices.DeleteFunc(old.AppendCopies(was[:0], e), func(c graph.Copy) bool { return old.HolderName(c.Holder).Kind != graph.FileHolder })
+		for i := range was {
+			was[i].Holder = renumbered[was[i].Holder]
+		}
+		return graph.SortCopies(was)
+	}
+	for e := range old.Edges() {
+		if e.Source&graph.FileMask == 0 || len(inFiles(e)) == 0 {
+			continue
+		}
+		if spelt := old.Spell(e); files.SourceOf(spelt) == 0 {
+			changes.edges = append(changes.edges, spelt)
+		}
+	}
+	for e := range files.Edges() {
+		var earlier graph.Edge
+		spelt := files.Spell(e)
+		if key, known := old.Labels.Find(spelt.Label); known {
+			earlier = old.Find(spelt.From, key, spelt.To)
+		}
+		if now = files.AppendCopies(now[:0], e); !slices.Equal(inFiles(earlier), now) {
+			changes.edges = append(changes.edges, spelt)
+		}
+	}
+	return changes
+}
+
+// apply touches only the edges that differ, so caching edges that did not depend on them stay.
+func (c fileChanges) apply(d *graph.Draft) error {
+	if c.files == nil {
+		return nil
+	}
+	kept := map[string]bool{}
+	for _, name := range c.files.Holders(graph.FileHolder) {
+		kept[name] = true
+	}
+	// All removals come first, as new files may need the numbers of those that are gone.
+	for _, e := range c.edges {
+		for _, held := range d.CopiesOf(e) {
+			if key, _ := d.Labels.Find(e.Label); d.HolderName(held.Holder).Kind == graph.FileHolder {
+				if err := d.SetCopies(e.From, key, e.To, held.Holder); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	for holder, name := range d.Holders(graph.FileHolder) {
+		if !kept[name] {
+			d.Release(holder)
+		}
+	}
+	return c.addCopies(d)
+}
+
+func (c fileChanges) addCopies(d *graph.Draft) (err error) {
+	numbers := map[graph.Holder]graph.Holder{}
+	for holder, name := range c.files.Holders(graph.FileHolder) {
+		if numbers[holder], err = d.Holder(graph.FileHolder, name); err != nil {
+			return err
+		}
+	}
+	for _, e := range c.edges {
+		key, err := d.Labels.Key(e.Label)
+		if err != nil {
+			return err
+		}
+		for _, held := range c.files.CopiesOf(e) {
+			held.Holder = numbers[held.Holder]
+			if err := d.AddCopy(e.From, key, e.To, held); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// refit sets aside the stored relationships that a new model does not admit, and brings back those that it does.
+// A file or a table must fit.
+func refit(d *graph.Draft) error {
+	var moving []store.Relationship
+	var copies []graph.Copy
+	for e := range d.Edges() {
+		if e.Key.IsHistory() {
+			continue
+		}
+		spelt := d.Spell(e)
+		copies = d.AppendCopies(copies[:0], e)
+		for _, c := range copies {
+			err := d.Setup.Model.CheckConditional(spelt.From, spelt.Label, spelt.To, c.Condition, c.Params)
+			if err != nil && c.Holder != graph.TheStore {
+				return fmt.Errorf("%w: %s: %w", ErrInvalid, d.HolderName(c.Holder), err)
+			}
+			if (err != nil) != e.Key.IsMisfit() {
+				moving = append(moving, store.Relationship{Edge: spelt, Terms: c.Terms})
+			}
+		}
+	}
+	for _, r := range moving {
+		if err := d.Store(r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
