@@ -133,7 +133,7 @@ func (l *loader) compile() {
 	l.parts.Settings, l.parts.State = &l.file, state
 
 	l.loadRego()
-	model, err := schema.Compile(l.Model.Types, l.Model.Labels)
+	model, err := l.Model.Compile()
 	if l.problems.Add("model", err); err == nil {
 		l.loadRelationships(model)
 		l.compilePolicy(model)

@@ -52,7 +52,7 @@ type Policy struct {
 
 // Compile checks a policy against a model. Its error lists every fault, one a line.
 func Compile(model pip.Model, spec Spec) (*Policy, error) {
-	checked, err := schema.Compile(model.Types, model.Labels)
+	checked, err := model.Compile()
 	if err != nil {
 		return nil, err
 	}

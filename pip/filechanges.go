@@ -58,33 +58,20 @@ func compareFiles(old, files *graph.View) fileChanges {
 }
 
 // apply touches only the edges that differ, so caching edges that did not depend on them stay.
-func (c fileChanges) apply(d *graph.Draft) error {
+func (c fileChanges) apply(d *graph.Draft) (err error) {
 	if c.files == nil {
 		return nil
 	}
-	kept := map[string]bool{}
+	kept, wasFile := map[string]bool{}, map[graph.Holder]bool{}
 	for _, name := range c.files.Holders(graph.FileHolder) {
 		kept[name] = true
 	}
-	// All removals come first, as new files may need the numbers of those that are gone.
-	for _, e := range c.edges {
-		for _, held := range d.CopiesOf(e) {
-			if key, _ := d.Labels.Find(e.Label); d.HolderName(held.Holder).Kind == graph.FileHolder {
-				if err := d.SetCopies(e.From, key, e.To, held.Holder); err != nil {
-					return err
-				}
-			}
-		}
-	}
+	// New files may take the numbers of those that are gone, whose edges are all among the changes.
 	for holder, name := range d.Holders(graph.FileHolder) {
-		if !kept[name] {
+		if wasFile[holder] = true; !kept[name] {
 			d.Release(holder)
 		}
 	}
-	return c.addCopies(d)
-}
-
-func (c fileChanges) addCopies(d *graph.Draft) (err error) {
 	numbers := map[graph.Holder]graph.Holder{}
 	for holder, name := range c.files.Holders(graph.FileHolder) {
 		if numbers[holder], err = d.Holder(graph.FileHolder, name); err != nil {
@@ -92,24 +79,25 @@ func (c fileChanges) addCopies(d *graph.Draft) (err error) {
 		}
 	}
 	for _, e := range c.edges {
+		copies := c.files.CopiesOf(e)
+		for i := range copies {
+			copies[i].Holder = numbers[copies[i].Holder]
+		}
 		key, err := d.Labels.Key(e.Label)
+		if err == nil {
+			err = d.ReplaceCopies(e.From, key, e.To, func(c graph.Copy) bool { return wasFile[c.Holder] }, copies)
+		}
 		if err != nil {
 			return err
-		}
-		for _, held := range c.files.CopiesOf(e) {
-			held.Holder = numbers[held.Holder]
-			if err := d.AddCopy(e.From, key, e.To, held); err != nil {
-				return err
-			}
 		}
 	}
 	return nil
 }
 
 // refit sets aside the stored relationships that a new model does not admit, and brings back those that it does.
-// A file or a table must fit.
+// A file must fit. A table's copies that do not are dropped, as its source reads it again.
 func refit(d *graph.Draft) error {
-	var moving []store.Relationship
+	var changes []func() error // put off, as a draft must not change while it yields
 	var copies []graph.Copy
 	for e := range d.Edges() {
 		if e.Key.IsHistory() {
@@ -119,16 +107,20 @@ func refit(d *graph.Draft) error {
 		copies = d.AppendCopies(copies[:0], e)
 		for _, c := range copies {
 			err := d.Setup.Model.CheckConditional(spelt.From, spelt.Label, spelt.To, c.Condition, c.Params)
-			if err != nil && c.Holder != graph.TheStore {
+			switch kind := d.HolderName(c.Holder).Kind; {
+			case err != nil && kind == graph.FileHolder:
 				return fmt.Errorf("%w: %s: %w", ErrInvalid, d.HolderName(c.Holder), err)
-			}
-			if (err != nil) != e.Key.IsMisfit() {
-				moving = append(moving, store.Relationship{Edge: spelt, Terms: c.Terms})
+			case err != nil && kind == graph.TableHolder:
+				changes = append(changes, func() error {
+					return d.ReplaceCopies(spelt.From, e.Key, spelt.To, func(other graph.Copy) bool { return other == c }, nil)
+				})
+			case (err != nil) != e.Key.IsMisfit():
+				changes = append(changes, func() error { return d.Store(store.Relationship{Edge: spelt, Terms: c.Terms}) })
 			}
 		}
 	}
-	for _, r := range moving {
-		if err := d.Store(r); err != nil {
+	for _, change := range changes {
+		if err := change(); err != nil {
 			return err
 		}
 	}

@@ -13,7 +13,6 @@ import (
 	"github.com/hashicorp/go-memdb"
 
 	"github.com/rppm/rppm/internal/engine/graph"
-	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/memory"
 )
@@ -105,7 +104,7 @@ func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 }
 
 func (g *Graph) load(ctx context.Context, model Model, files *Files) error {
-	checked, err := schema.Compile(model.Types, model.Labels)
+	checked, err := model.Compile()
 	if err != nil {
 		return err
 	}

@@ -55,7 +55,7 @@ func drawModel(cmd *cobra.Command) (*review.Diagram, error) {
 	if err != nil {
 		return nil, err
 	}
-	model, err := schema.Compile(file.Model.Types, file.Model.Labels)
+	model, err := file.Model.Compile()
 	if err != nil {
 		return nil, err
 	}

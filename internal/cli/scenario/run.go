@@ -48,7 +48,7 @@ func Run(ctx context.Context, path string) (Result, error) {
 }
 
 func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
-	if r.model, err = schema.Compile(cfg.Model.Types, cfg.Model.Labels); err != nil {
+	if r.model, err = cfg.Model.Compile(); err != nil {
 		return err
 	}
 	if r.graph, err = pip.Open(ctx, cfg.Model, pip.Options{}); err != nil {

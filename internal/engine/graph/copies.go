@@ -95,10 +95,15 @@ func (d *Draft) SetCopies(from string, key Key, to string, holder Holder, copies
 
 // AddCopy adds a copy to those that an edge has. The caller has checked it against the model.
 func (d *Draft) AddCopy(from string, key Key, to string, c Copy) error {
-	e, found, err := d.locate(from, key, to, true)
+	return d.ReplaceCopies(from, key, to, func(Copy) bool { return false }, []Copy{c})
+}
+
+// ReplaceCopies removes the copies of an edge that doomed picks, and adds others, as one change.
+func (d *Draft) ReplaceCopies(from string, key Key, to string, doomed func(Copy) bool, copies []Copy) error {
+	e, found, err := d.locate(from, key, to, len(copies) > 0)
 	if found {
 		var room [4]Copy
-		d.hold(e, append(d.AppendCopies(room[:0], e), c))
+		d.hold(e, append(slices.DeleteFunc(d.AppendCopies(room[:0], e), doomed), copies...))
 	}
 	return err
 }
