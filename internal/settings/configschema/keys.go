@@ -32,11 +32,11 @@ var keys = map[string]about{
 	"File.tracing":          optional("OpenTelemetry spans."),
 	"File.shutdown":         optional("What follows SIGTERM."),
 
-	"Model.types":      required("The names of the types."),
-	"Model.labels":     optional("For each label, its pairs of types: a -> b, or a <-> b if it is symmetric. a:* -> b admits a wildcard, and a -> b with NAME a condition."),
-	"Model.conditions": optional("The conditions that a relationship may carry, by name."),
-	"Condition.params": optional("The type of each parameter, such as int, timestamp or list<string>."),
-	"Condition.cel":    optional("A CEL expression over the parameters. The relationship holds when it is true."),
+	"Model.types":           required("The names of the types."),
+	"Model.labels":          optional("For each label, its pairs of types: a -> b, or a <-> b if it is symmetric. a:* -> b admits a wildcard, and a -> b with NAME a condition."),
+	"Model.conditions":      optional("The conditions that a relationship may carry, by name."),
+	"ModelCondition.params": optional("The type of each parameter, such as int, timestamp or list<string>."),
+	"ModelCondition.cel":    required("A CEL expression over the parameters. The relationship holds when it is true."),
 
 	"Spec.matching":           {text: "Whether all principals that match count, or only the first.", words: "all-match first-match"},
 	"Spec.conflict":           {text: "How the rules that apply make one effect.", words: "deny-override allow-override first-match"},

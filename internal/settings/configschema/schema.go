@@ -10,6 +10,7 @@ import (
 
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/yamlfile"
+	"github.com/rppm/rppm/pip"
 )
 
 type node = map[string]any
@@ -39,10 +40,10 @@ func of(t reflect.Type, definitions node) node {
 	case kind == reflect.Map:
 		return node{"type": []string{"object", "null"}, "additionalProperties": of(t.Elem(), definitions)}
 	case kind == reflect.Struct:
-		if definitions[t.Name()] == nil {
-			definitions[t.Name()] = object(t, definitions)
+		if definitions[nameOf(t)] == nil {
+			definitions[nameOf(t)] = object(t, definitions)
 		}
-		reference := node{"$ref": "#/definitions/" + t.Name()}
+		reference := node{"$ref": "#/definitions/" + nameOf(t)}
 		if _, hasShorthand := settings.Shorthand[t]; hasShorthand {
 			return either(node{"type": "string"}, reference)
 		}
@@ -65,7 +66,7 @@ func object(t reflect.Type, definitions node) node {
 		if len(field.Index) > 1 {
 			owner = t.Field(field.Index[0]).Type
 		}
-		about, property := keys[owner.Name()+"."+key], of(field.Type, definitions)
+		about, property := keys[nameOf(owner)+"."+key], of(field.Type, definitions)
 		if about.words != "" {
 			property = node{"anyOf": []any{node{"enum": strings.Fields(about.words)}, fromEnvironment}}
 		}
@@ -77,4 +78,12 @@ func object(t reflect.Type, definitions node) node {
 	}
 	slices.Sort(required)
 	return node{"type": "object", "properties": properties, "required": required, "additionalProperties": false}
+}
+
+// nameOf tells the model's conditions from the policy's.
+func nameOf(t reflect.Type) string {
+	if t == reflect.TypeFor[pip.Condition]() {
+		return "ModelCondition"
+	}
+	return t.Name()
 }
