@@ -23,6 +23,7 @@ type evaluation struct {
 
 	rule      *rule
 	breach    *breach
+	behind    *wall        // the first under which the object has an owner
 	interests []store.Edge // what a permit would add for the walls
 
 	matcher matcher // without a Searcher until a stage needs one
@@ -134,11 +135,10 @@ func (v *evaluation) checkConstraints(ctx context.Context) error {
 		}
 		// Each wall has a budget of its own, or a cache hit would leave it more than a miss does.
 		v.matcher.Refill(v.policy.budget)
-		breach, interests, err := w.check(v.view, &v.matcher)
-		if err != nil {
+		if err := v.checkWall(w); err != nil {
 			return fmt.Errorf("checking %s: %w", w.name, err)
 		}
-		if v.breach, v.interests = breach, append(v.interests, interests...); breach != nil {
+		if v.breach != nil {
 			return nil
 		}
 	}
@@ -170,22 +170,4 @@ func (v *evaluation) audit() (edge store.Edge, read bool) {
 		label = v.plan.allowed
 	}
 	return store.Edge{From: v.request.Subject, Label: label.label, To: v.request.Object}, label.read
-}
-
-// newHistory returns the edges to record, less those that memory holds already.
-// They are urgent if the policy reads any of them.
-func (v *evaluation) newHistory() (edges []store.Edge, urgent bool) {
-	if v.Outcome == Permit {
-		edges = v.interests
-	} else if !v.view.Related(v.request.Subject) || !v.view.Related(v.request.Object) {
-		return nil, false // probing for ids must not fill the store
-	}
-	edge, read := v.audit()
-	if !read {
-		return append(edges, edge), len(edges) > 0
-	}
-	if v.view.SourceOf(edge) == 0 {
-		edges = append(edges, edge)
-	}
-	return edges, len(edges) > 0
 }

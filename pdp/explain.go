@@ -40,7 +40,7 @@ func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, err
 	}
 	_, v.CacheHit = e.cache.get(e.cache.keyOf(&request), view, v.policy, peekCache)
 	x.Decision, x.Reason = v.Decision, v.reason()
-	if v.breach != nil {
+	if v.breach != nil && v.breach.history.Label != "" {
 		x.History = e.dated(ctx, v.breach.history)
 	}
 	return x, nil
@@ -72,8 +72,8 @@ func (v *evaluation) reason() string {
 	switch b := v.breach; {
 	case v.DecidedBy == ByPostCheck:
 		return v.rule.name + " allows it, but the post-check does not"
-	case b != nil && b.competitor != "":
-		return fmt.Sprintf("%s has an interest in %s, which competes with %s", b.history.From, b.history.To, b.competitor)
+	case b != nil && b.reason != "":
+		return b.reason
 	case b != nil:
 		return "history holds " + pip.Relationship(b.history).String()
 	case v.rule != nil:

@@ -72,6 +72,8 @@ func (c *compiler) checkLeaf(leaf *pathcond.Expr, open map[string]bool) (fault s
 	switch {
 	case open[leaf.Text]:
 		return fmt.Sprintf("path %q refers to itself; repeat a step with + or * instead", leaf.Text)
+	case isHistory && c.derivedFault(leaf.Text) != "":
+		return c.derivedFault(leaf.Text)
 	case isLabel || isNamed || argument == schema.Any || schema.TakesAction(kind):
 		return ""
 	case leaf.Text == always:

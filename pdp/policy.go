@@ -9,8 +9,10 @@ import (
 	"strings"
 	"unique"
 
+	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/engine/pathcond"
+	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/pip"
@@ -45,6 +47,9 @@ type Policy struct {
 	duties   []*duty
 	walls    []*wall
 
+	outside  []ask.Path
+	required map[string]*walk.Program // outside, by text
+
 	plans    map[string]*plan // for each action that the policy names
 	reads    graph.Reads
 	entities map[string]bool // that the policy names
@@ -56,7 +61,7 @@ func Compile(model pip.Model, spec Spec) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := compile(checked, spec, graph.NewLabels())
+	p, err := compile(checked, spec, graph.NewLabels(), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -67,21 +72,28 @@ func Compile(model pip.Model, spec Spec) (*Policy, error) {
 // bind compiles the policy again with one graph's own numbers for labels. So graphs
 // can share a Policy, and yet none can use up another's labels.
 func (p *Policy) bind(labels *graph.Labels) (*Policy, error) {
+	bound, err := p.recompile(labels, p.outside)
+	if err == nil {
+		bound.origin = p
+	}
+	return bound, err
+}
+
+func (p *Policy) recompile(labels *graph.Labels, outside []ask.Path) (*Policy, error) {
 	var spec Spec
 	if err := json.Unmarshal(p.source, &spec); err != nil {
 		return nil, err
 	}
-	bound, err := compile(p.model, spec, labels)
-	if err != nil {
-		return nil, err
+	again, err := compile(p.model, spec, labels, outside)
+	if err == nil {
+		again.source = p.source
 	}
-	bound.origin = p
-	return bound, nil
+	return again, err
 }
 
-func compile(checked *schema.Model, spec Spec, labels *graph.Labels) (*Policy, error) {
+func compile(checked *schema.Model, spec Spec, labels *graph.Labels, outside []ask.Path) (*Policy, error) {
 	c := &compiler{
-		Policy: &Policy{model: checked, budget: cmp.Or(spec.WorkBudget, defaultWorkBudget), entities: map[string]bool{}},
+		Policy: &Policy{model: checked, outside: outside, budget: cmp.Or(spec.WorkBudget, defaultWorkBudget), entities: map[string]bool{}},
 		spec:   spec, labels: labels, readLabels: map[string]bool{}, actions: map[string]bool{},
 	}
 	if spec.WorkBudget < 0 {
@@ -93,6 +105,7 @@ func compile(checked *schema.Model, spec Spec, labels *graph.Labels) (*Policy, e
 	c.compilePrincipals()
 	c.compileRules()
 	c.compileConstraints()
+	c.compileOutsidePaths()
 	if len(c.problems) > 0 {
 		return nil, c.problems
 	}

@@ -60,4 +60,10 @@ type ChineseWall struct {
 	Owner string `yaml:"owner"`
 	// Class is a path from an owner to its conflict-of-interest classes.
 	Class string `yaml:"class"`
+	// Covers lists the types that must have an owner: an object of one that has none is denied.
+	// It is a pointer so that walls stay comparable.
+	Covers *[]string `yaml:"covers"`
+	// Blocked is "recorded" (the default), or "derived": a permit then records only its
+	// interests, and each decision works out from today's classes whom they block.
+	Blocked string `yaml:"blocked"`
 }

@@ -65,6 +65,8 @@ var keys = map[string]about{
 	"ChineseWall.name":         required("The wall's name. Its history is kept under it, so renaming releases everyone."),
 	"ChineseWall.owner":        required("A path from an object to its owners."),
 	"ChineseWall.class":        required("A path from an owner to its conflict-of-interest classes."),
+	"ChineseWall.covers":       optional("Types that must have an owner. An object of one that has none is denied."),
+	"ChineseWall.blocked":      {text: "derived records only interests, so a request costs the same in a class of any size.", words: "recorded derived"},
 
 	"SubjectSource.jwt":          optional("A token that the sidecar verifies. If there are several, its iss picks one."),
 	"SubjectSource.envoy_jwt":    optional("Claims that Envoy's jwt_authn filter verified."),

@@ -1,0 +1,21 @@
+// Package ask holds what the sidecar can add to a request for a decision, and an embedding program cannot.
+package ask
+
+// A Manner goes with the checks of one decision. The zero Manner adds nothing.
+type Manner struct {
+	// Anonymous marks a subject that anyone can be, by leaving out a credential.
+	// History cannot tell such callers apart, so it is denied wherever a duty or a wall applies.
+	Anonymous bool
+	// Require must hold too, or the first check is denied.
+	Require []Requirement
+}
+
+// A Requirement holds when Path, which the policy was given as a Path, leads from one entity to the other.
+type Requirement struct {
+	// Name is the decision's DecidedBy if the requirement does not hold.
+	Name           string
+	Path, From, To string
+}
+
+// A Path is a path condition that stands outside the policy, at Field in the configuration.
+type Path struct{ Field, Text string }
