@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,6 +15,9 @@ import (
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
 )
+
+// filesAlone stands beside the outcome in every format, where no pipe or screenshot leaves it out.
+const filesAlone = "decided from the files alone; a running sidecar also has history and relationships from the API, so add --server to ask it"
 
 func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -32,22 +36,34 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 	cmd.MarkFlagsMutuallyExclusive("format", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		x, err := explain(cmd, r, args)
+		caveat := ""
+		if r.server == "" {
+			caveat = filesAlone
+		}
 		switch {
 		case err != nil:
 		case *asJSON:
 			encoder := json.NewEncoder(cmd.OutOrStdout())
 			encoder.SetIndent("", "  ")
-			err = encoder.Encode(x)
+			err = encoder.Encode(struct {
+				Warning string `json:"warning,omitempty"`
+				review.Explanation
+			}{caveat, x})
 		case format.word == "text":
-			cmd.Print(x.Text())
+			verdict, rest, _ := strings.Cut(x.Text(), "\n")
+			if cmd.Println(verdict); caveat != "" {
+				cmd.Println("WARNING: " + caveat)
+			}
+			cmd.Print(rest)
 			if x.DecidedBy == pdp.ByPostCheck {
 				cmd.PrintErrln("note: the post-check is Rego, and explain gives it no body, properties or context; a scenario can")
 			}
-			if r.server == "" {
-				cmd.PrintErrln("note: decided from the files alone; for history and relationships from the API, add --server")
-			}
 		default:
-			draw(cmd, x.Diagram(), format)
+			d := x.Diagram()
+			if caveat != "" {
+				d.AddNode("WARNING: " + caveat)
+			}
+			draw(cmd, d, format)
 		}
 		if err == nil && x.Outcome != pdp.Permit.String() {
 			return errSaid
