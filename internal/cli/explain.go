@@ -17,7 +17,7 @@ import (
 )
 
 // filesAlone stands beside the outcome in every format, where no pipe or screenshot leaves it out.
-const filesAlone = "decided from the files alone; a running sidecar also has history and relationships from the API, so add --server to ask it"
+const filesAlone = "decided from the files alone; for history and stored relationships, add --server"
 
 func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -61,7 +61,7 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 		default:
 			d := x.Diagram()
 			if caveat != "" {
-				d.AddNode("WARNING: " + caveat)
+				d.AddNode("decided from the files alone")
 			}
 			draw(cmd, d, format)
 		}

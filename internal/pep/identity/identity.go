@@ -53,14 +53,15 @@ type source func(context.Context, Credentials) (Identity, error)
 type Sources struct {
 	list      []source
 	remote    map[keyAddress]*remoteKeys
+	verified  *tokenCache
 	anonymous string
 }
 
 // Compile checks the subject section. It takes over the keys that previous, if not nil, has fetched.
 func Compile(specs []settings.SubjectSource, model *schema.Model, previous *Sources, problems, warnings *problem.List) *Sources {
 	c := &compiler{
-		Sources: &Sources{remote: map[keyAddress]*remoteKeys{}}, model: model, previous: previous, problems: problems, warnings: warnings,
-		tokens: map[settings.TokenPlace]*tokenSource{}, verified: newTokenCache(),
+		Sources: &Sources{remote: map[keyAddress]*remoteKeys{}, verified: newTokenCache()}, model: model, previous: previous, problems: problems, warnings: warnings,
+		tokens: map[settings.TokenPlace]*tokenSource{},
 	}
 	for i, spec := range specs {
 		field, kinds := fmt.Sprintf("subject[%d]", i), 0
@@ -109,7 +110,6 @@ type compiler struct {
 	previous           *Sources
 	problems, warnings *problem.List
 	tokens             map[settings.TokenPlace]*tokenSource
-	verified           *tokenCache
 }
 
 func (c *compiler) require(field, key, value string) {

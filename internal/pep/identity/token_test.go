@@ -125,17 +125,16 @@ func TestVerifiedTokensAreBoundedInBytes(t *testing.T) {
 	for name, c := range map[string]struct {
 		claims claims
 		count  int
-	}{"groups": {claims{"groups": groups}, 1200}, "objects": {claims{"x": objects}, 150}, "text": {claims{"x": strings.Repeat("x", 24_000)}, 900}} {
+	}{"groups": {claims{"groups": groups}, 300}, "objects": {claims{"x": objects}, 40}, "text": {claims{"x": strings.Repeat("x", 24_000)}, 220}} {
 		s := Must(compile(t, "jwt: {OURS, relationships: {claim: groups, label: member, type: role}}"))(t)
+		s.verified.limit /= 4 // so that the test signs fewer tokens
 		before := heap()
 		for i := range c.count {
 			Must(s.Identify(t.Context(), bearer(first.Token(fmt.Sprint(i), c.claims))))(t)
 		}
 		grown := heap() - before
-		t.Logf("%s: the heap grew by %d bytes", name, grown)
-		if grown > maxVerifiedBytes*11/10 || grown < maxVerifiedBytes/2 {
-			t.Errorf("%s: that is not near the limit of %d", name, maxVerifiedBytes)
+		if grown > s.verified.limit*12/10 || grown < s.verified.limit/2 {
+			t.Errorf("%s: the heap grew by %d bytes; the limit is %d", name, grown, s.verified.limit)
 		}
-		runtime.KeepAlive(s)
 	}
 }

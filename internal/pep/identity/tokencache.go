@@ -32,10 +32,11 @@ type tokenCache struct {
 	mu     sync.Mutex // guards the rest
 	tokens *simplelru.LRU[string, *verifiedToken]
 	bytes  int
+	limit  int
 }
 
 func newTokenCache() *tokenCache {
-	c := &tokenCache{}
+	c := &tokenCache{limit: maxVerifiedBytes}
 	// This fails only for a size below 1.
 	c.tokens, _ = simplelru.NewLRU(math.MaxInt, func(_ string, dropped *verifiedToken) { c.bytes -= dropped.bytes })
 	return c
@@ -60,7 +61,7 @@ func (c *tokenCache) add(token string, known *verifiedToken) {
 	defer c.mu.Unlock()
 	c.tokens.Remove(token)
 	c.tokens.Add(token, known)
-	for c.bytes += known.bytes; c.bytes > maxVerifiedBytes; {
+	for c.bytes += known.bytes; c.bytes > c.limit; {
 		c.tokens.RemoveOldest()
 	}
 }
