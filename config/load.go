@@ -12,7 +12,6 @@ import (
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/identity"
-	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/settings/lint"
@@ -38,6 +37,7 @@ type loader struct {
 	previous *Config // nil on the first load
 	file     settings.File
 	decoder  yamlfile.Decoder
+	model    *schema.Model
 
 	problems, warnings problem.List
 }
@@ -135,6 +135,7 @@ func (l *loader) compile() {
 	l.loadRego()
 	model, err := l.Model.Compile()
 	if l.problems.Add("model", err); err == nil {
+		l.model = model
 		l.loadRelationships(model)
 		l.compilePolicy(model)
 	}
@@ -152,7 +153,7 @@ func (l *loader) compile() {
 func (l *loader) compilePolicy(model *schema.Model) {
 	var err error
 	l.Policy, err = pdp.Compile(l.Model, l.file.Policy)
-	if l.problems.Add("policy", err); err != nil {
+	if l.problems.Add("policy", err); err != nil || !l.requirePaths() {
 		return
 	}
 	l.problems.Add("cache", l.Cache.Check(l.Policy))
@@ -176,7 +177,8 @@ func (l *loader) compileMapping(model *schema.Model, state *pep.State) {
 		}
 	}
 	state.Subjects = identity.Compile(l.file.Subject, model, previous, &l.problems, &l.warnings)
-	state.Routes = route.Compile(l.file.Routes, model, &l.problems)
+	l.compileRoutes(model, state)
+	l.compileTrust(state)
 }
 
 func (l *loader) loadRelationships(model *schema.Model) {

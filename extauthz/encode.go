@@ -30,15 +30,15 @@ func encode(v *pep.Verdict) []byte {
 	var room [512]byte
 	inner, kind, code := room[:0], protowire.Number(responseOK), codes.OK
 	if v.Allowed {
-		inner = appendHeaders(inner, okHeaders, v.Headers, true)
+		inner = appendHeaders(inner, okHeaders, v.Headers, replaceThenJoin)
 		for _, name := range v.Remove {
 			inner = appendText(inner, okHeadersToRemove, name)
 		}
-		inner = appendHeaders(inner, okResponseHeadersToAdd, v.ResponseHeaders, false)
+		inner = appendHeaders(inner, okResponseHeadersToAdd, v.ResponseHeaders, add)
 	} else {
 		kind, code = responseDenied, denialCode(v.Status)
 		inner = appendWrapped(inner, deniedStatus, uint64(v.Status))
-		inner = appendText(appendHeaders(inner, deniedHeaders, v.Headers, true), deniedBody, v.Body)
+		inner = appendText(appendHeaders(inner, deniedHeaders, v.Headers, replace), deniedBody, v.Body)
 	}
 	return appendMessage(appendWrapped(make([]byte, 0, len(inner)+16), responseStatus, uint64(code)), kind, inner)
 }
@@ -49,20 +49,33 @@ func denialCode(httpStatus int) codes.Code {
 		return codes.InvalidArgument
 	case http.StatusUnauthorized:
 		return codes.Unauthenticated
+	case http.StatusNotFound:
+		return codes.NotFound
 	case http.StatusServiceUnavailable:
 		return codes.Unavailable
 	}
 	return codes.PermissionDenied
 }
 
+// A merging is how headers meet those of the same name that a message already has.
+type merging uint8
+
+const (
+	add merging = iota
+	// replace is for a denial. There Envoy keeps every value that it is told to set, and drops any that it is told to append.
+	replace
+	// replaceThenJoin is for a request, where Envoy keeps only the last value that it is told to set.
+	replaceThenJoin
+)
+
 // appendHeaders names the action outright: Envoy 1.37.0 would otherwise keep a client's own value beside ours.
-func appendHeaders(wire []byte, field protowire.Number, headers []inbound.Header, overwrite bool) []byte {
+func appendHeaders(wire []byte, field protowire.Number, headers []inbound.Header, how merging) []byte {
 	var headerRoom, optionRoom [128]byte
 	for i, h := range headers {
 		option := appendMessage(optionRoom[:0], optionHeader, appendText(appendText(headerRoom[:0], entryKey, h.Name), entryValue, h.Value))
-		if again := slices.ContainsFunc(headers[:i], func(earlier inbound.Header) bool { return earlier.Name == h.Name }); overwrite && again {
+		if again := slices.ContainsFunc(headers[:i], func(earlier inbound.Header) bool { return earlier.Name == h.Name }); how == replaceThenJoin && again {
 			option = appendWrapped(option, optionAppend, 1) // deprecated, but all that most Envoys read here
-		} else if overwrite {
+		} else if how != add {
 			option = appendNumber(option, optionAppendAction, uint64(core.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD))
 		}
 		wire = appendMessage(wire, field, option)

@@ -17,9 +17,10 @@ func TestTheGeneratedCodeReadsWhatWeMean(t *testing.T) {
 	long := strings.Repeat("x", 20_000)
 	headers := []inbound.Header{{Name: "a", Value: long}, {Name: "a", Value: "2"}}
 	options := `[{"header": {"key": "a", "value": "` + long + `"}, "appendAction": "OVERWRITE_IF_EXISTS_OR_ADD"}, {"header": {"key": "a", "value": "2"}, "append": true}]`
+	setEach := strings.Replace(options, `"append": true`, `"appendAction": "OVERWRITE_IF_EXISTS_OR_ADD"`, 1)
 	for text, verdict := range map[string]pep.Verdict{
 		`{"status": {"code": 7}, "deniedResponse": {"status": {}}}`: {},
-		`{"status": {"code": 14}, "deniedResponse": {"status": {"code": 503}, "body": "b", "headers": ` + options + `}}`: {
+		`{"status": {"code": 14}, "deniedResponse": {"status": {"code": 503}, "body": "b", "headers": ` + setEach + `}}`: {
 			Status: 503, Body: "b", Headers: headers,
 		},
 		`{"status": {}, "okResponse": {"headers": ` + options + `, "headersToRemove": ["r", "s"], "responseHeadersToAdd": [{"header": {"key": "a", "value": "2"}}]}}`: {

@@ -2,6 +2,7 @@ package extauthz
 
 import (
 	"encoding/json"
+	"net/netip"
 	"strconv"
 
 	auth "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
@@ -55,4 +56,10 @@ func (c *check) Attributes() (all map[string]any, err error) {
 	}
 	err = json.Unmarshal(text, &all)
 	return all, err
+}
+
+// RemoteAddress is Envoy's peer, or the address that the PROXY protocol gave it.
+func (c *check) RemoteAddress() netip.Addr {
+	attributes, _ := c.whole() // after an error there is no address, or the one that was read before it
+	return inbound.ParseAddress(attributes.GetSource().GetAddress().GetSocketAddress().GetAddress())
 }

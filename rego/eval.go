@@ -34,6 +34,9 @@ func (c *Check) PostCheck(input Input, result *any) pdp.PostCheck {
 		return nil
 	}
 	return func(ctx context.Context, subject, object, action string, principals []string) (bool, error) {
+		// Building the input counts against the limit too.
+		ctx, cancel := context.WithTimeout(ctx, c.timeout)
+		defer cancel()
 		value, err := c.eval(ctx, c.document(&input, subject, object, action, principals))
 		if result != nil {
 			*result = value
@@ -96,8 +99,6 @@ func (c *Check) eval(ctx context.Context, document map[string]any) (any, error) 
 		// The rule index reads input without leaving a trace.
 		options = append(options, opa.EvalQueryTracer(wire), opa.EvalRuleIndexing(false))
 	}
-	ctx, cancel := context.WithTimeout(ctx, c.timeout)
-	defer cancel()
 	results, err := c.query.Eval(ctx, options...)
 	switch {
 	case wire.tripped != nil:

@@ -76,6 +76,7 @@ func Load(options Options) (*Check, error) {
 		return nil, problems
 	}
 
+	c.warnOfIgnoredKeys(modules)
 	compiler := ast.NewCompiler().WithCapabilities(capabilities)
 	if compiler.Compile(modules); compiler.Failed() {
 		return nil, located(compiler.Errors)
@@ -94,7 +95,7 @@ func Load(options Options) (*Check, error) {
 	return c, nil
 }
 
-// Warnings describes whatever Load had to guess.
+// Warnings describes whatever Load had to guess, and the keys of a result that have no effect.
 func (c *Check) Warnings() []error { return c.warnings.Errors() }
 
 func (c *Check) readModules(paths []string, problems *problem.List) map[string]*ast.Module {

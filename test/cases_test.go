@@ -47,6 +47,10 @@ func requestCases() []requestCase {
 	for i := range 150 {
 		groups = append(groups, fmt.Sprint("g", i))
 	}
+	// forged must be refused, or reach the backend as if the client had not tried.
+	forged := func(line, subject string, headers ...string) requestCase {
+		return requestCase{line: line, headers: append(headers, ana), want: http.StatusOK, subject: subject, tidied: true}
+	}
 	spoofs := []string{"x-rppm-subject: user:boss", "X-Rppm-Principals: admin", "x-rppm-decision-id: forged"}
 
 	return []requestCase{
@@ -88,6 +92,7 @@ func requestCases() []requestCase {
 		pass("GET /hosted", ana, "host: Files.Example.com:8080"),
 		pass("GET /hosted", ana, "host: [::1]:8080"),
 		deny(403, "GET /hosted", ana, "host: other.example.com"),
+		deny(403, "GET /hosted", ana, "host: other.example.com", "x-forwarded-host: files.example.com"),
 
 		// Queries.
 		pass("GET /by-query?x=1&x=%&id=o%6b", ana),
@@ -102,6 +107,11 @@ func requestCases() []requestCase {
 		pass("GET /docs/ok", ana, "x-other: \xff\xfe", "x-other: again"),
 		pass("GET /docs/ok", append(spoofs, ana)...),
 		public("GET /public/page", spoofs...),
+		forged("GET /docs/ok", "user:ana", "X_Rppm_Subject: user:boss", "x-rppm_principals: admin"),
+		forged("GET /docs/ok", "user:ana", "x.rppm.subject: user:boss"),
+		forged("GET /public/page", "", "x_rppm_subject: user:boss"),
+		forged("GET /docs/ok", "user:ana", "connection: X-Rppm-Subject"),
+		forged("GET /docs/ok", "user:ana", "connection: keep-alive", "connection: te,x-rppm-decision-id"),
 		public("OPTIONS /docs/secret", "origin: https://app.example.com", "access-control-request-method: GET"),
 		{line: "GET /docs/ok", headers: []string{"x-user: Zoë 100%"}, want: http.StatusOK, subject: "user:Zo%C3%AB 100%25"},
 		deny(400, "GET /by-header", ana, "x-doc: ok", "x-doc: secret"),
@@ -118,6 +128,7 @@ func requestCases() []requestCase {
 		pass("GET /docs/ok", strings.Replace(bearer("ana", nil), "Bearer", "bearer", 1), "x-user: boss"),
 		pass("GET /docs/ok", "authorization: Basic YTpi", ana),
 		pass("GET /by-claim", bearer("ana", map[string]any{"home": map[string]any{"doc": "ok"}})),
+		pass("GET /docs/ok", bearer("ana", map[string]any{"padding": strings.Repeat("x", 10_000)})),
 		deny(400, "GET /by-claim", bearer("ana", nil)),
 		pass("GET /docs/secret", bearer("ana", map[string]any{"roles": groups})),
 		deny(403, "GET /docs/secret", bearer("ana", map[string]any{"roles": groups[:149]})),
@@ -128,6 +139,7 @@ func requestCases() []requestCase {
 
 		// Bodies.
 		{line: "POST /invoices/1/view", headers: []string{ana, asJSON}, body: "not JSON", want: http.StatusOK, subject: "user:ana"},
+		{line: "POST /invoices/1/view", headers: []string{ana}, body: strings.Repeat("x", 2<<20), want: http.StatusOK, subject: "user:ana"},
 		post(200, `{"x": 1, "x": 2, "doc": {"id": "ok"}}`, asJSON),
 		post(403, `{"doc": {"id": "secret"}}`, asJSON),
 		post(400, `not JSON`, asJSON),

@@ -3,12 +3,8 @@ package test
 import (
 	"bufio"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"os"
 	"os/exec"
 	"slices"
@@ -70,9 +66,12 @@ var frontEnds = map[string]frontEnd{
 		t.Cleanup(func() { envoy.Stop(syscall.SIGKILL) })
 		return envoy.Address
 	}},
-	"nginx":                      {config: dialect("nginx"), start: startNginx, bodiless: true},
-	"Caddy":                      {config: dialect("caddy"), start: startCaddy, bodiless: true},
-	"Traefik's documented calls": {config: dialect("traefik"), start: mimicTraefik, bodiless: true},
+	"nginx":                  {config: dialect("nginx"), start: startNginx(), bodiless: true},
+	"nginx as ingress-nginx": {config: dialect("ingress-nginx"), start: startNginx(asIngressNginx...), bodiless: true},
+	"Debian's Caddy":         {config: dialect("caddy"), start: startCaddy("caddy"), bodiless: true},
+	"a current Caddy":        {config: dialect("caddy"), start: startCaddy(currentCaddy), bodiless: true},
+	"Traefik":                {config: dialect("traefik"), start: startTraefik(), bodiless: true},
+	"Traefik with bodies":    {config: dialect("traefik"), start: startTraefik("#   forwardBody", "forwardBody", "#   maxBodySize: 1048576", "maxBodySize: 4000000")},
 	"proxy": {exact: true, config: "proxy: {listen: '127.0.0.1:0', upstream: 'http://BACKEND'}",
 		start: func(_ *testing.T, s sidecar, _ string) string { return s.Address["proxy"] }},
 }
@@ -102,6 +101,9 @@ func TestEveryFrontEndPassesTheSameCases(t *testing.T) {
 func (f frontEnd) check(t *testing.T, c requestCase, reply harness.Reply) {
 	if f.bodiless && c.line == "POST /by-body" {
 		c.want, c.tidied = http.StatusBadRequest, len(c.body) > 1<<20
+	}
+	if strings.Contains(f.config, "ingress-nginx") && slices.Contains(c.headers, "x-original-uri: /docs/ok") {
+		c.want = http.StatusBadRequest // it contradicts the proxy
 	}
 	if c.tidied && reply.Status >= http.StatusBadRequest && (!f.exact || reply.Header.Get("X-Rppm-Decision-Id") == "") {
 		return
@@ -139,51 +141,14 @@ func shipped(t *testing.T, name string, s sidecar, backend string, pairs ...stri
 	return Must(harness.Rewrite("../examples/forward-auth/"+name, append(pairs, "127.0.0.1:9192", s.Address["forward_auth"], "127.0.0.1:3000", backend)...))(t)
 }
 
-func startNginx(t *testing.T, s sidecar, backend string) string {
-	address := harness.FreeAddress()
-	dir := Dir(t, map[string]string{"nginx.conf": "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\nhttp {\naccess_log off;\n" +
-		"client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;\n" +
-		shipped(t, "nginx.conf", s, backend, "listen 8080", "listen "+address) + "}"})
-	return startProxy(t, dir, address, "nginx", "-p", dir, "-c", "nginx.conf", "-e", "stderr")
-}
-
-func startCaddy(t *testing.T, s sidecar, backend string) string {
-	address := harness.FreeAddress()
-	dir := Dir(t, map[string]string{"Caddyfile": "{\nadmin off\n}\n" + shipped(t, "Caddyfile", s, backend, ":8080 {", ":"+harness.Port(address)+" {\nbind 127.0.0.1")})
-	return startProxy(t, dir, address, "caddy", "run", "--config", "Caddyfile")
-}
-
-// mimicTraefik makes the call that Traefik documents for forwardAuth. It is not Traefik.
-func mimicTraefik(t *testing.T, s sidecar, backend string) string {
-	forward := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: backend})
-	front := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		call := &http.Request{URL: &url.URL{Scheme: "http", Host: s.Address["forward_auth"]}, Header: r.Header.Clone()}
-		for name, value := range map[string]string{"Method": r.Method, "Proto": "http", "Host": r.Host, "Uri": r.RequestURI, "For": "127.0.0.1"} {
-			call.Header.Set("X-Forwarded-"+name, value)
-		}
-		answer, err := harness.Client.Do(call)
-		if err != nil {
-			w.WriteHeader(http.StatusInternalServerError)
-			return
-		}
-		defer answer.Body.Close()
-		if answer.StatusCode/100 != 2 {
-			for name, values := range answer.Header {
-				w.Header()[name] = values
-			}
-			w.WriteHeader(answer.StatusCode)
-			_, _ = io.Copy(w, answer.Body)
-			return
-		}
-		for _, name := range []string{"X-Rppm-Subject", "X-Rppm-Principals", "X-Rppm-Decision-Id"} {
-			r.Header[name] = answer.Header[name]
-		}
-		forward.ServeHTTP(w, r)
-	}))
-	front.Config.DisableGeneralOptionsHandler = true
-	front.Start()
-	t.Cleanup(front.Close)
-	return front.Listener.Addr().String()
+func startNginx(pairs ...string) func(*testing.T, sidecar, string) string {
+	return func(t *testing.T, s sidecar, backend string) string {
+		address := harness.FreeAddress()
+		dir := Dir(t, map[string]string{"nginx.conf": "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\nhttp {\naccess_log off;\n" +
+			"client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;\n" +
+			shipped(t, "nginx.conf", s, backend, append([]string{"listen 8080", "listen " + address}, pairs...)...) + "}"})
+		return startProxy(t, dir, address, "nginx", "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	}
 }
 
 func TestADialectNeverFallsBackOnAnotherFamily(t *testing.T) {

@@ -1,6 +1,5 @@
 # Dynamic configuration, for the file provider. In sidecar.yaml:
 #   forward_auth: {listen: "127.0.0.1:9192", dialect: traefik}
-# This file was not run: the dialect is tested only against the requests that Traefik documents.
 http:
   routers:
     service:
@@ -13,6 +12,11 @@ http:
         address: http://127.0.0.1:9192
         # With true, a client could name another method or path than the one that it gets.
         trustForwardHeader: false
+        # Otherwise a denials.login_url that is a path would point at the sidecar.
+        preserveLocationHeader: true
+        # If a decision reads the body, give its routers a copy of this middleware with:
+        #   forwardBody: true
+        #   maxBodySize: 1048576
         authResponseHeaders: [X-Rppm-Subject, X-Rppm-Principals, X-Rppm-Decision-Id]
   services:
     service:

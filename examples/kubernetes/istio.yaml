@@ -2,10 +2,12 @@
 #
 #   extensionProviders:
 #     - name: rppm
-#       envoyExtAuthzGrpc: {service: rppm.local, port: 9191, timeout: 2s, failOpen: false, statusOnError: "503"}
+#       envoyExtAuthzGrpc: {service: istio-system/rppm.local, port: 9191, timeout: 2s, failOpen: false, statusOnError: "503"}
+#
+# The ServiceEntry exists once, for the whole mesh. Apply the rest in each namespace that needs it.
 apiVersion: networking.istio.io/v1
 kind: ServiceEntry
-metadata: {name: rppm}
+metadata: {name: rppm, namespace: istio-system}
 spec:
   hosts: [rppm.local]
   resolution: STATIC
@@ -30,11 +32,14 @@ spec:
   template:
     metadata:
       labels: {app: docs, sidecar.istio.io/inject: "true"}
+      annotations:
+        proxy.istio.io/config: '{"holdApplicationUntilProxyStarts": true}'
     spec:
-      initContainers:
+      containers:
+        # Not an init container: it reaches PostgreSQL and the issuer through Istio's proxy, which
+        # may start only after those. Until it is ready, the proxy refuses every request.
         - name: rppm
           image: rppm-sidecar # built from the Dockerfile at the root
-          restartPolicy: Always # starts before the others, and stops after them
           env:
             - {name: EXT_AUTHZ_LISTEN, value: "127.0.0.1:9191"}
           envFrom: [{secretRef: {name: rppm}}]
@@ -49,7 +54,6 @@ spec:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
-      containers:
         - {name: service, image: your-service, ports: [{containerPort: 3000}]}
       volumes:
         - {name: rppm, configMap: {name: rppm}}

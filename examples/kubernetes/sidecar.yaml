@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../../config/sidecar.schema.json
-# The configuration for all three manifests in this folder:
+# The configuration for all the manifests in this folder:
 #
 #   kubectl create configmap rppm --from-file=sidecar.yaml --from-file=relationships.csv
 #   kubectl create secret generic rppm --from-literal=DATABASE_URL=postgres://...

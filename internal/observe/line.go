@@ -21,14 +21,8 @@ func appendLine(line []byte, e *Event, took time.Duration) []byte {
 	line = appendField(line, "object", e.Object)
 	line = appendField(line, "action", e.Action)
 	line = appendField(line, "outcome", e.Outcome.String())
-	line = append(line, `,"principals":[`...)
-	for i, principal := range e.Principals {
-		if i > 0 {
-			line = append(line, ',')
-		}
-		line = appendString(line, principal)
-	}
-	line = appendField(append(line, ']'), "decided_by", e.DecidedBy)
+	line = appendField(appendPrincipals(line, e.Principals), "decided_by", e.DecidedBy)
+	line = appendChecks(line, e.Checks)
 	line = strconv.AppendBool(append(line, `,"cache_hit":`...), e.CacheHit)
 	line = appendField(line, "policy_digest", e.Digest)
 	line = strconv.AppendInt(append(line, `,"duration_us":`...), took.Microseconds(), 10)
@@ -42,6 +36,17 @@ func appendLine(line []byte, e *Event, took time.Duration) []byte {
 		line = append(line, `,"dry_run":true`...)
 	}
 	return append(line, "}\n"...)
+}
+
+func appendPrincipals(line []byte, principals []string) []byte {
+	line = append(line, `,"principals":[`...)
+	for i, principal := range principals {
+		if i > 0 {
+			line = append(line, ',')
+		}
+		line = appendString(line, principal)
+	}
+	return append(line, ']')
 }
 
 func appendField(line []byte, name, value string) []byte {

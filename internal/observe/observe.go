@@ -59,6 +59,8 @@ type Event struct {
 
 	Method, Path            string
 	Subject, Object, Action string
+	// Checks is set if there are several. The first is Object and Action.
+	Checks []Check
 
 	Outcome    Outcome
 	Principals []string

@@ -5,31 +5,54 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
-	"github.com/rppm/rppm/pdp"
-	"github.com/rppm/rppm/rego"
 )
+
+// An exchange is one HTTP request on its way to a verdict.
+type exchange struct {
+	request *inbound.Request
+	event   *observe.Event
+	// stated, if set, is taken for the sender, and no credential is read.
+	stated *identity.Identity
+	findings
+}
+
+// findings are what a verdict needs beside the event. They start afresh if a reload comes between.
+type findings struct {
+	denials         Denials
+	hide, anonymous bool
+	rego            extras
+}
 
 // Check decides an HTTP request. It cannot fail: whatever goes wrong is a denial.
 func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *inbound.Request) Verdict {
-	event := observe.Event{FrontEnd: frontEnd, Method: r.Method, Path: loggedPath(r.Target), TraceParent: r.TraceParent}
-	var x *extras
-	e.Answer(ctx, &event, func(ctx context.Context, state *State) (err error) {
+	return e.conclude(ctx, &exchange{request: r, event: &observe.Event{FrontEnd: frontEnd}})
+}
+
+// Rehearse is Check for a scenario, which states who sends the request, if anyone, and wants the reasons too.
+func (e *Enforcer) Rehearse(ctx context.Context, r *inbound.Request, who *identity.Identity) (Verdict, *observe.Event) {
+	event := &observe.Event{FrontEnd: observe.Proxy}
+	return e.conclude(ctx, &exchange{request: r, event: event, stated: who}), event
+}
+
+func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
+	r, event := x.request, x.event
+	event.Method, event.Path, event.TraceParent = r.Method, loggedPath(r.Target), r.TraceParent
+	e.Answer(ctx, event, func(ctx context.Context, state *State) error {
 		event.Monitor = state.Monitor
 		event.RequestID, _ = r.Header("x-request-id")
 		if event.TraceParent == "" && e.Observer.Traces() {
 			event.TraceParent, _ = r.Header("traceparent")
 		}
-		x, err = e.check(ctx, state, r, &event)
-		return err
+		return e.check(ctx, state, x)
 	})
-	if x == nil {
-		x = &extras{}
+	if e.warnOfIgnored(x); event.Outcome.Passes() || event.Monitor {
+		return x.allow()
 	}
-	if event.Outcome.Passes() || event.Monitor {
-		return allow(&event, x)
-	}
-	return deny(&event, x)
+	v := x.deny()
+	x.denials.dress(&v)
+	return v
 }
 
 // loggedPath leaves out the parts of a target that can hold a password or a session.
@@ -43,49 +66,37 @@ func loggedPath(target string) string {
 	return target
 }
 
-func (e *Enforcer) check(ctx context.Context, state *State, r *inbound.Request, event *observe.Event) (*extras, error) {
+func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
+	r, event := x.request, x.event
+	x.findings, r.Trusted = findings{denials: state.Denials}, state.Trusted[event.FrontEnd]
+	if err := checkForgery(r, identityHeaders[:]); err != nil {
+		event.Monitor = false // the backend may believe these headers even while nothing else is enforced
+		return err
+	}
+	if r.Fault != nil {
+		return r.Fault
+	}
 	match, found, err := state.Routes.Match(r)
 	if !found {
 		event.Outcome = observe.NoRoute
-		return nil, err
+		return err
 	}
 	if match.Public() {
 		event.Outcome = observe.Public
-		_, _, err := match.Resolve(nil)
-		return nil, err
+		_, err := match.Resolve(identity.Identity{})
+		return err
 	}
-	who, err := state.Subjects.Identify(ctx, r)
+	var who identity.Identity
+	if x.stated != nil {
+		who = *x.stated
+	} else if who, err = state.Subjects.Identify(ctx, r); err != nil {
+		return err
+	}
+	event.Subject, x.anonymous, x.hide = who.Subject, who.Anonymous, match.Hides()
+	question, err := match.Resolve(who)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	event.Subject = who.Subject
-	if event.Object, event.Action, err = match.Resolve(who.Claims); err != nil {
-		return nil, err
-	}
-
-	request := pdp.Request{Subject: who.Subject, Object: event.Object, Action: event.Action, Relationships: who.Relationships, Policy: state.Policy}
-	var x *extras
-	if state.Rego != nil {
-		x = &extras{}
-		request.PostCheck = postCheck(state.Rego, r, match.Target(), who.Claims, x)
-	}
-	decision, err := e.Engine.Decide(ctx, request)
-	event.SetDecision(decision, err)
-	return x, err
-}
-
-func postCheck(check *rego.Check, r *inbound.Request, t inbound.Target, claims map[string]any, x *extras) pdp.PostCheck {
-	input := rego.Input{Subject: claims, Context: make(map[string]any, len(r.Context)), More: func() map[string]any { return pluginInput(check, r, t) }}
-	for key, value := range r.Context {
-		input.Context[key] = value
-	}
-	var result any
-	run := check.PostCheck(input, &result)
-	return func(ctx context.Context, subject, object, action string, principals []string) (bool, error) {
-		passed, err := run(ctx, subject, object, action, principals)
-		if err == nil {
-			*x, err = parseExtras(result)
-		}
-		return passed, err
-	}
+	event.Object, event.Action = question.Object, question.Action
+	return e.decide(ctx, state, x, who, question, match.Target())
 }

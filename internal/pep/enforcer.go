@@ -30,9 +30,12 @@ type State struct {
 	Subjects *identity.Sources
 	Policy   *pdp.Policy
 	Rego     *rego.Check // nil if there is none
-	Monitor  bool
-	Timeout  time.Duration
-	Digest   string
+	Denials  Denials
+	// Trusted are each front end's trusted_proxies.
+	Trusted [observe.API]inbound.Networks
+	Monitor bool
+	Timeout time.Duration
+	Digest  string
 }
 
 // An Enforcer is safe for concurrent use.
@@ -43,6 +46,7 @@ type Enforcer struct {
 
 	state     atomic.Pointer[State]
 	replacing sync.RWMutex // held while the engine may have a newer policy than state
+	warned    sync.Map     // the keys of Rego results that have been warned of
 }
 
 // NewEnforcer takes an engine that has state's policy in force.

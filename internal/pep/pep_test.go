@@ -3,6 +3,7 @@ package pep
 import (
 	"context"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -113,15 +114,26 @@ func TestARequestThatMeetsAReloadSeesOnlyTheNewState(t *testing.T) {
 	})
 	e.Answer(t.Context(), &event, func(ctx context.Context, state *State) error {
 		reload() // after the request has taken its routes, and before it is decided
-		_, err := e.check(ctx, state, &inbound.Request{Method: "GET", Target: "/a", Peer: "ana"}, &event)
-		return err
+		return e.check(ctx, state, &exchange{request: &inbound.Request{Method: "GET", Target: "/a", Peer: "ana"}, event: &event})
 	})
 	Equal(t, [2]string{event.Action, event.Outcome.String()}, [2]string{"new", "permit"})
 }
 
 func TestAChunkedGETHidesNoBodyFromRego(t *testing.T) {
 	for text, refused := range map[string]bool{"": false, `{"amount": 9}`: true} {
-		_, err := parsedBody(&inbound.Request{Method: "GET", Envelope: body{text: text}})
+		_, err := parsedBody(&inbound.Request{Method: "GET", Envelope: body{text: text}}, nil)
 		Equal(t, err != nil, refused)
 	}
+}
+
+func TestRegoPaysOnlyForThePartOfABodyThatItReads(t *testing.T) {
+	e := enforcerWith(t, "allow if input.parsed_body.order.amount == 1\nallow if {\ninput.action.name == \"count\"\ncount(input.parsed_body.all) > 0\n}")
+	json := inbound.Header{Name: "content-type", Value: "application/json"}
+	order := func(key string, lines int) string {
+		return `{"order": {"amount": 1}, "` + key + `": [` + strings.Repeat(`{"sku": "a", "n": 1},`, lines) + `0]}`
+	}
+	large := order("lines", 150_000)
+	allocations := testing.AllocsPerRun(1, func() { Equal(t, statusOf(e, "/pay", large, json), http.StatusOK) })
+	Equal(t, [2]any{allocations, allocations < 5000}, [2]any{allocations, true})
+	Equal(t, [2]int{statusOf(e, "/pay", order("lines", 250_000), json), statusOf(e, "/count", order("all", 150_000), json)}, [2]int{400, 400})
 }

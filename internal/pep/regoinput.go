@@ -14,8 +14,11 @@ import (
 	"github.com/rppm/rppm/rego"
 )
 
-// maxFormParts bounds the work on a multipart body.
-const maxFormParts = 1000
+// These bound the work on a body, which Rego's timeout cannot interrupt.
+const (
+	maxParsedBytes = 4 << 20
+	maxFormParts   = 1000
+)
 
 // envoyOnly lists the attributes that take Envoy's whole message to build.
 var envoyOnly = [][]string{
@@ -40,7 +43,9 @@ func pluginInput(check *rego.Check, r *inbound.Request, t inbound.Target) map[st
 	put("attributes", func() (any, error) { return attributes(check, r) })
 	put("parsed_path", func() (any, error) { return t.Segments, nil })
 	put("parsed_query", func() (any, error) { return parseForm(t.Query) })
-	put("parsed_body", func() (any, error) { return parsedBody(r) })
+	put("parsed_body", func() (any, error) {
+		return parsedBody(r, func(path []string) bool { return check.Reads(append([]string{"parsed_body"}, path...)...) })
+	})
 	put("truncated_body", func() (any, error) {
 		_, whole := r.Body()
 		return !whole, nil
@@ -84,8 +89,9 @@ func within(object map[string]any, key string) map[string]any {
 }
 
 // parsedBody is nil for no body, and for a type of content that it does not parse.
-func parsedBody(r *inbound.Request) (any, error) {
-	const form, multipartForm = "application/x-www-form-urlencoded", "multipart/form-data"
+// Of JSON it builds only the keys that are wanted.
+func parsedBody(r *inbound.Request, wanted func(path []string) bool) (any, error) {
+	const form, multipartForm = inbound.FormType, "multipart/form-data"
 	mediaType, parameters, err := r.MediaType()
 	if err != nil {
 		return nil, err
@@ -101,10 +107,8 @@ func parsedBody(r *inbound.Request) (any, error) {
 		return nil, inbound.Refuse("a body of this type needs a Content-Length")
 	}
 	if !inbound.IsJSON(mediaType) && mediaType != form && mediaType != multipartForm {
-		// Many backends parse JSON whatever the type says.
-		data, whole := r.Body()
-		if data = bytes.TrimLeft(data, " \t\r\n\ufeff"); len(data) == 0 && !whole || len(data) > 0 && (data[0] == '{' || data[0] == '[') {
-			return nil, inbound.Refuse("the body may be JSON, but its content type says otherwise")
+		if data, whole := r.Body(); inbound.MayBeJSON(data) || !whole && len(bytes.TrimLeft(data, " \t\r\n\ufeff")) == 0 {
+			return nil, inbound.ErrMayBeJSON
 		}
 		return nil, nil
 	}
@@ -112,12 +116,14 @@ func parsedBody(r *inbound.Request) (any, error) {
 	switch {
 	case err != nil || len(data) == 0:
 		return nil, err
+	case len(data) > maxParsedBytes:
+		return nil, inbound.Refuse("the decision needs the body, which is longer than %d bytes", maxParsedBytes)
 	case mediaType == multipartForm:
 		return parseMultipart(data, parameters["boundary"])
 	case mediaType == form:
 		return parseForm(string(data))
 	}
-	value, err := strictjson.Whole(data)
+	value, err := strictjson.Some(data, wanted, new(strictjson.MaxValues))
 	return value, inbound.AsRefusal(err)
 }
 
@@ -137,6 +143,7 @@ func parseForm(text string) (any, error) {
 
 func parseMultipart(data []byte, boundary string) (any, error) {
 	object, parts := map[string]any{}, multipart.NewReader(bytes.NewReader(data), boundary)
+	budget := strictjson.MaxValues
 	for range maxFormParts {
 		part, err := parts.NextPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the form was cut short
@@ -147,7 +154,7 @@ func parseMultipart(data []byte, boundary string) (any, error) {
 		content, err := io.ReadAll(part)
 		var value any = string(content)
 		if err == nil && strings.Contains(part.Header.Get("Content-Type"), "application/json") {
-			value, err = strictjson.Whole(content)
+			value, err = strictjson.Some(content, nil, &budget)
 		}
 		if err != nil {
 			break
@@ -155,5 +162,5 @@ func parseMultipart(data []byte, boundary string) (any, error) {
 		earlier, _ := object[part.FormName()].([]any)
 		object[part.FormName()] = append(earlier, value)
 	}
-	return nil, inbound.Refuse("the multipart body is malformed, or has more than %d parts", maxFormParts)
+	return nil, inbound.Refuse("the multipart body is malformed, or has more than %d parts or %d JSON values", maxFormParts, strictjson.MaxValues)
 }

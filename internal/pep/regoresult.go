@@ -19,6 +19,42 @@ type extras struct {
 	remove                   []string
 	status                   int
 	body                     *string
+	// ignored are the keys that the result gives, and that have no effect.
+	ignored []string
+}
+
+// headerNames returns those of the request's headers that x sets or removes.
+func (x *extras) headerNames() []string {
+	names := slices.Clone(x.remove)
+	for _, h := range x.headers {
+		names = append(names, h.Name)
+	}
+	return names
+}
+
+// warnOfIgnored logs, once for each key, that a result asked for what was not done.
+func (e *Enforcer) warnOfIgnored(x *exchange) {
+	keys := x.rego.ignored
+	if x.request.Unalterable && len(x.rego.remove) > 0 {
+		keys = append(keys, "request_headers_to_remove")
+	}
+	for _, key := range keys {
+		if _, warned := e.warned.LoadOrStore(key, true); !warned {
+			e.log.Warn("a key of the Rego result has no effect here; this is logged only once", "key", key, "decision_id", x.event.ID)
+		}
+	}
+}
+
+// mergeExtras joins the results of checks that all passed. Where two set one header, the earlier counts.
+func mergeExtras(results []extras) (all extras) {
+	join := func(earlier, later []inbound.Header) []inbound.Header {
+		return append(earlier, slices.DeleteFunc(later, func(h inbound.Header) bool { return hasHeader(earlier, h.Name) })...)
+	}
+	for _, x := range results {
+		all.headers, all.responseHeaders = join(all.headers, x.headers), join(all.responseHeaders, x.responseHeaders)
+		all.remove, all.ignored = append(all.remove, x.remove...), append(all.ignored, x.ignored...)
+	}
+	return all
 }
 
 // parseExtras runs before the decision is recorded, so that a malformed result leaves no history.
@@ -36,6 +72,11 @@ func parseExtras(result any) (x extras, err error) {
 			return x, malformed("request_headers_to_remove")
 		} else if !reserved(name) {
 			x.remove = append(x.remove, name)
+		}
+	}
+	for _, key := range [...]string{"query_parameters_to_remove", "query_parameters_to_set", "dynamic_metadata"} {
+		if object[key] != nil {
+			x.ignored = append(x.ignored, key)
 		}
 	}
 	if value, given := object["http_status"]; given {

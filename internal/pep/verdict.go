@@ -33,12 +33,15 @@ type Verdict struct {
 
 	Status int // only in a denial
 	Body   string
+	// SignIn marks a redirect to the login page, which stands for a 401.
+	SignIn bool
 }
 
-func allow(e *observe.Event, x *extras) Verdict {
-	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.headers))}
+func (x *exchange) allow() Verdict {
+	e := x.event
+	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.rego.headers))}
 	if e.Outcome.Passes() {
-		v.Headers, v.Remove, v.ResponseHeaders = append(v.Headers, x.headers...), x.remove, x.responseHeaders
+		v.Headers, v.Remove, v.ResponseHeaders = append(v.Headers, x.rego.headers...), x.rego.remove, x.rego.responseHeaders
 	}
 	for _, h := range [...]inbound.Header{
 		{Name: SubjectHeader, Value: percentEncode(e.Subject)}, {Name: PrincipalsHeader, Value: strings.Join(e.Principals, ",")}, {Name: DecisionIDHeader, Value: e.ID},
@@ -49,6 +52,7 @@ func allow(e *observe.Event, x *extras) Verdict {
 			v.Headers = append(v.Headers, h)
 		}
 	}
+	v.removeTwins(x.request)
 	return v
 }
 
@@ -76,33 +80,43 @@ func percentEncode(subject string) string {
 }
 
 // deny gives one answer for a denial, an unknown object and an unknown route, so that it tells nothing of the graph.
-func deny(e *observe.Event, x *extras) Verdict {
+func (x *exchange) deny() Verdict {
+	e := x.event
 	v := Verdict{Status: http.StatusForbidden, Headers: append(make([]inbound.Header, 0, 3), inbound.Header{Name: DecisionIDHeader, Value: e.ID})}
 	var detail string
-	switch e.Outcome {
-	case observe.BadRequest:
+	switch regoStatus := cmp.Or(x.rego.status, http.StatusForbidden); {
+	case e.Outcome == observe.BadRequest:
 		v.Status = http.StatusBadRequest
 		_, detail, _ = strings.Cut(e.Err.Error(), inbound.ErrRefused.Error()+": ")
-	case observe.Unauthenticated:
-		challenge := "Bearer"
-		if errors.Is(e.Err, identity.ErrBadCredential) {
-			challenge += ` error="invalid_token"`
-		}
-		v.Status, v.Headers = http.StatusUnauthorized, append(v.Headers, inbound.Header{Name: "www-authenticate", Value: challenge})
-	case observe.Outcome(pdp.Indeterminate):
+	case e.Outcome == observe.Outcome(pdp.Indeterminate):
 		v.Status = http.StatusServiceUnavailable
-	default:
-		if e.DecidedBy == pdp.ByPostCheck {
-			v.Status, v.Headers = cmp.Or(x.status, v.Status), append(v.Headers, x.headers...)
-			if x.body != nil {
-				v.Body = *x.body
-				return v
-			}
+	case e.Outcome == observe.Unauthenticated || x.anonymous:
+		x.challenge(&v)
+	case e.DecidedBy == pdp.ByPostCheck && (!x.hide || regoStatus != http.StatusForbidden):
+		v.Status, v.Headers = regoStatus, append(v.Headers, x.rego.headers...)
+		if x.rego.body != nil {
+			v.Body = *x.rego.body
+			return v
 		}
+	case x.hide:
+		v.Status = http.StatusNotFound
 	}
 	v.Headers = append(slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return h.Name == "content-type" }), inbound.Header{Name: "content-type", Value: "application/problem+json"})
 	v.Body = problemBody(v.Status, e.ID, detail)
 	return v
+}
+
+// challenge asks for a credential.
+func (x *exchange) challenge(v *Verdict) {
+	challenge := "Bearer"
+	if errors.Is(x.event.Err, identity.ErrBadCredential) {
+		challenge += ` error="invalid_token"`
+	} else if page := x.denials.signIn(x.request); page != "" {
+		v.Status, v.SignIn = http.StatusFound, true
+		v.Headers = append(v.Headers, inbound.Header{Name: "location", Value: page}, inbound.Header{Name: "cache-control", Value: "no-store"})
+		return
+	}
+	v.Status, v.Headers = http.StatusUnauthorized, append(v.Headers, inbound.Header{Name: "www-authenticate", Value: challenge})
 }
 
 func problemBody(status int, id, detail string) string {

@@ -18,18 +18,26 @@ type TLS struct {
 	ClientCAFile string `yaml:"client_ca_file"`
 }
 
+// ExtAuthz serves Envoy over gRPC.
+type ExtAuthz struct {
+	Listener       `yaml:",inline"`
+	TrustedProxies []string `yaml:"trusted_proxies"`
+}
+
 // ForwardAuth answers the HTTP authorization calls of one kind of proxy.
 type ForwardAuth struct {
 	Listener `yaml:",inline"`
 	Dialect  string `yaml:"dialect"`
 	// PathPrefix is the path_prefix of Envoy's http_service.
-	PathPrefix string `yaml:"path_prefix"`
+	PathPrefix     string   `yaml:"path_prefix"`
+	TrustedProxies []string `yaml:"trusted_proxies"`
 }
 
 // Proxy enforces decisions in front of one upstream.
 type Proxy struct {
-	Listener `yaml:",inline"`
-	Upstream string `yaml:"upstream"`
+	Listener       `yaml:",inline"`
+	Upstream       string   `yaml:"upstream"`
+	TrustedProxies []string `yaml:"trusted_proxies"`
 }
 
 // API serves decisions, relationships and history.
@@ -49,7 +57,7 @@ type Diagnostics struct {
 
 // Listeners returns those that are on, by section.
 func (f *File) Listeners() map[string]*Listener {
-	all := map[string]*Listener{"ext_authz": &f.ExtAuthz}
+	all := map[string]*Listener{"ext_authz": &f.ExtAuthz.Listener}
 	if f.ForwardAuth != nil {
 		all["forward_auth"] = &f.ForwardAuth.Listener
 	}

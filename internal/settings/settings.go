@@ -22,6 +22,7 @@ type File struct {
 
 	Subject []SubjectSource `yaml:"subject"`
 	Routes  []Route         `yaml:"routes"`
+	Denials Denials         `yaml:"denials"`
 	Rego    *rego.Options   `yaml:"rego"`
 	Mode    string          `yaml:"mode"`
 	// DecisionTimeout applies when the caller sets no earlier deadline.
@@ -31,7 +32,7 @@ type File struct {
 	History History          `yaml:"history"`
 	Store   Store            `yaml:"store"`
 
-	ExtAuthz    Listener     `yaml:"ext_authz"`
+	ExtAuthz    ExtAuthz     `yaml:"ext_authz"`
 	ForwardAuth *ForwardAuth `yaml:"forward_auth"`
 	Proxy       *Proxy       `yaml:"proxy"`
 	API         *API         `yaml:"api"`
@@ -58,7 +59,7 @@ func Defaults() File {
 		Cache:           pdp.CacheOptions{MaxEdges: 100_000},
 		History:         History{Sync: SyncNeeded},
 		Store:           Store{Namespace: "default", MaxStaleness: 5 * time.Second},
-		ExtAuthz:        Listener{Listen: "127.0.0.1:9191"},
+		ExtAuthz:        ExtAuthz{Listener: Listener{Listen: "127.0.0.1:9191"}},
 		DecisionLog:     DecisionLog{Enabled: true},
 		Shutdown:        Shutdown{Delay: 2 * time.Second, Timeout: 10 * time.Second},
 	}

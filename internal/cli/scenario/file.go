@@ -26,15 +26,17 @@ const maxFileBytes = 8 << 20
 var ErrOtherKind = errors.New("not a scenario: it has none of the keys steps, given and config")
 
 type file struct {
-	Name   string      `yaml:"name"`
-	Config string      `yaml:"config"`
-	Model  pip.Model   `yaml:"model"`
-	Policy pdp.Spec    `yaml:"policy"`
-	Given  []yaml.Node `yaml:"given"`
-	Steps  []step      `yaml:"steps"`
+	Name   string           `yaml:"name"`
+	Config string           `yaml:"config"`
+	Model  pip.Model        `yaml:"model"`
+	Policy pdp.Spec         `yaml:"policy"`
+	Routes []settings.Route `yaml:"routes"`
+	Given  []yaml.Node      `yaml:"given"`
+	Steps  []step           `yaml:"steps"`
 }
 
 type step struct {
+	httpStep `yaml:",inline"`
 	// Allow and Deny are one string of three words, or a list of the three.
 	Allow      []string `yaml:"allow"`
 	Deny       []string `yaml:"deny"`
@@ -47,6 +49,8 @@ type step struct {
 	} `yaml:"properties"`
 	Context yaml.Node `yaml:"context"`
 	Input   yaml.Node `yaml:"input"`
+	// Relationships hold for this step alone.
+	Relationships []yaml.Node `yaml:"relationships"`
 
 	Add     []yaml.Node `yaml:"add"`
 	Remove  []yaml.Node `yaml:"remove"`
@@ -118,7 +122,10 @@ func (r *runner) configuration() *config.Config {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(filepath.Dir(r.path), path)
 	}
-	cfg, err := config.Load(path, config.Decisions)
+	if r.decoder.Has("routes") {
+		r.problems.Addf("routes", "routes go with a model and a policy in place; with config, its own routes count")
+	}
+	cfg, err := r.load(path)
 	r.problems.Add("config", err)
 	return cfg
 }

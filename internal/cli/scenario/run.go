@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -32,6 +33,9 @@ type runner struct {
 	graph  *pip.Graph
 	engine *pdp.Engine
 	rego   *rego.Check
+	// These two serve the steps that state a request.
+	state    *pep.State
+	enforcer *pep.Enforcer
 }
 
 // Run runs one file on a fresh state in memory. It stops at the first step that
@@ -50,6 +54,9 @@ func Run(ctx context.Context, path string) (Result, error) {
 func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
 	if r.model, err = cfg.Model.Compile(); err != nil {
 		return err
+	}
+	if r.state == nil && (r.hasRequests() || len(r.file.Routes) > 0) {
+		r.state = r.stateInPlace(cfg)
 	}
 	if r.graph, err = pip.Open(ctx, cfg.Model, pip.Options{}); err != nil {
 		return err
@@ -98,10 +105,16 @@ func (r *runner) step(ctx context.Context, field string, s *step) error {
 	count := func(keys ...string) int {
 		return len(slices.DeleteFunc(keys, func(key string) bool { return !r.decoder.Has(field + "." + key) }))
 	}
-	decisions, writes, checks := count("allow", "deny"), min(1, count("add", "remove")), count("history")
+	decisions, writes, checks := count("allow", "deny", "request"), min(1, count("add", "remove")), count("history")
 	switch {
 	case decisions+writes+checks != 1:
-		return errors.New("a step is one of allow, deny, history, and add or remove")
+		return errors.New("a step is one of allow, deny, request, history, and add or remove")
+	case count("request") == 1 && count("properties", "input") > 0:
+		return errors.New("properties and input go with allow or deny; a request takes claims, headers and body")
+	case count("request") == 1:
+		return r.request(ctx, s, count("principals") == 1)
+	case count("as", "claims", "headers", "body", "client_address", "status", "relationships") > 0:
+		return errors.New("as, claims, relationships, headers, body, client_address and status go with request")
 	case decisions == 1:
 		return r.decide(ctx, s, count("allow") == 1, count("principals") == 1)
 	case count("principals", "outcome", "properties", "context", "input") > 0:

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"io"
 	"net/http"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -26,6 +27,8 @@ type envelope struct {
 	writer  http.ResponseWriter
 	// deadline ends the wait for a body that a client sends slowly.
 	deadline time.Time
+	// remote is the address that the request came to the proxy from, if that is known.
+	remote string
 
 	read  bool
 	body  []byte
@@ -52,11 +55,12 @@ func (e *envelope) Body() (data []byte, whole bool) {
 }
 
 func (e *envelope) VerifiedClaims(string) (map[string]any, error) { return nil, nil }
+func (e *envelope) RemoteAddress() netip.Addr                     { return inbound.ParseAddress(e.remote) }
 func (e *envelope) Attributes() (map[string]any, error)           { return nil, nil }
 
 // newRequest takes r for the client's own request.
 func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*inbound.Request, *envelope) {
-	e := &envelope{request: r, writer: w, deadline: time.Now().Add(enforcer.State().Timeout)}
+	e := &envelope{request: r, writer: w, remote: r.RemoteAddr, deadline: time.Now().Add(enforcer.State().Timeout)}
 	request := &inbound.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: make([]inbound.Header, 0, len(r.Header))}
 	for name, values := range r.Header {
 		for _, value := range values {

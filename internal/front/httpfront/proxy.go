@@ -2,7 +2,6 @@ package httpfront
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net/http"
@@ -27,7 +26,13 @@ func ParseUpstream(text string) (*url.URL, error) {
 	return u, nil
 }
 
-type verdictKey struct{}
+// A passage is what the proxy knows of a request that it lets through.
+type passage struct {
+	pep.Verdict
+	trusted bool // it came from a trusted proxy
+}
+
+type passageKey struct{}
 
 // NewProxy enforces decisions in front of one upstream.
 func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.Handler {
@@ -38,7 +43,7 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 		Transport: transport, FlushInterval: -1, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		Rewrite: func(p *httputil.ProxyRequest) { rewrite(p, upstream) },
 		ModifyResponse: func(response *http.Response) error {
-			for _, h := range verdictOf(response.Request).ResponseHeaders {
+			for _, h := range passageOf(response.Request).ResponseHeaders {
 				response.Header.Add(h.Name, h.Value)
 			}
 			return nil
@@ -52,6 +57,7 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		dropHopHeaders(r.Header)
+		trusted := vetForwarding(r, enforcer.State().Trusted[observe.Proxy])
 		request, _ := newRequest(w, r, enforcer)
 		request.Peer = peerName(r.TLS)
 		v := enforcer.Check(r.Context(), observe.Proxy, request)
@@ -60,11 +66,11 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 			return
 		}
 		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 always is
-		forward.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), verdictKey{}, &v)))
+		forward.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), passageKey{}, &passage{Verdict: v, trusted: trusted})))
 	})
 }
 
-func verdictOf(r *http.Request) *pep.Verdict { return r.Context().Value(verdictKey{}).(*pep.Verdict) }
+func passageOf(r *http.Request) *passage { return r.Context().Value(passageKey{}).(*passage) }
 
 func rewrite(p *httputil.ProxyRequest, upstream *url.URL) {
 	// Opaque goes out byte for byte, where Path would be encoded afresh.
@@ -73,14 +79,14 @@ func rewrite(p *httputil.ProxyRequest, upstream *url.URL) {
 	if strings.HasPrefix(path, "//") { // only monitor mode lets this through; as Opaque it would name a host
 		p.Out.URL.Opaque, p.Out.URL.Path, p.Out.URL.RawPath = "", p.In.URL.Path, path
 	}
-	p.SetXForwarded()
+	v := passageOf(p.In)
+	setForwarding(p, v.trusted)
 	for name := range p.Out.Header {
 		// CGI and its heirs read x_rppm_subject as x-rppm-subject.
 		if strings.HasPrefix(strings.ReplaceAll(strings.ToLower(name), "_", "-"), "x-rppm-") {
 			delete(p.Out.Header, name)
 		}
 	}
-	v := verdictOf(p.In)
 	replaceHeaders(p.Out.Header, v.Headers)
 	for _, name := range v.Remove {
 		p.Out.Header.Del(name)
@@ -97,20 +103,5 @@ func dropHopHeaders(header http.Header) {
 		if name = strings.TrimSpace(name); !strings.EqualFold(name, "upgrade") && !strings.EqualFold(name, "te") {
 			header.Del(name)
 		}
-	}
-}
-
-// peerName picks the name that Envoy would.
-func peerName(state *tls.ConnectionState) string {
-	if state == nil || len(state.VerifiedChains) == 0 {
-		return ""
-	}
-	switch certificate := state.VerifiedChains[0][0]; {
-	case len(certificate.URIs) > 0:
-		return certificate.URIs[0].String()
-	case len(certificate.DNSNames) > 0:
-		return certificate.DNSNames[0]
-	default:
-		return certificate.Subject.String()
 	}
 }

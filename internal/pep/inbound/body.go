@@ -29,6 +29,10 @@ func (r *Request) WholeBody() ([]byte, error) {
 	if !whole {
 		return nil, Refuse("the decision needs the whole body, which is too long or was not passed on")
 	}
+	// The same bytes can be one thing as they stand, and another when they are unpacked.
+	if coding, count := r.Header("content-encoding"); len(data) > 0 && (count > 1 || coding != "" && !strings.EqualFold(coding, "identity")) {
+		return nil, Refuse("the decision needs the body, and cannot read it under a Content-Encoding")
+	}
 	return data, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"strings"
 )
 
@@ -34,6 +35,12 @@ type Request struct {
 	TraceParent string
 	// LossyHead and LossyBody say that "!" may stand for bytes that were not UTF-8.
 	LossyHead, LossyBody bool
+	// Fault, if set, is why the front end could not tell what the request is.
+	Fault error
+	// Unalterable says that the front end cannot have the client's headers removed.
+	Unalterable bool
+	// Trusted is set by the enforcer, from the configuration in force.
+	Trusted Networks
 }
 
 // A Header has its name in lower case.
@@ -47,6 +54,8 @@ type Envelope interface {
 	VerifiedClaims(key string) (map[string]any, error)
 	// Attributes are Envoy's, as protobuf's JSON would hold them, or nil.
 	Attributes() (map[string]any, error)
+	// RemoteAddress is where the request came to the proxy from. It is not valid if that is unknown.
+	RemoteAddress() netip.Addr
 }
 
 // Header returns the first value of a header, by its name in lower case, and a count: 0, 1, or more for a repeat.
@@ -57,22 +66,26 @@ func (r *Request) Header(name string) (value string, count int) {
 		case len(h.Name) != len(name):
 		case h.Name == name && count == 0:
 			value, count = h.Value, 1
-		case h.Name == name || twins(h.Name, name):
+		case h.Name == name || Twins(h.Name, name):
 			count += 2
 		}
 	}
 	return value, count
 }
 
-// twins takes names of one length.
-func twins(a, b string) bool {
-	isDash := func(c byte) bool { return c == '-' || c == '_' }
+// Twins reports whether two names in lower case differ, but only in punctuation.
+// PHP reads a dot as it reads a dash, and some CGI servers any punctuation.
+func Twins(a, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	isWord := func(c byte) bool { return 'a' <= c && c <= 'z' || '0' <= c && c <= '9' }
 	for i := range len(a) {
-		if a[i] != b[i] && (!isDash(a[i]) || !isDash(b[i])) {
+		if a[i] != b[i] && (isWord(a[i]) || isWord(b[i])) {
 			return false
 		}
 	}
-	return true
+	return a != b
 }
 
 // JoinedHeaders is the form in which Envoy gives them by default.

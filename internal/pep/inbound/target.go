@@ -43,7 +43,7 @@ func ParseTarget(text string) (Target, error) {
 		if err != nil {
 			return Target{}, Refuse("the path holds a bad escape")
 		}
-		if err := checkSegment(segment); err != nil {
+		if err := CheckSegment(segment); err != nil {
 			return Target{}, err
 		}
 		t.Segments[i], t.EncodedSlash = segment, t.EncodedSlash || strings.IndexByte(segment, '/') >= 0
@@ -51,7 +51,8 @@ func ParseTarget(text string) (Target, error) {
 	return t, nil
 }
 
-func checkSegment(decoded string) error {
+// CheckSegment refuses decoded text that could lead a backend to another path.
+func CheckSegment(decoded string) error {
 	if !utf8.ValidString(decoded) {
 		return Refuse("the path is not UTF-8")
 	}
@@ -65,37 +66,6 @@ func checkSegment(decoded string) error {
 		}
 	}
 	return nil
-}
-
-// QueryValue returns the raw and the decoded value of a key that must occur once.
-func QueryValue(query, key string) (raw, value string, err error) {
-	if strings.ContainsAny(query, ";#") {
-		return "", "", Refuse(`the query holds a raw ";" or "#"`)
-	}
-	alike, found := 0, false
-	for pair := range strings.SplitSeq(query, "&") {
-		rawName, rawValue, _ := strings.Cut(pair, "=")
-		name, err := url.QueryUnescape(rawName)
-		if err != nil {
-			return "", "", Refuse("a query key holds a bad escape")
-		}
-		// Some frameworks ignore case, and some read id[] as id.
-		if base, _, _ := strings.Cut(name, "["); strings.EqualFold(name, key) || strings.EqualFold(base, key) {
-			alike++
-		}
-		if name == key {
-			raw, found = rawValue, true
-		}
-	}
-	if alike > 1 {
-		return "", "", Refuse("query key %s is repeated", key)
-	} else if !found {
-		return "", "", Refuse("query key %s is missing", key)
-	}
-	if value, err = url.QueryUnescape(raw); err != nil {
-		return "", "", Refuse("query key %s holds a bad escape", key)
-	}
-	return raw, value, nil
 }
 
 // CanonicalHost drops the port, the brackets, the final dot and the case.

@@ -28,7 +28,7 @@ func TestRoutesMatchAsServeMuxDoes(t *testing.T) {
 				text += "/" + pick("a", "b", fmt.Sprintf("{v%d}", i))
 			}
 			text += "/" + pick("", "a", "{last}", "{rest...}", "{$}")
-			if _, err := checkPattern(mux, text); err == nil {
+			if register(mux, text) {
 				specs = append(specs, settings.Route{Match: text, Object: fmt.Sprint("x:", len(specs)), Action: "a"})
 			}
 		}
@@ -73,4 +73,11 @@ func TestABroaderRouteDoesNotDecideTheTwinOfAPath(t *testing.T) {
 		found, _, err := routes.find(&inbound.Request{Method: "GET", Target: target})
 		Equal(t, [3]any{target, found != nil, err}, [3]any{target, want, nil})
 	}
+}
+
+// register reports whether ServeMux takes the pattern.
+func register(mux *http.ServeMux, text string) (taken bool) {
+	defer func() { taken = recover() == nil }()
+	mux.Handle(text, http.NotFoundHandler())
+	return true
 }

@@ -2,51 +2,8 @@ package route
 
 import (
 	"net/http"
-	"net/url"
 	"slices"
-	"strings"
-
-	"github.com/rppm/rppm/internal/pep/inbound"
 )
-
-// A pattern is a parsed pattern of http.ServeMux, which has already checked it.
-type pattern struct {
-	method, host string
-	parts        []patternPart
-}
-
-type patternPart struct {
-	literal string
-	name    string // of a wildcard
-	wild    bool
-	rest    bool // it takes all the remaining segments
-}
-
-func parsePattern(text string) pattern {
-	var p pattern
-	if i := strings.IndexAny(text, " \t"); i >= 0 {
-		p.method, text = text[:i], strings.TrimLeft(text[i:], " \t")
-	}
-	p.host, text, _ = strings.Cut(text, "/")
-	for segment := range strings.SplitSeq(text, "/") {
-		name, wild := strings.CutPrefix(strings.TrimSuffix(segment, "}"), "{")
-		switch {
-		case segment == "{$}":
-			p.parts = append(p.parts, patternPart{})
-		case segment == "":
-			p.parts = append(p.parts, patternPart{wild: true, rest: true})
-		case wild:
-			name, rest := strings.CutSuffix(name, "...")
-			p.parts = append(p.parts, patternPart{name: name, wild: true, rest: rest})
-		default:
-			if decoded, err := url.PathUnescape(segment); err == nil {
-				segment = decoded
-			}
-			p.parts = append(p.parts, patternPart{literal: segment})
-		}
-	}
-	return p
-}
 
 // A router matches as http.ServeMux does, but on segments that are already decoded,
 // and without cleaning or redirecting anything.
@@ -59,12 +16,18 @@ type treeKey struct{ host, method string }
 
 type tree struct {
 	literals  map[string]*tree
-	wild      *tree
+	variables []branch // those with more text first, and so the more specific
 	end, rest *route
 }
 
+// A branch is for the variables that have the same text beside them.
+type branch struct {
+	part part
+	tree *tree
+}
+
 func (r *router) add(route *route) {
-	key := treeKey{inbound.CanonicalHost(route.pattern.host), route.pattern.method}
+	key := treeKey{route.pattern.host, route.pattern.method}
 	r.hasHosts = r.hasHosts || key.host != ""
 	if r.trees[key] == nil {
 		r.trees[key] = &tree{literals: map[string]*tree{}}
@@ -80,18 +43,21 @@ func (r *router) add(route *route) {
 	t.end = route
 }
 
-func (t *tree) child(part patternPart) *tree {
+func (t *tree) child(p part) *tree {
 	fresh := &tree{literals: map[string]*tree{}}
-	if part.wild {
-		if t.wild == nil {
-			t.wild = fresh
+	if p.wild {
+		p.name = ""
+		if i := slices.IndexFunc(t.variables, func(b branch) bool { return b.part == p }); i >= 0 {
+			return t.variables[i].tree
 		}
-		return t.wild
+		at, _ := slices.BinarySearchFunc(t.variables, p.textBytes(), func(b branch, size int) int { return size - b.part.textBytes() })
+		t.variables = slices.Insert(t.variables, at, branch{p, fresh})
+		return fresh
 	}
-	if t.literals[part.literal] == nil {
-		t.literals[part.literal] = fresh
+	if t.literals[p.literal] == nil {
+		t.literals[p.literal] = fresh
 	}
-	return t.literals[part.literal]
+	return t.literals[p.literal]
 }
 
 // match returns nil if there is no route. Many backends, ServeMux among them, take /a and /a/
@@ -112,7 +78,8 @@ func (r *router) match(host, method string, segments []string) *route {
 	// A route for /a/{x}/ is meant for that, beside one for /a/{x}. Beside one for /a/b, it is broader.
 	broader := len(found.pattern.parts) <= len(twin)
 	for i := 0; i < len(twin) && !broader; i++ {
-		broader = found.pattern.parts[i].wild && !other.pattern.parts[i].wild
+		ours, theirs := found.pattern.parts[i], other.pattern.parts[i]
+		broader = ours.wild && (!theirs.wild || theirs.textBytes() > ours.textBytes())
 	}
 	if broader {
 		return nil
@@ -148,9 +115,11 @@ func (t *tree) match(segments []string) *route {
 	if found := t.literals[segments[0]].match(segments[1:]); found != nil {
 		return found
 	}
-	if segments[0] != "" {
-		if found := t.wild.match(segments[1:]); found != nil {
-			return found
+	for i := range t.variables {
+		if b := &t.variables[i]; b.part.takes(segments[0]) {
+			if found := b.tree.match(segments[1:]); found != nil {
+				return found
+			}
 		}
 	}
 	return t.rest

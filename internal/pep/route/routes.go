@@ -2,14 +2,13 @@
 package route
 
 import (
-	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
@@ -20,11 +19,16 @@ import (
 const maxRoutes = 10_000
 
 type route struct {
-	pattern        pattern
-	object, action template
-	where          []restriction
-	public         bool
-	encodedSlash   bool
+	index   int    // in the routes section
+	text    string // the pattern as written
+	pattern pattern
+	where   []restriction
+
+	check
+	also    []check
+	require []requirement
+
+	public, hide, encodedSlash bool
 }
 
 // A restriction is one entry of where.
@@ -49,54 +53,31 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 		problems.Addf("routes", "there are %d routes; the limit is %d", len(specs), maxRoutes)
 		return routes
 	}
-	mux := http.NewServeMux()
 	for i, spec := range specs {
 		field := fmt.Sprintf("routes[%d]", i)
-		parsed, err := checkPattern(mux, spec.Match)
+		r := &route{index: i, text: spec.Match, public: spec.Public, hide: spec.Hide, encodedSlash: spec.EncodedSlash}
+		var err error
+		if r.pattern, err = parsePattern(spec.Match); err == nil {
+			err = routes.router.conflict(r)
+		}
 		if err != nil {
 			problems.Add(field+".match", err)
 			continue
 		}
-		r := &route{pattern: parsed, public: spec.Public, encodedSlash: spec.EncodedSlash}
 		r.compileWhere(field+".where", spec.Where, problems)
 		if !spec.Public {
-			r.compileTemplates(field, spec, model, problems)
-		} else if spec.Object != "" || spec.Action != "" {
-			problems.Addf(field, "a public route makes no decision, so it takes no object or action")
+			compiler{r, model, problems}.compileQuestion(field, &spec)
+		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require) > 0 || spec.Hide {
+			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require or hide")
 		}
-		if len(r.action.variables) == 0 && !spec.Public {
-			routes.Actions = append(routes.Actions, spec.Action)
+		for _, c := range spec.Checks() {
+			if !strings.Contains(c.Action, "{") {
+				routes.Actions = append(routes.Actions, c.Action)
+			}
 		}
 		routes.router.add(r)
 	}
 	return routes
-}
-
-var registeredAt = regexp.MustCompile(` \(registered at [^)]*\)`)
-
-// checkPattern leaves syntax and conflicts to ServeMux itself, which reports them by panicking.
-func checkPattern(mux *http.ServeMux, text string) (p pattern, err error) {
-	if !strings.Contains(text, "/") {
-		return p, errors.New(`match needs a pattern with a path, such as "GET /files/{id}"`)
-	}
-	p = parsePattern(text)
-	host := inbound.CanonicalHost(p.host)
-	switch {
-	case p.method != strings.ToUpper(p.method):
-		return p, fmt.Errorf("write the method %q in capitals", p.method)
-	case strings.Contains(text, "//") || strings.Contains(text, "?"):
-		return p, errors.New(`a pattern is [METHOD ][HOST]/path, with no scheme, "//" or query`)
-	case p.host != "" && (inbound.CheckHost(host) != nil || len(host) < len(strings.Trim(p.host, "[]."))):
-		return p, fmt.Errorf("%q is not a host name; write it without a port or wildcard, as a route matches on any port", p.host)
-	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			message := registeredAt.ReplaceAllString(fmt.Sprint(cause), "")
-			err = errors.New(strings.Join(strings.Fields(message), " "))
-		}
-	}()
-	mux.Handle(strings.TrimSpace(p.method+" "+host+text[strings.IndexByte(text, '/'):]), http.NotFoundHandler())
-	return p, nil
 }
 
 func (r *route) compileWhere(field string, where map[string]string, problems *problem.List) {
@@ -115,26 +96,6 @@ func (r *route) compileWhere(field string, where map[string]string, problems *pr
 		problems.Add(field+"."+name, err)
 		r.where = append(r.where, restriction{v, allowed})
 	}
-}
-
-func (r *route) compileTemplates(field string, spec settings.Route, model *schema.Model, problems *problem.List) {
-	if spec.Object == "" || spec.Action == "" {
-		problems.Addf(field, "the route needs an object and an action, or public: true")
-		return
-	}
-	var err error
-	if r.object, err = parseTemplate(spec.Object, r.pattern); err == nil {
-		if !strings.Contains(r.object.literals[0], ":") {
-			err = fmt.Errorf("%q must start with a type, written out, and a colon, as in file:{id}", spec.Object)
-		} else {
-			err = model.CheckEntity(r.object.sample())
-		}
-	}
-	problems.Add(field+".object", err)
-	if r.action, err = parseTemplate(spec.Action, r.pattern); err == nil {
-		err = schema.CheckAction(r.action.sample())
-	}
-	problems.Add(field+".action", err)
 }
 
 // find returns a nil route if none matches.
@@ -157,6 +118,11 @@ func (rs *Table) find(r *inbound.Request) (*route, inbound.Target, error) {
 	if t.EncodedSlash && (found == nil || !found.encodedSlash) {
 		return nil, t, inbound.Refuse("the path holds an encoded slash")
 	}
+	if found != nil && found.pattern.mixed {
+		if err := found.pattern.checkMixed(t); err != nil {
+			return nil, t, err
+		}
+	}
 	return found, t, nil
 }
 
@@ -176,14 +142,17 @@ func (rs *Table) Match(r *inbound.Request) (m Match, found bool, err error) {
 // Public reports that the route makes no decision.
 func (m *Match) Public() bool { return m.route.public }
 
+// Hides reports that a refusal is to look like a missing object.
+func (m *Match) Hides() bool { return m.route.hide }
+
 // Target returns the request's target, parsed.
 func (m *Match) Target() inbound.Target { return m.target }
 
 // Resolve checks the route's where, and returns what to decide on: nothing for a public route.
-func (m *Match) Resolve(claims map[string]any) (object, action string, err error) {
-	m.claims = claims
+func (m *Match) Resolve(who identity.Identity) (Question, error) {
+	m.who = who
 	if err := m.restrict(m.route); err != nil || m.route.public {
-		return "", "", err
+		return Question{}, err
 	}
-	return m.objectAndAction(m.route)
+	return m.question(m.route)
 }

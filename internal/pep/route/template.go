@@ -24,16 +24,22 @@ const (
 	fromHeader
 	fromClaim
 	fromBody
+	fromForm
 	fromContext
+	fromClientAddress
 )
 
-var sources = map[string]source{"query": fromQuery, "header": fromHeader, "claim": fromClaim, "body": fromBody, "context": fromContext}
+// wholeNames are the variables that take no key, and sources the prefixes of those that do.
+var wholeNames = map[string]source{"method": fromMethod, "client.address": fromClientAddress}
+
+var sources = map[string]source{"query": fromQuery, "header": fromHeader, "claim": fromClaim, "body": fromBody, "form": fromForm, "context": fromContext}
 
 type variable struct {
 	name    string // as written
 	source  source
 	key     string
 	segment int
+	part    part // the pattern's, at segment
 }
 
 func parseTemplate(text string, p pattern) (template, error) {
@@ -58,19 +64,19 @@ func parseTemplate(text string, p pattern) (template, error) {
 
 func parseVariable(name string, p pattern) (variable, error) {
 	bare := strings.TrimSuffix(name, "...")
-	if i := slices.IndexFunc(p.parts, func(part patternPart) bool { return bare != "" && part.name == bare }); i >= 0 {
+	if i := slices.IndexFunc(p.parts, func(candidate part) bool { return bare != "" && candidate.name == bare }); i >= 0 {
 		if p.parts[i].rest {
 			return variable{name: name, source: fromRest, segment: i}, nil
 		}
-		return variable{name: name, source: fromSegment, segment: i}, nil
+		return variable{name: name, source: fromSegment, segment: i, part: p.parts[i]}, nil
 	}
-	if name == "method" {
-		return variable{name: name, source: fromMethod}, nil
+	if from, known := wholeNames[name]; known {
+		return variable{name: name, source: from}, nil
 	}
 	prefix, key, _ := strings.Cut(name, ".")
 	from, known := sources[prefix]
 	if !known || key == "" {
-		return variable{}, fmt.Errorf("{%s} is not a wildcard of this route's pattern, nor method, query.x, header.x, claim.x, body.x or context.x", name)
+		return variable{}, fmt.Errorf("{%s} is not a wildcard of this route's pattern, nor method, query.x, header.x, claim.x, body.x, form.x, context.x or client.address", name)
 	}
 	if from == fromHeader {
 		key = strings.ToLower(key)

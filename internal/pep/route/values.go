@@ -5,7 +5,6 @@ import (
 
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
-	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/strictjson"
 )
 
@@ -13,8 +12,8 @@ import (
 type values struct {
 	request *inbound.Request
 	target  inbound.Target
-	claims  map[string]any
-	body    *strictjson.Document
+	who     identity.Identity
+	form    string
 }
 
 func (vs *values) restrict(r *route) error {
@@ -28,22 +27,6 @@ func (vs *values) restrict(r *route) error {
 		}
 	}
 	return nil
-}
-
-func (vs *values) objectAndAction(r *route) (object, action string, err error) {
-	if object, err = vs.expand(r.object); err != nil {
-		return "", "", err
-	}
-	if err := schema.CheckID(object[strings.IndexByte(object, ':')+1:]); err != nil {
-		return "", "", inbound.Refuse("%v", err)
-	}
-	if action, err = vs.expand(r.action); err != nil {
-		return "", "", err
-	}
-	if len(r.action.variables) > 0 && schema.CheckAction(action) != nil {
-		return "", "", inbound.Refuse("the request does not spell an action")
-	}
-	return object, action, nil
 }
 
 func (vs *values) expand(t template) (string, error) {
@@ -66,7 +49,7 @@ func (vs *values) get(v variable) (string, error) {
 	r := vs.request
 	switch v.source {
 	case fromSegment:
-		return vs.target.Segments[v.segment], inbound.CheckLoss(r.LossyHead, vs.target.Raw[v.segment])
+		return v.part.value(vs.target.Segments[v.segment]), inbound.CheckLoss(r.LossyHead, vs.target.Raw[v.segment])
 	case fromRest:
 		return strings.Join(vs.target.Segments[v.segment:], "/"), inbound.CheckLoss(r.LossyHead, strings.Join(vs.target.Raw[v.segment:], "/"))
 	case fromMethod:
@@ -81,9 +64,16 @@ func (vs *values) get(v variable) (string, error) {
 		value, _, err := r.Only(v.key)
 		return value, err
 	case fromClaim:
-		return text(identity.Claim(vs.claims, v.key)), nil
+		if vs.who.Anonymous {
+			return "", identity.ErrNoCredential
+		}
+		return text(identity.Claim(vs.who.Claims, v.key)), nil
 	case fromBody:
 		return vs.fromBody(v.key)
+	case fromForm:
+		return vs.fromForm(v.key)
+	case fromClientAddress:
+		return r.ClientAddress(), nil
 	default:
 		return r.Context[v.key], nil
 	}
@@ -97,23 +87,31 @@ func text(value any) string {
 }
 
 func (vs *values) fromBody(path string) (string, error) {
-	if vs.body == nil {
-		// One text can be both JSON and a form, with different values in each.
-		mediaType, _, err := vs.request.MediaType()
-		if err != nil || !inbound.IsJSON(mediaType) {
-			return "", inbound.Refuse("the body must be JSON in UTF-8, and its content type must say so")
-		}
-		data, err := vs.request.WholeBody()
-		if err != nil {
-			return "", err
-		}
-		if vs.body, err = strictjson.Parse(data); err != nil {
-			return "", inbound.AsRefusal(err)
-		}
+	// One text can be both JSON and a form, with different values in each.
+	mediaType, _, err := vs.request.MediaType()
+	if err != nil || !inbound.IsJSON(mediaType) {
+		return "", inbound.Refuse("the body must be JSON in UTF-8, and its content type must say so")
 	}
-	value, err := vs.body.At(strings.Split(path, "."))
+	data, err := vs.request.WholeBody()
+	if err != nil {
+		return "", err
+	}
+	value, err := strictjson.At(data, strings.Split(path, "."))
 	if err != nil {
 		return "", inbound.AsRefusal(err)
 	}
 	return text(value), inbound.CheckLoss(vs.request.LossyBody, text(value))
+}
+
+func (vs *values) fromForm(key string) (value string, err error) {
+	if vs.form == "" {
+		if vs.form, err = vs.request.Form(); err != nil {
+			return "", err
+		}
+	}
+	raw, value, err := inbound.FormValue(vs.form, vs.target.Query, key)
+	if err != nil {
+		return "", err
+	}
+	return value, inbound.CheckLoss(vs.request.LossyBody, raw)
 }

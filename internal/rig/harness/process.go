@@ -29,7 +29,7 @@ func Root() string {
 }
 
 // Find looks for a program on PATH, and then where `make` and Debian put it.
-// With RPPM_NO_SERVERS set, as by `make check`, it finds nothing.
+// A name with a slash is one under .tools. With RPPM_NO_SERVERS set, as by `make check`, it finds nothing.
 func Find(name string) (string, error) {
 	if os.Getenv("RPPM_NO_SERVERS") != "" {
 		return "", fmt.Errorf("%s counts as %w in this run; `make test` uses it", name, ErrMissing)
@@ -37,12 +37,17 @@ func Find(name string) (string, error) {
 	if path, err := exec.LookPath(name); err == nil {
 		return path, nil
 	}
-	for _, pattern := range []string{filepath.Join(Root(), ".tools/envoy/bin"), "/usr/sbin", "/usr/lib/postgresql/*/bin"} {
-		if found, _ := filepath.Glob(filepath.Join(pattern, name)); len(found) > 0 {
+	for _, pattern := range []string{filepath.Join(Root(), ".tools/envoy/bin"), filepath.Join(Root(), ".tools"), "/usr/sbin", "/usr/lib/postgresql/*/bin"} {
+		if found, _ := filepath.Glob(filepath.Join(pattern, name)); len(found) > 0 && isFile(found[len(found)-1]) {
 			return found[len(found)-1], nil
 		}
 	}
 	return "", fmt.Errorf("%s is %w; `make test` installs it where it can", name, ErrMissing)
+}
+
+func isFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && !info.IsDir()
 }
 
 // A Process writes its standard error to a file.

@@ -71,8 +71,8 @@ func object(t reflect.Type, definitions node) node {
 			property = node{"anyOf": []any{node{"enum": strings.Fields(about.words)}, fromEnvironment}}
 		}
 		property["description"], properties[key] = about.text, property
-		// Only ext_authz is a bare Listener, and it has a default address.
-		if about.required && t != reflect.TypeFor[settings.Listener]() {
+		// Only ext_authz has a default address.
+		if about.required && t != reflect.TypeFor[settings.ExtAuthz]() {
 			required = append(required, key)
 		}
 	}

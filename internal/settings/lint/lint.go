@@ -30,6 +30,8 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.shadowedPrincipals()
 	l.shadowedRules()
 	l.hopelessRoutes()
+	l.templatesInPolicy()
+	l.unseenValues()
 	l.lonelyActions()
 	l.exposedSubjects()
 	l.riskySubjects(model, files)
@@ -72,6 +74,9 @@ func (l *linter) paths() (paths []usedPath) {
 	for i, w := range l.policy.ChineseWalls {
 		add(fmt.Sprintf("policy.chinese_walls[%d].owner", i), "", pdp.Condition{Path: w.Owner})
 		add(fmt.Sprintf("policy.chinese_walls[%d].class", i), "", pdp.Condition{Path: w.Class})
+	}
+	for field, c := range l.requirements {
+		add(field, "", c)
 	}
 	return paths
 }

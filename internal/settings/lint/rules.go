@@ -78,18 +78,6 @@ func names(r pdp.Rule, action string) bool {
 
 func isTemplate(text string) bool { return strings.Contains(text, "{") }
 
-func (l *linter) hopelessRoutes() {
-	for i, route := range l.file.Routes {
-		canAllow := func(r pdp.Rule) bool {
-			fits := covers(r.Object, route.Object) || isTemplate(route.Object) && schema.TypeOf(r.Object) == schema.TypeOf(route.Object)
-			return r.Effect == "allow" && fits && (isTemplate(route.Action) || names(r, route.Action))
-		}
-		if !route.Public && !slices.ContainsFunc(l.policy.Rules, canAllow) {
-			l.warnings.Addf(fmt.Sprintf("routes[%d].action", i), "no rule can allow %q on %s, so this route always answers 403", route.Action, route.Object)
-		}
-	}
-}
-
 // lonelyActions catches a misspelling that would switch off a constraint without a sign.
 func (l *linter) lonelyActions() {
 	named := map[string]bool{}
@@ -98,8 +86,8 @@ func (l *linter) lonelyActions() {
 			named[action] = true
 		}
 	}
-	for _, route := range l.file.Routes {
-		named[route.Action] = true
+	for _, check := range l.routeChecks {
+		named[check.Action] = true
 	}
 	known := slices.DeleteFunc(slices.Collect(maps.Keys(named)), func(action string) bool { return schema.CheckAction(action) != nil })
 	check := func(field string, offset int, action string) {

@@ -16,8 +16,8 @@ import (
 
 func (l *linter) misspeltDenials() {
 	var others []string
-	for _, route := range l.file.Routes {
-		others = append(others, route.Action)
+	for _, check := range l.routeChecks {
+		others = append(others, check.Action)
 	}
 	for _, r := range l.policy.Rules {
 		if r.Effect == "allow" {

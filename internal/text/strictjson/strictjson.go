@@ -2,14 +2,11 @@
 package strictjson
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"regexp"
-	"strings"
-	"unicode"
+	"math"
+	"slices"
 	"unicode/utf8"
 )
 
@@ -19,61 +16,56 @@ const (
 	// Rego's arithmetic is exact, and cannot be interrupted: a million digits would take it seconds.
 	maxNumberBytes    = 100
 	maxExponentDigits = 3
+	// MaxValues is how many values one decision may read. Building them for Rego cannot be interrupted either.
+	MaxValues = 100_000
 )
 
-var (
-	errNotJSON = errors.New("the body is not JSON in UTF-8")
-	// escapes matches whole surrogate pairs first, so that the group catches only halves.
-	escapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f])|\\.`)
-)
+var errNotJSON = errors.New("the body is not JSON in UTF-8")
 
 // repeated takes the place of each value whose key occurs twice, in any letter case:
 // parsers differ on which one counts, and Go's ignores case.
 type repeated struct{}
 
-// A Document is parsed JSON, with numbers as json.Number.
-type Document struct {
-	value any
+// A document is parsed JSON, with numbers as json.Number.
+type document struct {
+	root  any
 	doubt error // the first reason not to trust all of it
 }
 
-// Parse fails only for what is not JSON, or nests too deep.
-func Parse(data []byte) (*Document, error) {
-	if !utf8.Valid(data) {
-		return nil, errNotJSON
+func parse(data []byte, wanted func(path []string) bool, budget *int) (document, error) {
+	if nestsTooDeep(data) {
+		return document{}, fmt.Errorf("the body nests more than %d deep", maxDepth)
 	}
-	tokens := json.NewDecoder(bytes.NewReader(data))
-	tokens.UseNumber()
-	d := &Document{}
-	var err error
-	if d.value, err = d.parse(tokens, 0); err != nil {
-		return nil, err
+	if !utf8.Valid(data) || !json.Valid(data) {
+		return document{}, errNotJSON
 	}
-	if _, err := tokens.Token(); !errors.Is(err, io.EOF) {
-		return nil, errNotJSON
+	p := &parser{data: data, wanted: wanted, budget: budget}
+	if p.root = p.value(true); *budget < 0 {
+		return document{}, fmt.Errorf("the decision would read more than %d values of the body", MaxValues)
 	}
-	if bytes.Contains(data, []byte(`\u`)) {
-		for _, match := range escapes.FindAllSubmatchIndex(data, -1) {
-			if match[2] >= 0 {
-				d.suspect(errors.New("the body holds half of a surrogate pair"))
-			}
-		}
-	}
-	return d, nil
+	return p.document, nil
 }
 
 // Whole parses a document of which every part must have only one reading.
-func Whole(data []byte) (any, error) {
-	d, err := Parse(data)
+func Whole(data []byte) (any, error) { return Some(data, nil, new(math.MaxInt)) }
+
+// Some is Whole, but leaves out each key whose path is not wanted. Lists add nothing to a path.
+// It takes the values that it builds from budget, which starts as MaxValues, and fails if that runs out.
+func Some(data []byte, wanted func(path []string) bool, budget *int) (any, error) {
+	d, err := parse(data, wanted, budget)
 	if err != nil {
 		return nil, err
 	}
-	return d.value, d.doubt
+	return d.root, d.doubt
 }
 
-// At returns the value at a path of keys, or nil. Only the keys on that path must be unique.
-func (d *Document) At(path []string) (any, error) {
-	value := d.value
+// At returns the value at a path of keys, or nil; an object comes empty. Only the keys on that path must be unique.
+func At(data []byte, path []string) (any, error) {
+	d, err := parse(data, func(at []string) bool { return len(at) <= len(path) && slices.Equal(at, path[:len(at)]) }, new(MaxValues))
+	if err != nil {
+		return nil, err
+	}
+	value := d.root
 	for _, key := range path {
 		object, _ := value.(map[string]any)
 		if value = object[key]; value == (repeated{}) {
@@ -84,68 +76,3 @@ func (d *Document) At(path []string) (any, error) {
 }
 
 func repeatedKey(key string) error { return fmt.Errorf("key %.80q is repeated in the body", key) }
-
-func (d *Document) suspect(reason error) {
-	if d.doubt == nil {
-		d.doubt = reason
-	}
-}
-
-func (d *Document) parse(tokens *json.Decoder, depth int) (value any, err error) {
-	if depth > maxDepth {
-		return nil, fmt.Errorf("the body nests more than %d deep", maxDepth)
-	}
-	switch token, tokenErr := tokens.Token(); {
-	case tokenErr != nil:
-		return nil, errNotJSON
-	case token == json.Delim('{'):
-		value, err = d.parseObject(tokens, depth)
-	case token == json.Delim('['):
-		list := []any{}
-		for tokens.More() && err == nil {
-			value, err = d.parse(tokens, depth+1)
-			list = append(list, value)
-		}
-		value = list
-	default:
-		if number, isNumber := token.(json.Number); isNumber {
-			d.checkNumber(number.String())
-		}
-		return token, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	if _, err := tokens.Token(); err != nil {
-		return nil, errNotJSON
-	}
-	return value, nil
-}
-
-func (d *Document) checkNumber(text string) {
-	_, exponent, _ := strings.Cut(strings.ToLower(text), "e")
-	if len(text) > maxNumberBytes || len(strings.TrimLeft(exponent, "+-0")) > maxExponentDigits {
-		d.suspect(fmt.Errorf("a number in the body has more than %d digits, or an exponent of more than %d", maxNumberBytes, maxExponentDigits))
-	}
-}
-
-func (d *Document) parseObject(tokens *json.Decoder, depth int) (map[string]any, error) {
-	object, spellings := map[string]any{}, map[string]string{}
-	for tokens.More() {
-		token, err := tokens.Token()
-		key, isKey := token.(string)
-		if err != nil || !isKey {
-			return nil, errNotJSON
-		}
-		if object[key], err = d.parse(tokens, depth+1); err != nil {
-			return nil, err
-		}
-		folded := strings.Map(func(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }, key)
-		if first, seen := spellings[folded]; seen {
-			object[first], object[key] = repeated{}, repeated{}
-			d.suspect(repeatedKey(key))
-		}
-		spellings[folded] = key
-	}
-	return object, nil
-}

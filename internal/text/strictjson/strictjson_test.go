@@ -3,6 +3,7 @@ package strictjson
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -46,4 +47,28 @@ func FuzzWhole(f *testing.F) {
 		OK(t, decoder.Decode(&want))
 		Equal(t, [2]any{got, json.Valid(data)}, [2]any{want, true})
 	})
+}
+
+func TestWhatIsLeftOutIsStillChecked(t *testing.T) {
+	some := func(text string) (any, error) {
+		return Some([]byte(text), func(path []string) bool { return path[0] == "a" }, new(MaxValues))
+	}
+	for text, want := range doubtful {
+		_, err := some(`{"a": 1, "b": ` + text + `}`)
+		Fails(t, err, want)
+	}
+	var keys strings.Builder
+	for i := range 3 * fewKeys {
+		fmt.Fprintf(&keys, `"k%d": {"k0": 1}, `, i)
+	}
+	Must(some(`{"b": {` + keys.String() + `"z": 1}}`))(t)
+	for _, again := range []string{"K1", `\u006b40`} {
+		_, err := some(`{"b": {` + keys.String() + `"` + again + `": 1}}`)
+		Fails(t, err, "repeated")
+	}
+
+	long := "[" + strings.Repeat("0,", MaxValues) + "0]"
+	Equal(t, Must(some(`{"b": `+long+`, "a": [{"c": true}]}`))(t), any(map[string]any{"a": []any{map[string]any{"c": true}}}))
+	_, err := some(`{"a": ` + long + `}`)
+	Fails(t, err, "more than 100000 values")
 }

@@ -1,0 +1,107 @@
+package pep
+
+import (
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/problem"
+)
+
+const (
+	// maxDenialHeaderBytes keeps a refusal within the 4 KiB that nginx reads of an answer's headers by default.
+	maxDenialHeaderBytes = 2 << 10
+	// maxReturnBytes is the longest host or target that goes into a login URL, for the same reason.
+	maxReturnBytes = 1 << 10
+)
+
+// Denials dress the refusals. The zero value adds nothing.
+type Denials struct {
+	loginURL string
+	headers  []inbound.Header
+}
+
+// CompileDenials checks the denials section.
+func CompileDenials(spec settings.Denials, problems *problem.List) Denials {
+	d := Denials{loginURL: spec.LoginURL}
+	if spec.LoginURL != "" {
+		problems.Add("denials.login_url", checkLoginURL(spec.LoginURL))
+	}
+	size := 0
+	for _, written := range slices.Sorted(maps.Keys(spec.Headers)) {
+		h, field := inbound.Header{Name: strings.ToLower(written), Value: spec.Headers[written]}, "denials.headers."+written
+		switch {
+		case !httpguts.ValidHeaderFieldName(h.Name):
+			problems.Addf(field, "%q is not the name of a header", written)
+		case !httpguts.ValidHeaderFieldValue(h.Value) || h.Value == "":
+			problems.Addf(field, "the value of %s is empty, or holds a line break or another control character", written)
+		case reserved(h.Name) || slices.Contains([]string{"content-type", "content-encoding", "location", "connection"}, h.Name):
+			problems.Addf(field, "%s is the sidecar's own to set", written)
+		case hasHeader(d.headers, h.Name):
+			problems.Addf(field, "%s is repeated, in another letter case", written)
+		}
+		d.headers, size = append(d.headers, h), size+len(h.Name)+len(h.Value)
+	}
+	if size > maxDenialHeaderBytes {
+		problems.Addf("denials.headers", "the headers have %d bytes; the limit is %d", size, maxDenialHeaderBytes)
+	}
+	return d
+}
+
+// checkLoginURL allows variables only in the query, so that no request can choose where a browser is sent.
+func checkLoginURL(text string) error {
+	page, query, _ := strings.Cut(text, "?")
+	if strings.ContainsAny(page+fillLoginURL(query, "", ""), "{}") {
+		return errors.New(`the only variables of login_url are {host} and {target}, and they go after its "?"`)
+	}
+	_, absolute := settings.ParseHTTPURL(page)
+	if rooted := strings.HasPrefix(page, "/") && !strings.HasPrefix(page, "//"); !absolute && !rooted ||
+		strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' || r == '\\' }) {
+		return errors.New("login_url must be an http or https URL, or a path that starts with one slash; percent-encode spaces and what is not ASCII")
+	}
+	return nil
+}
+
+func fillLoginURL(text, host, target string) string {
+	escape := func(value, otherwise string) string {
+		if value = url.QueryEscape(value); len(value) > maxReturnBytes {
+			return otherwise
+		}
+		return value
+	}
+	return strings.NewReplacer("{host}", escape(host, ""), "{target}", escape(target, "%2F")).Replace(text)
+}
+
+// signIn returns where to send a request that lacks a credential, or "" if it is to get a 401.
+func (d *Denials) signIn(r *inbound.Request) string {
+	if d.loginURL == "" || r.Method != http.MethodGet {
+		return ""
+	}
+	// A script that fetches a page cannot show a login form, and would take it for the page.
+	mode, _ := r.Header("sec-fetch-mode")
+	wantsPage := slices.ContainsFunc(r.Headers, func(h inbound.Header) bool {
+		return h.Name == "accept" && strings.Contains(strings.ToLower(h.Value), "text/html")
+	})
+	if !wantsPage || mode != "" && mode != "navigate" {
+		return ""
+	}
+	return fillLoginURL(d.loginURL, r.Host, r.Target)
+}
+
+// dress adds the fixed headers to a refusal, in place of any of their names.
+func (d *Denials) dress(v *Verdict) {
+	if len(d.headers) > 0 {
+		v.Headers = append(slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return hasHeader(d.headers, h.Name) }), d.headers...)
+	}
+}
+
+func hasHeader(headers []inbound.Header, name string) bool {
+	return slices.ContainsFunc(headers, func(h inbound.Header) bool { return h.Name == name })
+}

@@ -1,0 +1,110 @@
+package lint
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/pdp"
+)
+
+// routeChecks yields every check of every route, with its field.
+func (l *linter) routeChecks(yield func(field string, check settings.Check) bool) {
+	for i, route := range l.file.Routes {
+		for j, check := range route.Checks() {
+			field := fmt.Sprintf("routes[%d]", i)
+			if j > 0 {
+				field += fmt.Sprintf(".also[%d]", j-1)
+			}
+			if !yield(field, check) {
+				return
+			}
+		}
+	}
+}
+
+// requirements yields each entry of require as a condition, with the field of its path.
+// A template becomes some entity of its type.
+func (l *linter) requirements(yield func(field string, c pdp.Condition) bool) {
+	for i, route := range l.file.Routes {
+		end := func(text string) string {
+			if text == "object" {
+				text = route.Object
+			}
+			if l.types.model.CheckType(schema.TypeOf(text)) != nil {
+				return "" // the subject, or an error that is reported elsewhere
+			} else if isTemplate(text) {
+				return schema.TypeOf(text) + ":x"
+			}
+			return text
+		}
+		for j, r := range route.Require {
+			if !yield(fmt.Sprintf("routes[%d].require[%d].path", i, j), pdp.Condition{Path: r.Path, From: end(r.From), To: end(cmp.Or(r.To, "object"))}) {
+				return
+			}
+		}
+	}
+}
+
+func (l *linter) hopelessRoutes() {
+	for field, check := range l.routeChecks {
+		canAllow := func(r pdp.Rule) bool {
+			fits := covers(r.Object, check.Object) || isTemplate(check.Object) && schema.TypeOf(r.Object) == schema.TypeOf(check.Object)
+			return r.Effect == "allow" && fits && (isTemplate(check.Action) || names(r, check.Action))
+		}
+		if !slices.ContainsFunc(l.policy.Rules, canAllow) {
+			l.warnings.Addf(field+".action", "no rule can allow %q on %s, so this route always answers 403", check.Action, check.Object)
+		}
+	}
+}
+
+var routeVariable = regexp.MustCompile(`\{[\pL_][\pL\pN_.-]*\}`)
+
+// templatesInPolicy catches a route's variable in the policy, where it is plain text.
+// An id may well be a GUID in braces.
+func (l *linter) templatesInPolicy() {
+	check := func(field, entity string) {
+		if found := routeVariable.FindString(entity); found != "" && len(found) < len("{00000000000000000000000000000000}") {
+			l.warnings.Addf(field, "%s is plain text in a policy, so this only matches an entity whose id holds the braces; to test a value from the request, use require on its route", found)
+		}
+	}
+	for _, path := range l.paths() {
+		check(path.endField("from"), path.from)
+		check(path.endField("to"), path.to)
+	}
+	for i, r := range l.policy.Rules {
+		check(fmt.Sprintf("policy.rules[%d].object", i), r.Object)
+	}
+	for i, duty := range l.policy.SeparationOfDuty {
+		check(fmt.Sprintf("policy.separation_of_duty[%d].object", i), duty.Object)
+	}
+}
+
+// unseenValues warns of a route that reads what it cannot be given.
+func (l *linter) unseenValues() {
+	for i, route := range l.file.Routes {
+		var text strings.Builder
+		for name := range maps.Keys(route.Where) {
+			text.WriteString("{" + name + "}")
+		}
+		for _, check := range route.Checks() {
+			text.WriteString(check.Object + check.Action)
+		}
+		for _, r := range route.Require {
+			text.WriteString(r.From + r.To)
+		}
+		reads := func(prefix string) bool { return strings.Contains(text.String(), "{"+prefix) }
+		field := fmt.Sprintf("routes[%d]", i)
+		if reads("body.") && reads("form.") {
+			l.warnings.Addf(field, "this route reads its body both as JSON and as a form, so it always answers 400")
+		}
+		if f := l.file.ForwardAuth; f != nil && reads("client.address}") && (f.Dialect == "nginx" || f.Dialect == "envoy") {
+			l.warnings.Addf(field, "{client.address} is always missing on forward_auth with the dialect %s, which may pass on a client's own X-Forwarded-For", f.Dialect)
+		}
+	}
+}
