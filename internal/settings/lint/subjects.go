@@ -10,12 +10,16 @@ import (
 	"github.com/rppm/rppm/internal/settings"
 )
 
-func (l *linter) riskySubjects(_ *schema.Model, _ *graph.View) {
+func (l *linter) riskySubjects(model *schema.Model, _ *graph.View) {
+	l.avoidableDenials()
 	for i, source := range l.file.Subject {
 		field := fmt.Sprintf("subject[%d]", i)
 		if source.JWT != nil {
 			l.exposedKeys(field+".jwt", source.JWT)
 			l.rivalIssuers(field, source.JWT, l.file.Subject[:i])
+		}
+		if source.Anonymous != nil {
+			l.openGrants(model, source.Anonymous.Subject)
 		}
 	}
 }

@@ -1,0 +1,132 @@
+package lint
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/pathcond"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/pdp"
+)
+
+// A denial is a condition that takes access away when there are more edges under some labels.
+type denial struct {
+	field  string
+	labels map[string]bool
+	pdp.Condition
+}
+
+// reads reports whether the edges that a claim gives can set off the denial.
+func (d denial) reads(r settings.ClaimRelationship) bool {
+	endsElsewhere := strings.TrimSpace(d.Path) == r.Label && strings.Contains(d.To, ":") && schema.TypeOf(d.To) != r.Type
+	return d.labels[r.Label] && !endsElsewhere
+}
+
+// bearing is empty for always.
+func (l *linter) bearing(c pdp.Condition) pathcond.Bearing {
+	e, err := pathcond.Parse(c.Path)
+	if err != nil || isAlways(c) {
+		return pathcond.Bearing{}
+	}
+	return e.Bearing(func(name string) *pathcond.Expr {
+		inner, _ := pathcond.Parse(l.policy.Paths[name])
+		return inner
+	})
+}
+
+func (l *linter) denials() (all []denial) {
+	for i, p := range l.policy.Principals {
+		grants, bars := l.hasRule(p.Name, "allow"), l.hasRule(p.Name, "deny") && l.policy.Conflict != "allow-override" || l.displacesGrants(i)
+		for _, key := range []string{"match", "unless"} {
+			for j, c := range map[string][]pdp.Condition{"match": p.Match, "unless": p.Unless}[key] {
+				field, b := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.bearing(c)
+				if key == "unless" {
+					b.For, b.Against = b.Against, b.For
+				}
+				if grants {
+					all = append(all, denial{field, b.Against, c})
+				}
+				if bars {
+					all = append(all, denial{field, b.For, c})
+				}
+			}
+		}
+	}
+	for i, w := range l.policy.ChineseWalls {
+		for _, path := range []string{w.Owner, w.Class} {
+			all = append(all, denial{field: fmt.Sprintf("policy.chinese_walls[%d]", i), labels: l.bearing(pdp.Condition{Path: path}).For})
+		}
+	}
+	return all
+}
+
+func (l *linter) hasRule(principal, effect string) bool {
+	return slices.ContainsFunc(l.policy.Rules, func(r pdp.Rule) bool { return r.Principal == principal && r.Effect == effect })
+}
+
+// displacesGrants reports whether matching a principal rule costs a subject something that a later one would allow.
+func (l *linter) displacesGrants(index int) bool {
+	if l.policy.Matching != firstMatch {
+		return false
+	}
+	name, later := l.policy.Principals[index].Name, l.policy.Principals[index+1:]
+	return slices.ContainsFunc(l.policy.Rules, func(lost pdp.Rule) bool {
+		isKept := func(action string) bool {
+			return slices.ContainsFunc(l.policy.Rules, func(r pdp.Rule) bool {
+				return r.Principal == name && r.Effect == "allow" && covers(r.Object, lost.Object) && names(r, action)
+			})
+		}
+		return lost.Effect == "allow" && slices.ContainsFunc(later, func(p pdp.PrincipalRule) bool { return p.Name == lost.Principal }) && !every(lost.Actions, isKept)
+	})
+}
+
+func every[T any](items []T, holds func(T) bool) bool {
+	return !slices.ContainsFunc(items, func(item T) bool { return !holds(item) })
+}
+
+// A tokenSource is a jwt or an envoy_jwt source.
+type tokenSource struct {
+	field string
+	settings.Claims
+}
+
+func (l *linter) tokenSources() (all []tokenSource) {
+	for i, source := range l.file.Subject {
+		if source.JWT != nil {
+			all = append(all, tokenSource{fmt.Sprintf("subject[%d].jwt", i), source.JWT.Claims})
+		} else if source.EnvoyJWT != nil {
+			all = append(all, tokenSource{fmt.Sprintf("subject[%d].envoy_jwt", i), source.EnvoyJWT.Claims})
+		}
+	}
+	return all
+}
+
+// avoidableDenials finds the denials that a user escapes by bringing a token without some claim.
+func (l *linter) avoidableDenials() {
+	sources := l.tokenSources()
+	if !slices.ContainsFunc(sources, func(s tokenSource) bool { return len(s.Relationships) > 0 }) {
+		return
+	}
+	denials, warned := l.denials(), map[string]bool{}
+	for _, source := range sources {
+		for i, r := range source.Relationships {
+			at := slices.IndexFunc(denials, func(d denial) bool { return d.reads(r) })
+			if at < 0 {
+				continue
+			}
+			if !r.Required {
+				l.warnings.Addf(fmt.Sprintf("%s.relationships[%d]", source.field, i),
+					"the denial at %s rests on the optional claim %q: a token without it, such as an ID token, escapes the denial; add required: true", denials[at].field, r.Claim)
+			}
+			for _, other := range sources {
+				alike := func(o settings.ClaimRelationship) bool { return o.Label == r.Label && o.Type == r.Type }
+				if other.Type == source.Type && !warned[other.field] && !slices.ContainsFunc(other.Relationships, alike) {
+					warned[other.field] = true
+					l.warnings.Addf(other.field, "the denial at %s rests on the claim %q of %s, and this source gives the same subjects no such relationships, so its tokens escape the denial", denials[at].field, r.Claim, source.field)
+				}
+			}
+		}
+	}
+}
