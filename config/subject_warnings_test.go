@@ -9,6 +9,7 @@ import (
 
 	"github.com/rppm/rppm/config"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 func TestWarningsAboutSubjects(t *testing.T) {
@@ -64,5 +65,19 @@ policy: {%s}`, c[0], c[1]))
 		if got := errors.Join(warnings...); len(warnings) != min(1, len(c[2])) || !strings.Contains(fmt.Sprint(got), c[2]) {
 			t.Errorf("%s with %s: got %v; want %q", c[0], c[1], got, c[2])
 		}
+	}
+}
+
+func TestAnOptionalClaimFailsAStrictCheckUnlessTheGrantNeedsItToo(t *testing.T) {
+	for match, serious := range map[string]bool{"reads": true, "member? ; reads": true, "reads | member ; reads": true, "member+ ; reads": false} {
+		dir := Dir(t, map[string]string{"sidecar.yaml": `
+version: 1
+model: {types: [user, role, doc], labels: {member: user -> role, reads: [user -> doc, role -> doc]}}
+subject: {envoy_jwt: {type: user, payload_key: k, relationships: {claim: roles, label: member, type: role}}}
+policy:
+  principals: {name: p, match: "` + match + `", unless: {path: member, to: "role:suspended"}}
+  rules: {principal: p, object: "doc:*", actions: read, effect: allow}`})
+		warnings := Must(config.Load(filepath.Join(dir, "sidecar.yaml"), config.Everything))(t).Warnings
+		Equal(t, [2]any{len(warnings), problem.IsSerious(warnings[0])}, [2]any{1, serious})
 	}
 }

@@ -44,7 +44,7 @@ subject:
       issuer: https://login.example.com
       audience: files
       jwks_url: https://login.example.com/keys
-      relationships: [{claim: roles, label: member, type: role}]
+      relationships: [{claim: roles, label: member, type: role, required: true}]  # or a token without it would hide a suspension
 
 routes:
   - match: GET /files/{id}

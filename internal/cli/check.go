@@ -30,7 +30,7 @@ It opens no store and no port. The exit status is 1 if there is an error.`,
 			return err
 		}
 		printAll(cmd.ErrOrStderr(), "warning", cfg.Warnings)
-		if *strict && len(cfg.Warnings) > 0 {
+		if *strict && slices.ContainsFunc(cfg.Warnings, problem.IsSerious) {
 			return errSaid
 		}
 		cmd.Printf("%s is valid: %d relationships\n", configPath(cmd), cfg.Files.Len())

@@ -43,6 +43,9 @@ func main() {
 	}
 }
 
+// noRoles is in every token, as the example requires the claim. The roles that count here are in the relationship file.
+var noRoles = map[string]any{"roles": []string{}}
+
 func run(binary string, keep bool) error {
 	interrupted, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
@@ -82,7 +85,7 @@ func run(binary string, keep bool) error {
 	}
 	fmt.Println("\nStill running; Ctrl-C stops it. In another terminal:")
 	for _, user := range []string{"ana", "ben", "cho"} {
-		fmt.Printf("\n%s=%s\n", strings.ToUpper(user), issuer.Token(user, nil))
+		fmt.Printf("\n%s=%s\n", strings.ToUpper(user), issuer.Token(user, noRoles))
 	}
 	fmt.Printf("\ncurl -i -H \"Authorization: Bearer $ANA\" http://%s/files/south-plan\ntail %s\n", envoy.Address, sidecar.DecisionLog)
 	<-interrupted.Done()
@@ -109,7 +112,7 @@ func copyExample(dir string, issuer *harness.Issuer) error {
 func (s step) play(envoy string, issuer *harness.Issuer) error {
 	var headers []string
 	if s.user != "" {
-		headers = []string{"Authorization", "Bearer " + issuer.Token(s.user, nil)}
+		headers = []string{"Authorization", "Bearer " + issuer.Token(s.user, noRoles)}
 	}
 	method, path, _ := strings.Cut(s.request, " ")
 	reply, err := harness.Call(method, "http://"+envoy+path, s.body, headers...)

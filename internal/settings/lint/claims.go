@@ -16,12 +16,37 @@ type denial struct {
 	field  string
 	labels map[string]bool
 	pdp.Condition
+	// grant holds the conditions of the one grant that the denial qualifies, if it is an unless.
+	grant []pdp.Condition
 }
 
 // reads reports whether the edges that a claim gives can set off the denial.
 func (d denial) reads(r settings.ClaimRelationship) bool {
 	endsElsewhere := strings.TrimSpace(d.Path) == r.Label && strings.Contains(d.To, ":") && schema.TypeOf(d.To) != r.Type
 	return d.labels[r.Label] && !endsElsewhere
+}
+
+// costsTheGrant reports whether a token without a label's edges would lose the grant too, unless other such edges are stored.
+func (d denial) costsTheGrant(label string) bool {
+	return slices.ContainsFunc(d.grant, func(c pdp.Condition) bool {
+		e, err := pathcond.Parse(c.Path)
+		return err == nil && needs(e, label)
+	})
+}
+
+// needs reports whether each walk that satisfies e plainly takes an edge under label.
+func needs(e *pathcond.Expr, label string) bool {
+	partNeeds := func(part *pathcond.Expr) bool { return needs(part, label) }
+	switch e.Op {
+	case pathcond.Name:
+		return e.Text == label
+	case pathcond.Sequence, pathcond.Plus, pathcond.Reverse:
+		return slices.ContainsFunc(e.Parts, partNeeds)
+	case pathcond.Choice:
+		return every(e.Parts, partNeeds)
+	default:
+		return false
+	}
 }
 
 // bearing is empty for always.
@@ -46,10 +71,10 @@ func (l *linter) denials() (all []denial) {
 					b.For, b.Against = b.Against, b.For
 				}
 				if grants {
-					all = append(all, denial{field, b.Against, c})
+					all = append(all, denial{field, b.Against, c, p.Match})
 				}
 				if bars {
-					all = append(all, denial{field, b.For, c})
+					all = append(all, denial{field, b.For, c, nil})
 				}
 			}
 		}
@@ -119,6 +144,7 @@ func (l *linter) avoidableDenials() {
 			if !r.Required {
 				l.warnings.Addf(fmt.Sprintf("%s.relationships[%d]", source.field, i),
 					"the denial at %s rests on the optional claim %q: a token without it, such as an ID token, escapes the denial; add required: true", denials[at].field, r.Claim)
+				l.warnings[len(l.warnings)-1].Mild = every(denials, func(d denial) bool { return !d.reads(r) || d.costsTheGrant(r.Label) })
 			}
 			for _, other := range sources {
 				alike := func(o settings.ClaimRelationship) bool { return o.Label == r.Label && o.Type == r.Type }

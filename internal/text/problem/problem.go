@@ -24,6 +24,8 @@ type Problem struct {
 	Message string
 	// Aside marks a warning that travels in a list of errors.
 	Aside bool
+	// Mild marks a warning that does not fail validate --strict, as configurations that passed it before must go on passing.
+	Mild bool
 }
 
 func (p Problem) Error() string {
@@ -90,6 +92,12 @@ func From(err error) List {
 		return List{p}
 	}
 	return List{{Message: err.Error()}}
+}
+
+// IsSerious reports whether a warning fails validate --strict.
+func IsSerious(warning error) bool {
+	p, _ := errors.AsType[Problem](warning)
+	return !p.Mild
 }
 
 // Errors returns the problems one by one, for callers that cannot name this package.
