@@ -1,154 +1,251 @@
 package pathcond
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/text/problem"
 )
 
 const (
-	// MaxSteps bounds the labels in a condition once its named paths are written
-	// out. An automaton can have the square of this many moves.
-	MaxSteps = 255
+	// MaxSteps bounds the labels in a condition once its named paths are written out.
+	MaxSteps = 4096
 	// maxParts stops named paths that double at each level but hold no label.
-	maxParts = 8192
+	maxParts = 1 << 16
+	// maxMoves bounds the pairs of steps that can follow each other, which could be the square of MaxSteps.
+	maxMoves = 1 << 18
+	// maxWork is a few seconds of compiling, over all the paths of a policy.
+	maxWork = 1 << 25
 )
 
-// An Automaton accepts the label sequences of the walks that satisfy a condition.
-// It starts in state 0 and has no empty moves.
-type Automaton struct {
-	Moves [][]Move // by state
-	Final []bool   // by state
+var (
+	errTooLarge = fmt.Errorf("the path is too large once its named paths are written out: the limits are %d labels, %d parts and %d pairs of labels that can follow each other",
+		MaxSteps, maxParts, maxMoves)
+	errTooMuch = errors.New("the policy's paths are too large together, once their named paths are written out")
+)
+
+// A Library compiles conditions that share named paths. A name that it lacks is a label.
+type Library struct {
+	model     *schema.Model
+	named     map[string]*Expr
+	recursive map[*Expr]bool // the names by which a path leads back to itself
+	prefixes  map[*Expr][]Move
+
+	automata map[*Expr]*Automaton
+	waiting  []*Automaton
+	work     int
 }
 
-// A Move follows one edge.
-type Move struct {
-	Label    string
-	Reversed bool
-	To       int
-}
-
-// Compile builds the position automaton (Glushkov's) of e. A name that is not in
-// named is a label. Named paths must not refer to themselves.
-func Compile(e *Expr, named map[string]*Expr) (*Automaton, error) {
-	c := &compiler{named: named, steps: []Move{{}}, follow: [][]int{nil}}
-	whole := c.compile(e, false)
-	if c.tooLarge() {
-		return nil, fmt.Errorf("the path is too large once its named paths are written out: the limits are %d labels and %d parts", MaxSteps, maxParts)
+// NewLibrary checks how the named paths use each other. The Field of each problem is a path's name.
+func NewLibrary(model *schema.Model, named map[string]*Expr) (*Library, problem.List) {
+	l := &Library{model: model, named: named, recursive: map[*Expr]bool{}, prefixes: map[*Expr][]Move{}, automata: map[*Expr]*Automaton{}}
+	if problems := l.findRecursion(); len(problems) > 0 {
+		return nil, problems
 	}
-	c.follow[0] = whole.first
-	final := make([]bool, len(c.steps))
-	final[0] = whole.empty
-	for _, position := range whole.last {
-		final[position] = true
+	return l, nil
+}
+
+// Compile builds the automaton of e, and those that it uses.
+func (l *Library) Compile(e *Expr) (*Automaton, error) {
+	whole := l.automaton(e)
+	for ; len(l.waiting) > 0; l.waiting = l.waiting[1:] {
+		a := l.waiting[0]
+		b := &builder{library: l, states: make([]state, 1), ends: map[start]int{}}
+		if b.finish(a, b.build(a.Expr, 0, false)); b.tooLarge() {
+			b.err = errTooLarge
+		}
+		if l.work > maxWork {
+			b.err = errTooMuch
+		}
+		if b.err != nil {
+			// Others may point to this unfinished automaton.
+			l.waiting, l.automata, l.prefixes = nil, map[*Expr]*Automaton{}, map[*Expr][]Move{}
+			return nil, b.err
+		}
 	}
-	return c.merge(final), nil
+	return whole, nil
 }
 
-type compiler struct {
-	named  map[string]*Expr
-	parts  int
-	steps  []Move  // the label at each position; position 0 is the start
-	follow [][]int // the positions that may come after each
+// automaton returns the one for e, which may be built only later, as it can use itself.
+func (l *Library) automaton(e *Expr) *Automaton {
+	key := e
+	if e.Op == Name && l.named[e.Text] != nil {
+		key = l.named[e.Text]
+	}
+	if a := l.automata[key]; a != nil {
+		return a
+	}
+	a := &Automaton{Expr: e}
+	l.automata[key], l.waiting = a, append(l.waiting, a)
+	return a
 }
 
-// A fragment gives the positions where a sub-expression can begin and end.
-type fragment struct {
-	first, last []int
-	empty       bool // it also holds from an entity to itself
+// A builder makes an automaton with empty moves. State 0 is the origin: nothing leads back to it.
+type builder struct {
+	library      *Library
+	states       []state
+	steps        []Move
+	ends         map[start]int
+	parts, moves int
+	err          error
 }
 
-func (c *compiler) tooLarge() bool { return c.parts > maxParts || len(c.steps)-1 > MaxSteps }
+type state struct{ empty, steps []int }
 
-// compile pushes reversal down to the labels, which gives the paper's simple path conditions.
-func (c *compiler) compile(e *Expr, reversed bool) fragment {
-	if c.parts++; c.tooLarge() {
-		return fragment{}
+// A start is a named path, or a type's wildcard, that leads on from a state. Each is built once,
+// so a path that uses itself at its start meets its own end state, and becomes a loop.
+type start struct {
+	name     string
+	wildcard bool
+	from     int
+}
+
+func (b *builder) tooLarge() bool {
+	return b.parts > maxParts || len(b.steps) > MaxSteps || b.moves > maxMoves || b.library.work > maxWork
+}
+
+func (b *builder) newState() int {
+	b.states = append(b.states, state{})
+	return len(b.states) - 1
+}
+
+func (b *builder) link(from, to int, flipped bool) {
+	if flipped {
+		from, to = to, from
+	}
+	b.states[from].empty = append(b.states[from].empty, to)
+}
+
+// step adds a move to a new state, and returns that.
+func (b *builder) step(from int, move Move, flipped bool) int {
+	end := b.newState()
+	if move.To = end; flipped {
+		from, move.To, move.Reversed = end, from, true
+	}
+	b.states[from].steps, b.steps = append(b.states[from].steps, len(b.steps)), append(b.steps, move)
+	return end
+}
+
+// build returns the state that e leads to from another. Under an odd number of reversals
+// it is flipped: each move that it adds points the other way.
+func (b *builder) build(e *Expr, from int, flipped bool) (end int) {
+	b.library.work++
+	if b.parts++; b.tooLarge() {
+		return from
 	}
 	switch e.Op {
 	case Self:
-		return fragment{empty: true}
+		return from
 	case Name, History:
-		if body, found := c.named[e.Text]; found {
-			return c.compile(body, reversed)
+		if b.library.named[e.Text] != nil {
+			return b.namedPath(e.Text, from, flipped)
 		}
-		position := []int{len(c.steps)}
-		c.steps, c.follow = append(c.steps, Move{Label: e.Text, Reversed: reversed}), append(c.follow, nil)
-		return fragment{first: position, last: position}
-	case Reverse:
-		return c.compile(e.Parts[0], !reversed)
-	case Choice:
-		var whole fragment
-		for _, part := range e.Parts {
-			f := c.compile(part, reversed)
-			whole = fragment{union(whole.first, f.first), union(whole.last, f.last), whole.empty || f.empty}
-		}
-		return whole
+		return b.label(e.Text, from, flipped)
 	case Sequence:
-		return c.sequence(e.Parts, reversed)
-	default:
-		f := c.compile(e.Parts[0], reversed)
-		if e.Op != Optional {
-			c.link(f.last, f.first)
+		for _, part := range e.Parts {
+			from = b.build(part, from, flipped)
 		}
-		f.empty = f.empty || e.Op != Plus
-		return f
+		return from
+	case Choice, Optional:
+		end = b.newState()
+		if e.Op == Optional {
+			b.link(from, end, flipped)
+		}
+		for _, part := range e.Parts {
+			b.link(b.build(part, from, flipped), end, flipped)
+		}
+		return end
+	case Reverse:
+		end = b.newState()
+		b.link(from, b.build(e.Parts[0], end, !flipped), flipped)
+		return end
+	case Plus, Star:
+		loop := b.newState()
+		b.link(from, loop, flipped)
+		end = b.build(e.Parts[0], loop, flipped)
+		if b.link(end, loop, flipped); e.Op == Star {
+			return loop
+		}
+		return end
 	}
+	if from != 0 {
+		return b.step(from, Move{Kind: Jump, Other: b.library.automaton(e)}, flipped)
+	}
+	return b.guarded(e)
 }
 
-func (c *compiler) sequence(parts []*Expr, reversed bool) fragment {
-	whole := fragment{empty: true}
-	for i := range parts {
-		if reversed {
-			i = len(parts) - 1 - i
-		}
-		next := c.compile(parts[i], reversed)
-		c.link(whole.last, next.first)
-		if whole.empty {
-			whole.first = union(whole.first, next.first)
-		}
-		if next.empty {
-			next.last = union(whole.last, next.last)
-		}
-		whole.last, whole.empty = next.last, whole.empty && next.empty
+func (b *builder) namedPath(name string, from int, flipped bool) int {
+	key := start{name: name, from: from}
+	end, built := b.ends[key]
+	if !built {
+		end = b.newState()
+		b.ends[key] = end
+		b.link(b.build(b.library.named[name], from, flipped), end, flipped)
 	}
-	return whole
+	return end
 }
 
-func (c *compiler) link(from, to []int) {
-	for _, position := range from {
-		c.follow[position] = union(c.follow[position], to)
+func (b *builder) label(label string, from int, flipped bool) int {
+	end := b.step(from, Move{Label: label}, flipped)
+	for _, typ := range b.library.model.Labels[label].Wildcards() {
+		key := start{typ, true, from}
+		if _, built := b.ends[key]; !built {
+			b.ends[key] = b.step(from, Move{Kind: Widen, Label: typ}, flipped)
+		}
+		b.link(b.step(b.ends[key], Move{Label: label}, flipped), end, flipped)
 	}
+	return end
 }
 
-func union(a, b []int) []int {
-	all := slices.Concat(a, b)
-	slices.Sort(all)
-	return slices.Compact(all)
+// guarded builds &, - or all at the origin. With that end fixed, each is a walk and then tests on one entity.
+func (b *builder) guarded(e *Expr) int {
+	walked, kind := 0, Forbid
+	if e.Op == Both {
+		// A recursive part is a loop when walked, but a search within a search when tested.
+		walked, kind = max(0, slices.IndexFunc(e.Parts, b.library.isRecursive)), Require
+	}
+	end := b.build(e.Parts[walked], 0, false)
+	if e.Op == All {
+		for _, test := range b.everyTests(e) {
+			end = b.step(end, test, false)
+		}
+	}
+	for i, part := range e.Parts {
+		if i != walked {
+			end = b.step(end, Move{Kind: kind, Other: b.library.automaton(part)}, false)
+		}
+	}
+	return end
 }
 
-// merge makes one state of all positions with the same future. A search visits
-// each entity once for each state, so this often halves its work.
-func (c *compiler) merge(final []bool) *Automaton {
-	a := &Automaton{}
-	states := map[string]int{}
-	stateOf := make([]int, len(c.steps))
-	var futures [][]int
-	for position, follow := range c.follow {
-		future := fmt.Sprint(final[position], follow)
-		if _, found := states[future]; !found {
-			states[future] = len(futures)
-			futures, a.Final = append(futures, follow), append(a.Final, final[position])
-		}
-		stateOf[position] = states[future]
+// everyTests returns a test for each label that ends a branch of all.
+func (b *builder) everyTests(all *Expr) []Move {
+	if tests, made := b.library.prefixes[all]; made {
+		return tests
 	}
-	a.Moves = make([][]Move, len(futures))
-	for state, follow := range futures {
-		for _, position := range follow {
-			move := c.steps[position]
-			if move.To = stateOf[position]; !slices.Contains(a.Moves[state], move) {
-				a.Moves[state] = append(a.Moves[state], move)
-			}
+	var tests []Move
+	var prefixes []*Expr
+	for _, branch := range all.Branches() {
+		prefix, label, reversed := branch.LastStep()
+		if label == nil || b.library.named[label.Text] != nil || len(b.library.model.Labels[label.Text].Wildcards()) > 0 {
+			b.err = fmt.Errorf("each branch in all( ) must end in one label that has no wildcard, and %.140q does not", branch)
+			return nil
 		}
+		test := Move{Kind: Every, Label: label.Text, Reversed: reversed && !b.library.model.Labels[label.Text].Symmetric}
+		at := slices.Index(tests, test)
+		if at < 0 {
+			at, tests, prefixes = len(tests), append(tests, test), append(prefixes, &Expr{Op: Choice})
+		}
+		prefixes[at].Parts = append(prefixes[at].Parts, prefix)
 	}
-	return a
+	for i, prefix := range prefixes {
+		if len(prefix.Parts) == 1 {
+			prefix = prefix.Parts[0]
+		}
+		tests[i].Other = b.library.automaton(prefix)
+	}
+	b.library.prefixes[all] = tests
+	return tests
 }

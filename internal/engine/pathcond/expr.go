@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-var symbols = map[Op]string{Choice: " | ", Sequence: " ; ", Plus: "+", Star: "*", Optional: "?"}
+var symbols = map[Op]string{Both: " & ", Except: " - ", Choice: " | ", Sequence: " ; ", Plus: "+", Star: "*", Optional: "?"}
 
 // String writes the condition with the fewest parentheses that keep its structure.
 func (e *Expr) String() string {
@@ -14,6 +14,8 @@ func (e *Expr) String() string {
 		return "self"
 	case Name, History:
 		return e.Text
+	case All:
+		return "all(" + e.Parts[0].String() + ")"
 	case Reverse:
 		return "^" + e.Parts[0].within(Plus)
 	case Plus, Star, Optional:
@@ -21,7 +23,7 @@ func (e *Expr) String() string {
 	default:
 		parts := make([]string, len(e.Parts))
 		for i, part := range e.Parts {
-			parts[i] = part.within(e.Op + 1)
+			parts[i] = part.within(max(e.Op+1, Choice))
 		}
 		return strings.Join(parts, symbols[e.Op])
 	}
@@ -32,6 +34,31 @@ func (e *Expr) within(loosest Op) string {
 		return "(" + e.String() + ")"
 	}
 	return e.String()
+}
+
+// Branches returns the alternatives within an All.
+func (e *Expr) Branches() []*Expr {
+	if inner := e.Parts[0]; inner.Op == Choice {
+		return inner.Parts
+	}
+	return e.Parts
+}
+
+// LastStep splits a branch into the name that ends it, if one does, and all before that.
+func (e *Expr) LastStep() (prefix, name *Expr, reversed bool) {
+	prefix, name = &Expr{Op: Self}, e
+	if last := len(e.Parts) - 1; e.Op == Sequence {
+		if prefix, name = (&Expr{Op: Sequence, Parts: e.Parts[:last]}), e.Parts[last]; last == 1 {
+			prefix = e.Parts[0]
+		}
+	}
+	if reversed = name.Op == Reverse; reversed {
+		name = name.Parts[0]
+	}
+	if name.Op != Name {
+		return nil, nil, false
+	}
+	return prefix, name, reversed
 }
 
 // Leaves yields each Name and History in e, from left to right.

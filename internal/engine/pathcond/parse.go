@@ -1,10 +1,11 @@
 // Package pathcond parses path conditions and compiles them to automata.
 //
+//	path     = choice { "&" choice } | choice { "-" choice }
 //	choice   = sequence { "|" sequence }
 //	sequence = reversal { ";" reversal }
 //	reversal = { "^" } repeat
 //	repeat   = atom { "+" | "*" | "?" }
-//	atom     = "self" | name | history "(" argument ")" | "(" choice ")"
+//	atom     = "self" | name | history "(" argument ")" | [ "all" ] "(" path ")"
 //	history  = "allowed" | "denied" | "succeeded" | "interested" | "blocked"
 //
 // A name is a label or a named path. Errors are problem.Problems with an Offset.
@@ -20,8 +21,8 @@ import (
 )
 
 const (
-	// maxText is some fifty lines of policy in one condition.
-	maxText = 4096
+	// maxText is some two hundred lines of policy in one condition.
+	maxText = 16 << 10
 	// maxNesting bounds the parser's recursion far above what anyone can read.
 	maxNesting = 64
 )
@@ -31,7 +32,9 @@ type Op uint8
 
 // The operators, from the loosest binding to the tightest.
 const (
-	Choice Op = iota
+	Both Op = iota
+	Except // the first part, less each of the others
+	Choice
 	Sequence
 	Reverse
 	Plus
@@ -40,6 +43,7 @@ const (
 	Name    // a label or a named path
 	History // a history label
 	Self
+	All
 )
 
 var repeats = map[byte]Op{'+': Plus, '*': Star, '?': Optional}
@@ -58,9 +62,9 @@ func Parse(text string) (*Expr, error) {
 		return nil, problem.Problem{Message: fmt.Sprintf("the path has %d bytes; the limit is %d", len(text), maxText)}
 	}
 	p := &parser{text: text}
-	e, err := p.choice()
+	e, err := p.path()
 	if err == nil && p.skipSpace() < len(text) {
-		return nil, p.expected(`";", "|" or the end of the path`)
+		return nil, p.expected(`";", "|", "&", "-" or the end of the path`)
 	}
 	return e, err
 }
@@ -68,6 +72,32 @@ func Parse(text string) (*Expr, error) {
 type parser struct {
 	text      string
 	at, depth int
+}
+
+func (p *parser) path() (*Expr, error) {
+	first, err := p.choice()
+	if err != nil {
+		return nil, err
+	}
+	e := &Expr{Parts: []*Expr{first}}
+	for p.take('&') || p.take('-') {
+		op := Both
+		if p.text[p.at-1] == '-' {
+			op = Except
+		}
+		if len(e.Parts) > 1 && op != e.Op {
+			return nil, errorAt(p.at-1, `mixing "&" and "-" takes parentheses, to say which comes first`)
+		}
+		next, err := p.choice()
+		if err != nil {
+			return nil, err
+		}
+		e.Op, e.Parts = op, append(e.Parts, next)
+	}
+	if len(e.Parts) == 1 {
+		return first, nil
+	}
+	return e, nil
 }
 
 func (p *parser) choice() (*Expr, error) {
@@ -123,6 +153,9 @@ func (p *parser) atom() (*Expr, error) {
 		return nil, p.expected(`a label, a named path, "self" or "("`)
 	case word == "self":
 		return &Expr{Op: Self}, nil
+	case word == "all" && p.take('('):
+		e, err := p.group(start)
+		return &Expr{Op: All, Parts: []*Expr{e}}, err
 	case schema.IsHistoryKind(word) && p.take('('):
 		return p.history(word, start)
 	}
@@ -136,9 +169,9 @@ func (p *parser) group(start int) (*Expr, error) {
 	if p.depth++; p.depth > maxNesting {
 		return nil, errorAt(start, fmt.Sprintf("parentheses nest more than %d deep", maxNesting))
 	}
-	e, err := p.choice()
+	e, err := p.path()
 	if err == nil && !p.take(')') {
-		return nil, p.expected(`";", "|" or ")"`)
+		return nil, p.expected(`";", "|", "&", "-" or ")"`)
 	}
 	p.depth--
 	return e, err

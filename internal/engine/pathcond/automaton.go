@@ -1,0 +1,136 @@
+package pathcond
+
+import (
+	"encoding/binary"
+	"iter"
+	"slices"
+)
+
+// An Automaton accepts the walks that satisfy a condition. It starts in state 0, and
+// has no empty moves. Its states rise from the start to the end, but for loops.
+type Automaton struct {
+	Expr  *Expr
+	Moves [][]Move // by state
+	Final []bool   // by state
+}
+
+// A Kind says what a move does.
+type Kind uint8
+
+// The three tests stay on one entity. They ask about it and the origin, where the whole walk began.
+const (
+	Follow  Kind = iota // an edge under Label
+	Widen               // from an entity of the type Label to that type's wildcard
+	Jump                // over a whole walk of Other, which has an origin of its own
+	Require             // tests that Other leads here from the origin
+	Forbid              // tests that it does not
+	Every               // tests that each edge by which Label leads here holds, and starts where Other leads
+)
+
+// A Move leads from one state to another.
+type Move struct {
+	Kind     Kind
+	Label    string
+	Reversed bool
+	Other    *Automaton
+	To       int
+}
+
+// AllMoves yields the moves of a and of the automata that it uses.
+func (a *Automaton) AllMoves() iter.Seq[Move] {
+	return func(yield func(Move) bool) {
+		seen := map[*Automaton]bool{a: true, nil: true}
+		for queue := []*Automaton{a}; len(queue) > 0; queue = queue[1:] {
+			for _, moves := range queue[0].Moves {
+				for _, move := range moves {
+					if !yield(move) {
+						return
+					}
+					if !seen[move.Other] {
+						seen[move.Other], queue = true, append(queue, move.Other)
+					}
+				}
+			}
+		}
+	}
+}
+
+// A future is all that can happen from a state of a builder, once its empty moves are taken.
+type future struct {
+	final bool
+	steps []int // into builder.steps
+}
+
+// finish removes the empty moves, and makes one state of all with the same future. A
+// search visits each entity once for each state, so that often halves its work.
+func (b *builder) finish(a *Automaton, end int) {
+	var futures []future
+	futureOf, numbers, marks := map[int]int{}, map[string]int{}, make([]int, len(b.states))
+	var order []int // of futures, each after those that it leads to
+	var visit func(state int)
+	visit = func(state int) {
+		if _, done := futureOf[state]; done || b.tooLarge() {
+			return
+		}
+		f := b.future(state, end, marks)
+		key := f.key()
+		if number, found := numbers[key]; found {
+			futureOf[state] = number
+			return
+		}
+		number := len(futures)
+		futureOf[state], numbers[key], futures = number, number, append(futures, f)
+		for _, step := range slices.Backward(f.steps) {
+			visit(b.steps[step].To)
+		}
+		order = append(order, number)
+	}
+	if visit(0); b.tooLarge() {
+		return
+	}
+	slices.Reverse(order)
+	place := make([]int, len(order))
+	for state, number := range order {
+		place[number] = state
+	}
+	a.Moves, a.Final = make([][]Move, len(order)), make([]bool, len(order))
+	for state, number := range order {
+		a.Final[state] = futures[number].final
+		made := map[Move]bool{}
+		for _, step := range futures[number].steps {
+			move := b.steps[step]
+			if move.To = place[futureOf[move.To]]; !made[move] {
+				made[move], a.Moves[state] = true, append(a.Moves[state], move)
+			}
+		}
+	}
+}
+
+func (b *builder) future(state, end int, marks []int) (f future) {
+	mark := state + 1
+	marks[state] = mark
+	for queue := []int{state}; len(queue) > 0; queue = queue[1:] {
+		s := &b.states[queue[0]]
+		f.final, f.steps = f.final || queue[0] == end, append(f.steps, s.steps...)
+		for _, next := range s.empty {
+			if marks[next] != mark {
+				marks[next], queue = mark, append(queue, next)
+			}
+		}
+		b.library.work += 1 + len(s.empty) + len(s.steps)
+	}
+	b.moves += len(f.steps)
+	slices.Sort(f.steps)
+	return f
+}
+
+func (f future) key() string {
+	key := []byte{0}
+	if f.final {
+		key[0] = 1
+	}
+	for _, step := range f.steps {
+		key = binary.AppendUvarint(key, uint64(step))
+	}
+	return string(key)
+}
