@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"math"
 	"slices"
 	"sync/atomic"
 )
@@ -65,11 +66,28 @@ const maxFootprint = 128
 
 // A Footprint collects the changes that could alter the result of some searches.
 type Footprint struct {
-	slots []slot
+	// Fleeting marks a result that must not be kept, as it depends on more than a footprint can hold.
+	Fleeting bool
+	slots    []slot
+	period   period
 }
 
-// Reset empties the footprint.
-func (f *Footprint) Reset() { f.slots = f.slots[:0] }
+// A period runs between two expiries, in Unix microseconds. It holds its start and not its end.
+type period struct{ start, end int64 }
+
+var allTime = period{math.MinInt64, Never}
+
+// Reset empties the footprint. A new one needs that too.
+func (f *Footprint) Reset() { *f = Footprint{slots: f.slots[:0], period: allTime} }
+
+// DependOnTime notes that it matters on which side of an expiry the clock is. Clocks can be set back.
+func (f *Footprint) DependOnTime(now, expires int64) {
+	if now < expires {
+		f.period.end = min(f.period.end, expires)
+	} else {
+		f.period.start = max(f.period.start, expires)
+	}
+}
 
 // DependOn notes that such a change to the edges of n under key matters.
 func (f *Footprint) DependOn(n Node, key Key, change Change) {
@@ -82,7 +100,9 @@ func (f *Footprint) DependOn(n Node, key Key, change Change) {
 
 // DependOnUnknown notes that it matters if entity gets its first edge.
 func (f *Footprint) DependOnUnknown(entity string) {
-	f.slots = append(f.slots, hashName(entity).slot())
+	if s := hashName(entity).slot(); len(f.slots) < maxFootprint || !slices.Contains(f.slots[maxFootprint:], s) {
+		f.slots = append(f.slots, s)
+	}
 }
 
 // A Proof shows for which views a result still holds.
@@ -91,6 +111,7 @@ type Proof struct {
 	made    uint64
 	checked atomic.Uint64 // the result holds from made to here
 	slots   []slot
+	period  *period // nil for all time
 }
 
 // Init makes p the proof for a result with footprint f, found in v.
@@ -98,12 +119,20 @@ type Proof struct {
 func (p *Proof) Init(v *View, f *Footprint) {
 	p.lineage, p.made, p.slots = v.stamps.lineage, v.version, slices.Clone(f.slots)
 	p.checked.Store(v.version)
+	if f.period != allTime {
+		p.period = new(f.period)
+	}
 }
 
 // Holds reports whether the result is the same in v.
 func (p *Proof) Holds(v *View) bool {
 	if p.lineage != v.stamps.lineage || v.version < p.made {
 		return false
+	}
+	if p.period != nil {
+		if now := v.Clock.Now().UnixMicro(); now < p.period.start || now >= p.period.end {
+			return false
+		}
 	}
 	if v.version <= p.checked.Load() {
 		return true

@@ -81,6 +81,7 @@ func TestAProofHoldsFromItsViewUntilARelevantChange(t *testing.T) {
 	made := put("n:a", "n:b", Stored)
 	var f Footprint
 	var p Proof
+	f.Reset()
 	f.DependOn(0, key, Addition)
 	p.Init(made, &f)
 

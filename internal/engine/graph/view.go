@@ -3,6 +3,7 @@ package graph
 import (
 	"iter"
 	"math"
+	"slices"
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
@@ -126,20 +127,32 @@ func (v *View) SourceOf(e store.Edge) Source {
 	return v.SourceByName(e.From, key, e.To)
 }
 
-// HasEdges reports whether n is in a relationship or in history that is in memory.
+// HasEdges reports whether n is in a relationship that has not expired, or in history that is in memory.
 func (v *View) HasEdges(n Node) bool {
-	_, found := v.first(n, 0)
+	_, found := v.firstPresent(n)
 	return found
 }
 
-// Related reports whether an entity is in a relationship.
+// Related reports whether an entity is in a relationship that has not expired.
 func (v *View) Related(entity string) bool {
 	n, known := v.Node(entity)
 	if !known {
 		return false
 	}
-	half, found := v.first(n, 0)
+	half, found := v.firstPresent(n)
 	return found && !half.Key().IsHistory()
+}
+
+func (v *View) firstPresent(n Node) (Half, bool) {
+	half, found := v.first(n, 0)
+	for found && half.Limited() {
+		now := v.Clock.Now().UnixMicro()
+		if slices.ContainsFunc(v.Entries(n, half), func(e Entry) bool { return now < e.Expires }) {
+			break
+		}
+		half, found = v.first(n, half+1)
+	}
+	return half, found
 }
 
 // EdgesFrom yields the edges that start at n.

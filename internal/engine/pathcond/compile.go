@@ -229,8 +229,8 @@ func (b *builder) everyTests(all *Expr) []Move {
 	var prefixes []*Expr
 	for _, branch := range all.Branches() {
 		prefix, label, reversed := branch.LastStep()
-		if label == nil || b.library.named[label.Text] != nil || len(b.library.model.Labels[label.Text].Wildcards()) > 0 {
-			b.err = fmt.Errorf("each branch in all( ) must end in one label that has no wildcard, and %.140q does not", branch)
+		if label == nil || b.library.named[label.Text] != nil {
+			b.err = fmt.Errorf("each branch in all( ) must end in one label, and %.140q does not", branch)
 			return nil
 		}
 		test := Move{Kind: Every, Label: label.Text, Reversed: reversed && !b.library.model.Labels[label.Text].Symmetric}

@@ -1,8 +1,9 @@
 // Package walk finds walks through a graph that satisfy path conditions.
 //
 // It searches the product of the graph and a condition's automaton from both ends,
-// without recursion, visiting each (entity, state) once. A search has three
-// results: found, absent, or an error because it gave up. An error never means absent.
+// visiting each (entity, state) once. A test, such as the right side of "-", is a search
+// within the search. A search has three results: found, absent, or an error because it
+// gave up or cannot tell. An error never means absent.
 package walk
 
 import (
@@ -10,7 +11,6 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/engine/pathcond"
-	"github.com/rppm/rppm/internal/schema"
 )
 
 // A Direction says from which end of a condition a search starts.
@@ -29,6 +29,12 @@ type Program struct {
 	ends   [2][]bool   // by direction, then state
 	// onward has, by direction, the phases that each phase can lead to, itself included.
 	onward [2][phaseCount]phases
+
+	expr    *pathcond.Expr
+	detours []detour
+	guarded bool // some of the detours are tests
+	// lastKeys, unless nil, are those of which every walk follows one backward from its end.
+	lastKeys []graph.Key
 }
 
 // A phase is a state or, in a program with very many, a few that are neighbours.
@@ -79,42 +85,4 @@ type state uint16
 type move struct {
 	key graph.Key
 	to  state
-}
-
-// Bind turns labels into keys. A symmetric label becomes a move each way.
-func Bind(a *pathcond.Automaton, model *schema.Model, labels *graph.Labels) (*Program, error) {
-	count := len(a.Moves)
-	p := &Program{
-		moves:  [2][][]move{make([][]move, count), make([][]move, count)},
-		starts: [2][]state{Forward: {0}},
-		ends:   [2][]bool{a.Final, make([]bool, count)},
-	}
-	p.ends[Backward][0] = true
-	for from, moves := range a.Moves {
-		if a.Final[from] {
-			p.starts[Backward] = append(p.starts[Backward], state(from))
-		}
-		for _, m := range moves {
-			key, err := labels.Key(m.Label)
-			if err != nil {
-				return nil, err
-			}
-			symmetric := model.Labels[m.Label].Symmetric
-			if symmetric || !m.Reversed {
-				p.add(state(from), key, state(m.To))
-			}
-			if symmetric || m.Reversed {
-				p.add(state(from), key.Reverse(), state(m.To))
-			}
-		}
-	}
-	p.close()
-	return p, nil
-}
-
-func (p *Program) add(from state, key graph.Key, to state) {
-	p.moves[Forward][from] = append(p.moves[Forward][from], move{key, to})
-	p.moves[Backward][to] = append(p.moves[Backward][to], move{key.Reverse(), from})
-	p.onward[Forward][p.phaseOf(from)] |= p.phaseOf(to).set()
-	p.onward[Backward][p.phaseOf(to)] |= p.phaseOf(from).set()
 }

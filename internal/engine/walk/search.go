@@ -1,95 +1,44 @@
 package walk
 
 import (
-	"slices"
-
 	"github.com/rppm/rppm/internal/engine/graph"
 )
 
 // A visitID is an index into a side's visits, with the side's direction in the lowest bit.
 type visitID uint32
 
-// Connects reports whether p leads from one node to the other. It always advances
-// the side that will then have cost less, so its cost follows the narrow side.
-//
-// A walk that is still to be found passes a visit that waits on the forward side and,
-// later, one that waits on the backward side. So each side can ignore the phases that
-// the other has closed: for member* ; viewer ; contains*, once the folders above a
-// document are known, nothing goes down from the user's groups into folders.
-func (s *Searcher) Connects(p *Program, from, to graph.Node) (bool, error) {
-	s.begin(p)
-	forward, backward := &s.sides[Forward], &s.sides[Backward]
-	for met := s.start(Forward, from) || s.start(Backward, to); !met; {
-		s.narrow(Forward)
-		s.narrow(Backward)
-		if forward.waiting == 0 || backward.waiting == 0 {
-			s.dependOnAbsence()
-			return false, nil
-		}
-		direction := Forward
-		if s.look(Backward) < s.look(Forward) {
-			direction = Backward
-		}
-		var err error
-		if met, err = s.advance(direction, false); err != nil {
-			return false, err
-		}
-	}
-	s.dependOnWalk()
-	return true, nil
+// noOrigin makes a search pass every test.
+const noOrigin = ^graph.Node(0)
+
+// A frame is one search under way. The searches that its detours need run in the frame within it.
+type frame struct {
+	*Searcher
+	depth int
+	inner *frame
+
+	program *Program
+	origin  graph.Node
+	mode    mode
+	anyEnd  bool // the search stops at the first node where the program can end
+	lenient bool // the search passes each test that would forbid
+
+	sides    [2]side
+	seen     seen
+	followed []list
+	meeting  [2]int32 // where the last walk found joins the sides; noVisit for an unused side
 }
 
-// LeadsAnywhere reports whether p leads from a node to any node.
-func (s *Searcher) LeadsAnywhere(p *Program, from graph.Node) (bool, error) {
-	s.begin(p)
-	s.start(Forward, from)
-	s.meeting = [2]int32{Forward: 0, Backward: noVisit}
-	for found := p.ends[Forward][0]; !found; {
-		if s.sides[Forward].waiting == 0 {
-			s.dependOnAbsence()
-			return false, nil
-		}
-		var err error
-		if found, err = s.advance(Forward, true); err != nil {
-			return false, err
-		}
-	}
-	s.dependOnWalk()
-	return true, nil
+func (f *frame) begin(p *Program, origin graph.Node, m mode) {
+	f.program, f.origin, f.mode, f.anyEnd, f.lenient, f.followed = p, origin, m, false, false, f.followed[:0]
+	f.seen.reset()
+	f.sides[Forward].reset()
+	f.sides[Backward].reset()
 }
 
-// Reach returns, sorted, the nodes that p leads to from any of from; or, Backward,
-// the nodes from which it leads to any of them.
-func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([]graph.Node, error) {
-	s.begin(p)
-	s.start(direction, from...)
-	d := &s.sides[direction]
-	for d.waiting != 0 {
-		if _, err := s.advance(direction, false); err != nil {
-			return nil, err
-		}
-	}
-	var reached []graph.Node
-	for _, v := range d.visits {
-		if p.ends[direction][v.state] {
-			reached = append(reached, v.node)
-		}
-	}
-	slices.Sort(reached)
-	return slices.Compact(reached), nil
-}
-
-func (s *Searcher) begin(p *Program) {
-	s.program, s.followed = p, s.followed[:0]
-	s.seen.reset()
-	s.sides[Forward].reset()
-	s.sides[Backward].reset()
-}
-
-func (s *Searcher) start(direction Direction, nodes ...graph.Node) (met bool) {
+func (f *frame) start(direction Direction, nodes ...graph.Node) (met bool) {
 	for _, n := range nodes {
-		for _, first := range s.program.starts[direction] {
-			if s.reach(direction, visit{node: n, state: first, parent: noVisit}) {
+		for _, first := range f.program.starts[direction] {
+			if f.reach(direction, visit{node: n, state: first, parent: noVisit}) {
 				return true
 			}
 		}
@@ -98,48 +47,56 @@ func (s *Searcher) start(direction Direction, nodes ...graph.Node) (met bool) {
 }
 
 // narrow tells the other side of any phases that this one has closed.
-func (s *Searcher) narrow(direction Direction) {
-	d, other := &s.sides[direction], &s.sides[1-direction]
-	if open := s.program.reachable(direction, d.waiting); open != d.open {
+func (f *frame) narrow(direction Direction) {
+	d, other := &f.sides[direction], &f.sides[1-direction]
+	if open := f.program.reachable(direction, d.waiting); open != d.open {
 		d.open, other.waiting, other.next = open, other.waiting&open, noVisit
 	}
 }
 
-// reach queues a visit if it is new, and reports whether the other side has been there.
-func (s *Searcher) reach(direction Direction, v visit) (met bool) {
-	d := &s.sides[direction]
+// reach queues a visit if it is new, and reports whether the search has found its walk.
+func (f *frame) reach(direction Direction, v visit) (done bool) {
+	d := &f.sides[direction]
 	index := int32(len(d.visits))
-	earlier, found := s.seen.add(v.node, v.state, visitID(index)<<1|visitID(direction))
+	earlier, found := f.seen.add(v.node, v.state, visitID(index)<<1|visitID(direction))
 	if found && Direction(earlier&1) == direction {
 		return false
 	}
 	v.behind = noVisit
 	d.visits = append(d.visits, v)
-	d.enqueue(s.program.phaseOf(v.state), index)
+	d.enqueue(f.program.phaseOf(v.state), index)
 	if found {
-		s.meeting[direction], s.meeting[1-direction] = index, int32(earlier>>1)
-	} else {
-		s.Visited++
+		f.meeting[direction], f.meeting[1-direction] = index, int32(earlier>>1)
+		return true
 	}
-	return found
+	f.Visited++
+	if f.anyEnd && f.program.ends[direction][v.state] {
+		f.meeting[direction] = index
+		return true
+	}
+	return false
 }
 
 // look finds the edges out of a side's next visit, without following them, and
 // returns what the side will have cost once it has.
-func (s *Searcher) look(direction Direction) (cost int) {
-	d := &s.sides[direction]
+func (f *frame) look(direction Direction) (cost int) {
+	d := &f.sides[direction]
 	if d.next != noVisit {
 		return d.spent + d.pending
 	}
-	d.next, d.runs, d.targets, d.keys, d.pending = d.first(direction), d.runs[:0], d.targets[:0], d.keys[:0], 1
-	v, useful := &d.visits[d.next], s.sides[1-direction].open
-	for _, m := range s.program.moves[direction][v.state] {
-		if useful&s.program.phaseOf(m.to).set() == 0 {
+	d.next, d.runs, d.targets, d.keys, d.detours, d.pending = d.first(direction), d.runs[:0], d.targets[:0], d.keys[:0], d.detours[:0], 1
+	v, useful, s := &d.visits[d.next], f.sides[1-direction].open, f.Searcher
+	for _, m := range f.program.moves[direction][v.state] {
+		if useful&f.program.phaseOf(m.to).set() == 0 {
+			continue
+		}
+		if m.key&detourKey != 0 {
+			d.detours, d.pending = append(d.detours, m), d.pending+f.detourCost(direction, v.node, m)
 			continue
 		}
 		d.keys, d.runs = append(d.keys, m.key), s.view.AppendRuns(d.runs, v.node, m.key)
-		if len(s.assumed) > 0 {
-			d.runs = appendAssumed(d.runs, s.assumed[v.node], m.key)
+		if s.extras {
+			d.runs = s.appendExtras(d.runs, v.node, m.key)
 		}
 		for _, run := range d.runs[len(d.targets):] {
 			d.targets = append(d.targets, m.to)
@@ -149,26 +106,17 @@ func (s *Searcher) look(direction Direction) (cost int) {
 	return d.spent + d.pending
 }
 
-func appendAssumed(runs [][]graph.Half, assumed []graph.Half, key graph.Key) [][]graph.Half {
-	for i, half := range assumed {
-		if half.Key() == key {
-			runs = append(runs, assumed[i:i+1])
-		}
-	}
-	return runs
-}
-
-// advance follows the edges out of a side's next visit. It stops when it meets the
-// other side or, if anyEnd is set, arrives in a state that ends the program.
-func (s *Searcher) advance(direction Direction, anyEnd bool) (stopped bool, err error) {
+// advance follows the moves out of a side's next visit, and stops if that completes a walk.
+func (f *frame) advance(direction Direction) (done bool, err error) {
+	s := f.Searcher
 	if err := s.spend(); err != nil {
 		return false, err
 	}
-	d := &s.sides[direction]
-	d.spent = s.look(direction)
+	d := &f.sides[direction]
+	d.spent = f.look(direction)
 	from := d.visits[d.next]
 	for _, key := range d.keys {
-		s.followed = append(s.followed, list{from.node, key})
+		f.followed = append(f.followed, list{from.node, key})
 	}
 	for i, run := range d.runs {
 		to := d.targets[i]
@@ -177,15 +125,19 @@ func (s *Searcher) advance(direction Direction, anyEnd bool) (stopped bool, err 
 				return false, err
 			}
 			s.Considered++
-			if s.reach(direction, visit{node: half.Far(), state: to, parent: d.next, key: half.Key()}) {
-				return true, nil
+			if half.Limited() && !f.mode.accepts(s.judge(from.node, half).holds) {
+				continue
 			}
-			if anyEnd && s.program.ends[direction][to] {
-				s.meeting[direction] = int32(len(d.visits) - 1)
+			if f.reach(direction, visit{node: half.Far(), state: to, parent: d.next, key: half.Key()}) {
 				return true, nil
 			}
 		}
 	}
-	d.dequeue(s.program.phaseOf(from.state))
+	for _, m := range d.detours {
+		if done, err := f.takeDetour(direction, from.node, m); done || err != nil {
+			return done, err
+		}
+	}
+	d.dequeue(f.program.phaseOf(from.state))
 	return false, nil
 }

@@ -9,7 +9,7 @@ import (
 // A visit is an entity reached in some state.
 type visit struct {
 	node   graph.Node
-	key    graph.Key // of the edge from the parent
+	key    graph.Key // of the move from the parent
 	parent int32     // the visit before it on the same side, or noVisit
 	behind int32     // the next in its queue, or noVisit
 	state  state
@@ -30,6 +30,7 @@ type side struct {
 	runs    [][]graph.Half
 	targets []state // for each run
 	keys    []graph.Key
+	detours []move
 	pending int // the cost of following the runs
 
 	spent int

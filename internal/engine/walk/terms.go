@@ -1,0 +1,144 @@
+package walk
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/schema/condition"
+)
+
+// maxDoubts is as many as an error can name and still be read.
+const maxDoubts = 3
+
+// A truth is a value of Kleene's logic. Its "or" is max, and its "and" is min.
+type truth uint8
+
+const (
+	no truth = iota
+	maybe
+	yes
+)
+
+// A mode says how a search takes an edge that may hold. What is certain is true, and
+// what is not possible is false. The second search runs only if the first met such an edge.
+type mode truth
+
+const (
+	possible = mode(maybe)
+	certain  = mode(yes)
+)
+
+func (m mode) accepts(t truth) bool { return t >= truth(m) }
+func (m mode) opposite() mode       { return possible + certain - m }
+
+// A standing says of an edge whether it has not expired, and whether its condition is true as well.
+type standing struct{ present, holds truth }
+
+func (s *standing) add(copy standing) {
+	s.present, s.holds = max(s.present, copy.present), max(s.holds, copy.holds)
+}
+
+// An Unknown is the error of a search whose result depends on edges that may or may not hold.
+type Unknown struct {
+	doubts []string
+}
+
+func (u *Unknown) Error() string { return strings.Join(u.doubts, "; ") }
+
+type doubt struct {
+	edge   link
+	reason string
+}
+
+// A link is an edge, from its start.
+type link struct {
+	from, to graph.Node
+	key      graph.Key
+}
+
+func linkOf(n graph.Node, half graph.Half) link {
+	if half.Key().Backward() {
+		return link{half.Far(), n, half.Key().Reverse()}
+	}
+	return link{n, half.Far(), half.Key()}
+}
+
+func (s *Searcher) unknownIf(depends bool, err error) error {
+	if err != nil || !depends {
+		return err
+	}
+	u := &Unknown{}
+	for _, d := range s.doubts {
+		u.doubts = append(u.doubts, fmt.Sprintf("cannot tell whether %s %s %s holds: %s", s.Name(d.edge.from), s.view.Labels.Name(d.edge.key), s.Name(d.edge.to), d.reason))
+	}
+	return u
+}
+
+// judge weighs the copies of an edge that has terms.
+func (s *Searcher) judge(n graph.Node, half graph.Half) (all standing) {
+	var reason string
+	for _, entries := range s.entries(n, half) {
+		for i := 0; i < len(entries) && all.holds != yes; i++ {
+			one, why := s.judgeCopy(&entries[i])
+			if all.add(one); why != "" {
+				reason = why
+			}
+		}
+	}
+	// One edge for each reason says all that a caller needs in order to mend its request.
+	if all.holds == maybe || all.present == maybe {
+		if len(s.doubts) < maxDoubts && !slices.ContainsFunc(s.doubts, func(d doubt) bool { return d.reason == reason }) {
+			s.doubts = append(s.doubts, doubt{linkOf(n, half), reason})
+		}
+	}
+	return all
+}
+
+func (s *Searcher) entries(n graph.Node, half graph.Half) (entries [2][]graph.Entry) {
+	if entries[0] = s.view.Entries(n, half); s.seeClaims {
+		entries[1] = s.claimedTerms[linkOf(n, half)]
+	}
+	return entries
+}
+
+func (s *Searcher) judgeCopy(e *graph.Entry) (result standing, reason string) {
+	if e.Expires != graph.Never {
+		if !s.timed {
+			s.now, s.timed = s.view.Clock.Now().UnixMicro(), true
+		}
+		if s.Footprint.DependOnTime(s.now, e.Expires); s.now >= e.Expires {
+			return standing{}, ""
+		}
+	}
+	result = standing{yes, yes}
+	if e.Unknown {
+		result, reason = standing{maybe, maybe}, "its expiry cannot be read"
+	}
+	if clause, conditional := e.Clause(); conditional {
+		switch r := s.evaluate(clause); {
+		case r.Unknown != "":
+			result.holds, reason = maybe, "condition "+clause.Condition+": "+r.Unknown
+		case !r.Holds:
+			result.holds = no
+		}
+	}
+	return result, reason
+}
+
+func (s *Searcher) evaluate(clause graph.Clause) condition.Result {
+	result, done := s.clauses[clause]
+	if done {
+		return result
+	}
+	result.Unknown = "the model lacks it"
+	if c := s.view.Setup.Model.Conditions[clause.Condition]; c != nil {
+		result = c.Evaluate(clause.Params, s.Params)
+	}
+	// Even the least evaluation takes as long as this many steps.
+	const baseCost = 32
+	s.charge(baseCost + result.Cost)
+	s.clauses[clause], s.Footprint.Fleeting = result, s.Footprint.Fleeting || result.ReadRequest
+	return result
+}
