@@ -12,66 +12,64 @@ import (
 )
 
 // maxNamedPaths also bounds how deep they can refer to one another.
-const maxNamedPaths = 1024
+const maxNamedPaths = 8192
+
+// A pathCompiler is the part of a compiler that all of a policy's paths share.
+type pathCompiler struct {
+	library *pathcond.Library // nil if a named path has a fault
+	binder  walk.Binder
+	noted   map[*pathcond.Automaton]bool // those whose history has been noted
+}
 
 func (c *compiler) compileNamedPaths() {
-	c.named = map[string]*pathcond.Expr{}
 	if len(c.spec.Paths) > maxNamedPaths {
 		c.problems.Addf("policy.paths", "there are %d named paths; the limit is %d", len(c.spec.Paths), maxNamedPaths)
 		return
 	}
+	named, before := map[string]*pathcond.Expr{}, len(c.problems)
 	for _, name := range slices.Sorted(maps.Keys(c.spec.Paths)) {
 		field := "policy.paths." + name
 		c.problems.Add(field, schema.CheckName(name))
 		if _, isLabel := c.model.Labels[name]; isLabel || schema.Reserved(name) {
 			c.problems.Addf(field, "a path cannot be named %q: that is a label, or a word of the path language", name)
+		} else if e := c.parse(field, c.spec.Paths[name]); e != nil {
+			named[name] = e
 		}
-		c.resolve(name, map[string]bool{})
+	}
+	library, faults := pathcond.NewLibrary(c.model, named)
+	for _, fault := range faults {
+		fault.Field = "policy.paths." + fault.Field
+		c.problems = append(c.problems, fault)
+	}
+	if len(c.problems) == before {
+		c.paths = pathCompiler{library, walk.Binder{Model: c.model, Labels: c.labels}, map[*pathcond.Automaton]bool{}}
 	}
 }
 
-// resolve parses a named path, once, after those that it refers to.
-func (c *compiler) resolve(name string, open map[string]bool) *pathcond.Expr {
-	if e, done := c.named[name]; done {
-		return e
-	}
-	open[name] = true
-	c.named[name] = c.parse("policy.paths."+name, c.spec.Paths[name], open)
-	delete(open, name)
-	return c.named[name]
-}
-
-// parse returns nil if the path, or one that it refers to, has a fault.
-// The named paths in open are those whose text led here.
-func (c *compiler) parse(field, text string, open map[string]bool) *pathcond.Expr {
+// parse returns nil if the path has a fault.
+func (c *compiler) parse(field, text string) *pathcond.Expr {
 	e, err := pathcond.Parse(text)
 	if err != nil {
 		c.problems.Add(field, err)
 		return nil
 	}
-	sound := true
+	before := len(c.problems)
 	for leaf := range e.Leaves() {
-		_, isNamed := c.spec.Paths[leaf.Text]
-		if fault := c.checkLeaf(leaf, open); fault != "" {
+		if fault := c.checkLeaf(leaf); fault != "" {
 			c.problems = append(c.problems, problem.Problem{Field: field, Offset: leaf.Column, Message: fault})
-			sound = false
-		} else if isNamed && (len(c.spec.Paths) > maxNamedPaths || c.resolve(leaf.Text, open) == nil) {
-			sound = false
 		}
 	}
-	if !sound {
+	if len(c.problems) > before {
 		return nil
 	}
 	return e
 }
 
-func (c *compiler) checkLeaf(leaf *pathcond.Expr, open map[string]bool) (fault string) {
+func (c *compiler) checkLeaf(leaf *pathcond.Expr) (fault string) {
 	_, isLabel := c.model.Labels[leaf.Text]
 	_, isNamed := c.spec.Paths[leaf.Text]
 	kind, argument, isHistory := schema.SplitHistoryLabel(leaf.Text)
 	switch {
-	case open[leaf.Text]:
-		return fmt.Sprintf("path %q refers to itself; repeat a step with + or * instead", leaf.Text)
 	case isHistory && c.derivedFault(leaf.Text) != "":
 		return c.derivedFault(leaf.Text)
 	case isLabel || isNamed || argument == schema.Any || schema.TakesAction(kind):
@@ -80,7 +78,7 @@ func (c *compiler) checkLeaf(leaf *pathcond.Expr, open map[string]bool) (fault s
 		return `"always" is a whole condition, and cannot be part of a path`
 	case !isHistory:
 		known := slices.AppendSeq(c.model.LabelNames(), maps.Keys(c.spec.Paths))
-		return fmt.Sprintf("unknown label or path %q%s", leaf.Text, problem.Suggest(leaf.Text, known))
+		return fmt.Sprintf("unknown label or path %q%s", leaf.Text, c.suggestLeaf(leaf.Text, known))
 	}
 	var walls []string
 	for _, w := range c.spec.ChineseWalls {
@@ -92,28 +90,40 @@ func (c *compiler) checkLeaf(leaf *pathcond.Expr, open map[string]bool) (fault s
 	return ""
 }
 
+func (c *compiler) suggestLeaf(text string, known []string) string {
+	// Each suggestion looks at every name, and nobody reads thousands of them.
+	const maxSuggestions = 100
+	if len(c.problems) > maxSuggestions {
+		return ""
+	}
+	for i := range text {
+		if text[i] == '-' && slices.Contains(known, text[:i]) && (i == len(text)-1 || slices.Contains(known, text[i+1:])) {
+			return `; to subtract, put a space before "-"`
+		}
+	}
+	return problem.Suggest(text, known)
+}
+
 // program compiles a path, and notes the history that it reads. It returns nil after a fault.
 func (c *compiler) program(field, text string) *walk.Program {
-	e := c.parse(field, text, map[string]bool{})
-	if e == nil {
+	e := c.parse(field, text)
+	if e == nil || c.paths.library == nil {
 		return nil
 	}
-	automaton, err := pathcond.Compile(e, c.named)
+	automaton, err := c.paths.library.Compile(e)
 	if err != nil {
 		c.problems.Add(field, err)
 		return nil
 	}
-	for _, moves := range automaton.Moves {
-		for _, move := range moves {
-			if kind, argument, isHistory := schema.SplitHistoryLabel(move.Label); isHistory {
-				c.readLabels[move.Label] = true
-				if argument != schema.Any && schema.TakesAction(kind) {
-					c.actions[argument] = true
-				}
+	for move := range automaton.AllMoves(c.paths.noted) {
+		if kind, argument, isHistory := schema.SplitHistoryLabel(move.Label); isHistory {
+			c.readLabels[move.Label] = true
+			if argument != schema.Any && schema.TakesAction(kind) {
+				c.actions[argument] = true
 			}
 		}
 	}
-	program, err := walk.Bind(automaton, c.model, c.labels)
+	program, err := c.paths.binder.Bind(automaton)
 	c.problems.Add(field, err)
 	return program
 }
