@@ -27,6 +27,7 @@ const (
 // A pair is what principal matching is asked about.
 type pair struct {
 	subject, object string
+	action          string // only if it chooses which principals are tried
 	// assumed stands for the request's own relationships, so that no other request gets their result.
 	assumed assumedDigest
 }
@@ -76,13 +77,16 @@ func newCache(options CacheOptions) *cache {
 	return c
 }
 
-func (c *cache) keyOf(r *Request) cacheKey {
+func (c *cache) keyOf(r *Request, policy *Policy) cacheKey {
 	if c == nil {
 		return cacheKey{}
 	}
 	key := cacheKey{pair: pair{subject: r.Subject, object: r.Object}}
 	subjectHash := maphash.String(c.seed, r.Subject)
 	key.hash = subjectHash*31 + maphash.String(c.seed, r.Object)
+	if policy.rulesByName != nil {
+		key.action, key.hash = r.Action, key.hash*31+maphash.String(c.seed, r.Action)
+	}
 	if len(r.Relationships) > 0 {
 		key.assumed = digestAssumed(r, key.hash)
 		key.hash = key.hash*31 + binary.LittleEndian.Uint64(key.assumed[:])
@@ -136,7 +140,7 @@ func (c *cache) newEdge(key cacheKey, v *evaluation) *cachingEdge {
 
 // put stores what an evaluation on a settled view has just matched.
 func (c *cache) put(key cacheKey, v *evaluation) {
-	if c == nil {
+	if c == nil || v.matcher.Footprint.Fleeting {
 		return
 	}
 	edge := c.newEdge(key, v)

@@ -19,6 +19,8 @@ type finder struct {
 	sought end
 	prefix string // "type:"
 
+	named map[string]bool // by the request's contextual relationships
+
 	found    []string
 	foundAll bool
 }
@@ -38,7 +40,7 @@ func (p *Policy) candidates(ctx context.Context, view *graph.View, request Reque
 	if err != nil {
 		return nil, err
 	}
-	s, err := p.searcher(ctx, view, request.Relationships)
+	s, err := p.searcher(ctx, view, &request)
 	if err != nil {
 		return nil, err
 	}
@@ -46,6 +48,12 @@ func (p *Policy) candidates(ctx context.Context, view *graph.View, request Reque
 	// Only conditions without the sought end are tested, so one node can stand for both.
 	f := &finder{matcher: matcher{Searcher: s, subject: s.Node(given), object: s.Node(given)}, policy: p, view: view, sought: sought, prefix: typ + ":"}
 
+	f.named = map[string]bool{}
+	for _, e := range request.Contextual {
+		if e.Expires.IsZero() || view.Clock.Now().Before(e.Expires) {
+			f.named[e.From], f.named[e.To] = true, true
+		}
+	}
 	principals := f.allowedPrincipals(plan, given)
 	for i := range p.principals {
 		if rule := &p.principals[i]; principals[rule.name] && !f.foundAll {
@@ -76,10 +84,8 @@ func (f *finder) allowedPrincipals(plan *plan, given string) map[string]bool {
 
 func (f *finder) addMatches(rule *principalRule) error {
 	touches := func(c condition) bool { return c.from == f.sought || c.to == f.sought }
-	if holds, err := f.all(slices.DeleteFunc(slices.Clone(rule.match), touches), true); !holds {
-		return err
-	}
-	if holds, err := f.all(slices.DeleteFunc(slices.Clone(rule.unless), touches), false); !holds {
+	holds, err := f.satisfies(slices.DeleteFunc(slices.Clone(rule.match), touches), slices.DeleteFunc(slices.Clone(rule.unless), touches))
+	if !holds && !isUnknown(err) {
 		return err
 	}
 	var fewest []graph.Node
@@ -92,7 +98,7 @@ func (f *finder) addMatches(rule *principalRule) error {
 		if !touches(c) || start == f.sought || start == anyEnd {
 			continue
 		}
-		reached, err := f.Reach(c.program, direction, f.node(start))
+		reached, err := f.Candidates(c.program, direction, f.node(start))
 		if err != nil {
 			return err
 		}
@@ -115,13 +121,15 @@ func (f *finder) addAll() {
 	for n := range f.view.Nodes() {
 		f.add(n)
 	}
-	for entity := range f.policy.entities {
-		f.add(f.Node(entity))
+	for _, entities := range [...]map[string]bool{f.policy.entities, f.named} {
+		for entity := range entities {
+			f.add(f.Node(entity))
+		}
 	}
 }
 
 func (f *finder) add(n graph.Node) {
-	if name := f.Name(n); strings.HasPrefix(name, f.prefix) && (f.view.HasEdges(n) || f.policy.entities[name]) {
+	if name := f.Name(n); strings.HasPrefix(name, f.prefix) && (f.view.HasEdges(n) || f.policy.entities[name] || f.named[name]) {
 		f.found = append(f.found, name)
 	}
 }

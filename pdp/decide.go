@@ -204,10 +204,10 @@ func (e *Engine) evaluate(ctx context.Context, v *evaluation, view *graph.View, 
 	}
 	defer v.release()
 	cache := e.cache
-	if !view.Cacheable() {
+	if !view.Cacheable() || len(request.Contextual) > 0 {
 		cache = nil
 	}
-	key := cache.keyOf(&request)
+	key := cache.keyOf(&request, v.policy)
 	if v.Principals, v.CacheHit = cache.get(key, view, v.policy, mode); !v.CacheHit {
 		if err := v.matchPrincipals(ctx); err != nil {
 			return err

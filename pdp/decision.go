@@ -23,6 +23,13 @@ type Request struct {
 	// Relationships hold for this request alone, such as the roles in a token.
 	Relationships []pip.Relationship
 
+	// Contextual relationships hold for this request alone too. They may have terms,
+	// and a wall's paths do not see them. A request that has any is not cached.
+	Contextual []pip.Edge
+
+	// Params are the request's values for the parameters of conditions.
+	Params map[string]any
+
 	// PostCheck, if set, runs on a permit before it is recorded.
 	PostCheck PostCheck
 
@@ -44,7 +51,7 @@ type Outcome uint8
 
 // The four outcomes.
 const (
-	Indeterminate Outcome = iota // no answer: a failure, a deadline or a spent budget
+	Indeterminate Outcome = iota // no answer: a failure, a deadline, a spent budget or a missing parameter
 	NotApplicable                // no rule applies
 	Deny
 	Permit
@@ -103,6 +110,8 @@ type Walk struct {
 	Path  string
 	Start string // empty for "always"
 	Steps []Step
+	// Also are the further walks that "&" and all( ) required along this one.
+	Also []Walk
 }
 
 // A Step follows one edge to the entity To.
@@ -110,4 +119,10 @@ type Step struct {
 	Label    string
 	To       string
 	Reversed bool // the edge points from To back along the walk
+	// Wildcard is the type:* at which the edge really starts, if it stands for an entity of the walk.
+	Wildcard string
+	// Terms gives in words the condition and the expiry of the copy of the edge that held.
+	Terms string
+	// HeldBy names that copy's file or table, or is "the request". It is empty for the store.
+	HeldBy string
 }

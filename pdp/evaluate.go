@@ -5,13 +5,9 @@ import (
 	"fmt"
 
 	"github.com/rppm/rppm/internal/engine/graph"
-	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pip"
 )
-
-// maxRequestRelationships is more groups than fit in a token that fits in a header.
-const maxRequestRelationships = 4096
 
 // An evaluation takes a request through the stages of a decision, on one view. It changes nothing.
 type evaluation struct {
@@ -70,36 +66,17 @@ func (v *evaluation) prepare(ctx context.Context) (err error) {
 	if err := v.policy.model.CheckEntity(v.request.Object); err != nil {
 		return invalid("object", err)
 	}
-	s, err := v.policy.searcher(ctx, v.view, v.request.Relationships)
+	s, err := v.policy.searcher(ctx, v.view, &v.request)
 	if err == nil {
 		v.matcher = matcher{Searcher: s, subject: s.Node(v.request.Subject), object: s.Node(v.request.Object)}
 	}
 	return err
 }
 
-func (p *Policy) searcher(ctx context.Context, view *graph.View, assumed []pip.Relationship) (*walk.Searcher, error) {
-	const part = "the request's relationships"
-	if len(assumed) > maxRequestRelationships {
-		return nil, invalid(part, fmt.Errorf("there are %d; the limit is %d", len(assumed), maxRequestRelationships))
-	}
-	s := walk.New(ctx, view, p.budget)
-	for _, r := range assumed {
-		if err := p.model.CheckEdge(r.From, r.Label, r.To); err != nil {
-			s.Release()
-			return nil, invalid(part, err)
-		}
-		// A label with no key is in no path.
-		if key, used := view.Labels.Find(r.Label); used {
-			s.Assume(r.From, key, r.To)
-		}
-	}
-	return s, nil
-}
-
 // matchPrincipals is the first stage, without the cache.
 func (v *evaluation) matchPrincipals(ctx context.Context) (err error) {
 	if err = v.prepare(ctx); err == nil {
-		v.Principals, err = v.policy.match(&v.matcher, nil)
+		err = v.match(&v.matcher, nil)
 	}
 	return err
 }

@@ -21,8 +21,8 @@ func (v *evaluation) matchWithWalks() (matches []Match, err error) {
 			}
 			shown = v.spell(found)
 		}
-		shown.Path, walks = c.path, append(walks, Walk{})
-		walks[len(walks)-1] = shown
+		shown.Path = c.path
+		walks = append(walks, shown)
 		return nil
 	}
 	err = v.match(&m, func(index int, holds bool) {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pip"
 )
@@ -38,34 +37,17 @@ func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, err
 		x.Reason = err.Error()
 		return x, err
 	}
-	_, v.CacheHit = e.cache.get(e.cache.keyOf(&request), view, v.policy, peekCache)
+	if len(request.Contextual) == 0 {
+		_, v.CacheHit = e.cache.get(e.cache.keyOf(&request, v.policy), view, v.policy, peekCache)
+	}
 	x.Decision, x.Reason = v.Decision, v.reason()
+	if v.Outcome == NotApplicable {
+		x.Reason += v.exclusion()
+	}
 	if v.breach != nil && v.breach.history.Label != "" {
 		x.History = e.dated(ctx, v.breach.history)
 	}
 	return x, nil
-}
-
-func (v *evaluation) matchWithWalks() (matches []Match, err error) {
-	var walks []Walk
-	m := v.matcher
-	m.onWalk = func(c condition, start graph.Node) {
-		w := Walk{Path: c.path}
-		if c.program != nil {
-			w.Start = m.Name(start)
-			for _, step := range m.LastWalk() {
-				w.Steps = append(w.Steps, Step{Label: v.view.Labels.Name(step.Key), To: m.Name(step.To), Reversed: step.Key.Backward()})
-			}
-		}
-		walks = append(walks, w)
-	}
-	v.Principals, err = v.policy.match(&m, func(index int, holds bool) {
-		if holds {
-			matches = append(matches, Match{Principal: v.policy.principals[index].name, Rule: index, Walks: walks})
-		}
-		walks = nil
-	})
-	return matches, err
 }
 
 func (v *evaluation) reason() string {

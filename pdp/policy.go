@@ -11,7 +11,6 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
-	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -24,6 +23,7 @@ const defaultWorkBudget = 2_000_000
 const (
 	allMatch      = "all-match"
 	firstMatch    = "first-match"
+	asNeeded      = "as-needed"
 	denyOverride  = "deny-override"
 	allowOverride = "allow-override"
 )
@@ -36,8 +36,10 @@ type Policy struct {
 	source []byte  // the Spec as JSON, out of reach of the caller's later changes
 	origin *Policy // of one that is bound to a graph: what Compile returned
 
-	principals []principalRule
-	firstOnly  bool
+	principals  []principalRule
+	everyRule   []int            // the indexes of principals
+	rulesByName map[string][]int // the same by name, if only those that a request needs are tried
+	firstOnly   bool
 	// matching identifies all that principal matching depends on, but for the
 	// graph. Policies that agree in it can share caching edges.
 	matching unique.Handle[string]
@@ -99,7 +101,7 @@ func compile(checked *schema.Model, spec Spec, labels *graph.Labels, outside []a
 	if spec.WorkBudget < 0 {
 		c.problems.Addf("policy.work_budget", "the work budget must be positive")
 	}
-	c.firstOnly = c.oneOf("policy.matching", cmp.Or(spec.Matching, allMatch), allMatch, firstMatch) == firstMatch
+	c.firstOnly = c.oneOf("policy.matching", cmp.Or(spec.Matching, allMatch), allMatch, firstMatch, asNeeded) == firstMatch
 	c.conflict = c.oneOf("policy.conflict", cmp.Or(spec.Conflict, denyOverride), denyOverride, allowOverride, firstMatch)
 	c.compileNamedPaths()
 	c.compilePrincipals()
@@ -110,7 +112,11 @@ func compile(checked *schema.Model, spec Spec, labels *graph.Labels, outside []a
 		return nil, c.problems
 	}
 
-	c.matching = unique.Make(fmt.Sprintf("%#v %#v %#v %v %d", *checked, spec.Paths, spec.Principals, c.firstOnly, c.budget))
+	matching := fmt.Sprintf("%#v %#v %#v %v %d", *checked, spec.Paths, spec.Principals, c.firstOnly, c.budget)
+	if spec.Matching == asNeeded {
+		matching += fmt.Sprintf(" %#v", spec.Rules)
+	}
+	c.matching = unique.Make(matching)
 	c.reads = slices.Sorted(maps.Keys(c.readLabels))
 	c.plans = map[string]*plan{}
 	for action := range c.actions {
@@ -124,7 +130,7 @@ type compiler struct {
 	spec       Spec
 	labels     *graph.Labels
 	problems   problem.List
-	named      map[string]*pathcond.Expr // nil for one that is broken
+	paths      pathCompiler
 	readLabels map[string]bool
 	actions    map[string]bool
 }

@@ -76,7 +76,7 @@ type preemptor struct {
 }
 
 type activeSubject struct {
-	name          string
+	name, action  string
 	relationships []pip.Relationship // of its last request
 	due           bool
 	next          int // the target where its pass goes on
@@ -94,7 +94,7 @@ func (p *preemptor) enter(r *Request) *preemptor {
 	if !slices.Equal(subject.relationships, r.Relationships) {
 		subject.relationships = slices.Clone(r.Relationships)
 	}
-	if subject.name = r.Subject; !subject.due && time.Since(subject.finished) >= refreshAfter {
+	if subject.name, subject.action = r.Subject, r.Action; !subject.due && time.Since(subject.finished) >= refreshAfter {
 		subject.due = true
 		select {
 		case p.wake <- struct{}{}:
@@ -147,7 +147,7 @@ func (p *preemptor) pass(ctx context.Context, idle func() bool) bool {
 
 	for _, subject := range slices.Backward(due) {
 		p.mu.Lock()
-		request := Request{Subject: subject.name, Relationships: subject.relationships}
+		request := Request{Subject: subject.name, Action: subject.action, Relationships: subject.relationships}
 		p.mu.Unlock()
 		for ; subject.next < len(p.targets); subject.next++ {
 			if !idle() {
@@ -188,8 +188,11 @@ func (e *Engine) guess(ctx context.Context, request Request) {
 	if err != nil {
 		return
 	}
-	v := evaluation{request: request, view: view, policy: view.Setup.Policy.(*Policy)}
-	key := e.cache.keyOf(&request)
+	var v evaluation
+	if v.start(view, request) != nil {
+		return
+	}
+	key := e.cache.keyOf(&request, v.policy)
 	if _, hit := e.cache.get(key, view, v.policy, peekCache); hit {
 		return
 	}
@@ -202,8 +205,8 @@ func (e *Engine) guess(ctx context.Context, request Request) {
 	ctx, cancel := context.WithTimeout(ctx, guessTimeout)
 	defer cancel()
 	defer v.release()
-	if v.matchPrincipals(ctx) != nil {
-		return // the request, if it comes, will meet the same error
+	if v.matchPrincipals(ctx) != nil || v.matcher.Footprint.Fleeting {
+		return // the request, if it comes, will have to search for itself
 	}
 	edge := e.cache.newEdge(key, &v)
 	key.shard.mu.Lock()

@@ -18,7 +18,8 @@ type Page struct {
 
 // SearchSubjects returns the known entities of a type that a dry run of the request
 // would permit as its subject. An entity is known if it is in a relationship, in history
-// that the policy reads, or in the policy. A search that cannot finish returns only an error.
+// that the policy reads, in the policy, or in request.Contextual. A search that cannot finish,
+// or cannot tell whether some entity is permitted, returns only an error.
 func (e *Engine) SearchSubjects(ctx context.Context, request Request, typ string, page Page) ([]string, error) {
 	return e.searchEntities(ctx, request, subjectEnd, typ, page)
 }

@@ -2,7 +2,8 @@ package pdp
 
 // A Spec is a policy as users write it: the policy section of a configuration file.
 type Spec struct {
-	// Matching is "all-match" (the default) or "first-match".
+	// Matching is "all-match" (the default), "first-match", or "as-needed", which is
+	// all-match among the principals that have a rule for the request's action and object.
 	Matching string `yaml:"matching"`
 	// Conflict is "deny-override" (the default), "allow-override" or "first-match".
 	Conflict string `yaml:"conflict"`

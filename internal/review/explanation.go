@@ -35,20 +35,6 @@ type Match struct {
 	Walks     []Walk `json:"walks"`
 }
 
-// A Walk is a pdp.Walk.
-type Walk struct {
-	Path  string `json:"path"`
-	Start string `json:"start,omitempty"`
-	Steps []Step `json:"steps"`
-}
-
-// A Step is a pdp.Step.
-type Step struct {
-	Label    string `json:"label"`
-	To       string `json:"to"`
-	Reversed bool   `json:"reversed,omitempty"`
-}
-
 // Explain puts what Engine.Explain returned into the API's form.
 func Explain(request pdp.Request, x pdp.Explanation, err error) Explanation {
 	reply := Explanation{
@@ -66,11 +52,7 @@ func Explain(request pdp.Request, x pdp.Explanation, err error) Explanation {
 	for _, m := range x.Matches {
 		match := Match{Principal: m.Principal, Rule: m.Rule}
 		for _, w := range m.Walks {
-			steps := make([]Step, len(w.Steps))
-			for i, step := range w.Steps {
-				steps[i] = Step(step)
-			}
-			match.Walks = append(match.Walks, Walk{w.Path, w.Start, steps})
+			match.Walks = append(match.Walks, walkOf(w))
 		}
 		reply.Matches = append(reply.Matches, match)
 	}
@@ -84,10 +66,7 @@ func (x Explanation) Text() string {
 	for _, m := range x.Matches {
 		fmt.Fprintf(&text, "\nprincipal %s (principals[%d])\n", m.Principal, m.Rule)
 		for _, w := range m.Walks {
-			fmt.Fprintf(&text, "  %s\n", w.Path)
-			if w.Start != "" {
-				fmt.Fprintf(&text, "    %s\n", w)
-			}
+			w.write(&text, "  ", "")
 		}
 	}
 	if x.DecidedBy == "" {
@@ -102,18 +81,6 @@ func (x Explanation) Text() string {
 	return text.String()
 }
 
-func (w Walk) String() string {
-	text := []string{w.Start}
-	for _, step := range w.Steps {
-		if step.Reversed {
-			text = append(text, "<-"+step.Label+"-", step.To)
-		} else {
-			text = append(text, "-"+step.Label+"->", step.To)
-		}
-	}
-	return strings.Join(text, " ")
-}
-
 // Diagram draws the walks, and the history edge behind a constraint.
 func (x Explanation) Diagram() *Diagram {
 	d := &Diagram{}
@@ -121,15 +88,7 @@ func (x Explanation) Diagram() *Diagram {
 	d.AddNode(x.Object)
 	for _, m := range x.Matches {
 		for _, w := range m.Walks {
-			at := w.Start
-			for _, step := range w.Steps {
-				edge := pip.Relationship{From: at, Label: step.Label, To: step.To}
-				if step.Reversed {
-					edge.From, edge.To = edge.To, edge.From
-				}
-				d.AddEdge(edge, false)
-				at = step.To
-			}
+			w.draw(d)
 		}
 	}
 	if x.History != nil {

@@ -36,18 +36,21 @@ type Move struct {
 	To       int
 }
 
-// AllMoves yields the moves of a and of the automata that it uses.
-func (a *Automaton) AllMoves() iter.Seq[Move] {
+// AllMoves yields the moves of a and of the automata that it uses, but not of those in seen. It adds them to that.
+func (a *Automaton) AllMoves(seen map[*Automaton]bool) iter.Seq[Move] {
 	return func(yield func(Move) bool) {
-		seen := map[*Automaton]bool{a: true, nil: true}
 		for queue := []*Automaton{a}; len(queue) > 0; queue = queue[1:] {
+			if seen[queue[0]] {
+				continue
+			}
+			seen[queue[0]] = true
 			for _, moves := range queue[0].Moves {
 				for _, move := range moves {
 					if !yield(move) {
 						return
 					}
-					if !seen[move.Other] {
-						seen[move.Other], queue = true, append(queue, move.Other)
+					if move.Other != nil {
+						queue = append(queue, move.Other)
 					}
 				}
 			}

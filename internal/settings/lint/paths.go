@@ -12,6 +12,7 @@ import (
 func (l *linter) impossiblePaths() {
 	g := l.types
 	for _, path := range l.paths() {
+		l.idleExclusions(path.field, path.expr)
 		parts := []*pathcond.Expr{path.expr}
 		if path.expr.Op == pathcond.Sequence {
 			parts = path.expr.Parts
@@ -37,6 +38,19 @@ func (l *linter) impossiblePaths() {
 			break
 		}
 		l.warnings = append(l.warnings, warning)
+	}
+}
+
+// idleExclusions finds a ban that can never apply, such as one that runs the wrong way.
+func (l *linter) idleExclusions(field string, e *pathcond.Expr) {
+	for i, part := range e.Parts {
+		l.idleExclusions(field, part)
+		if e.Op != pathcond.Except || i == 0 {
+			continue
+		}
+		if kept := l.types.of(e.Parts[0]); !kept.empty() && l.types.intersection(kept, l.types.of(part)).empty() {
+			l.warnings.Addf(field, "subtracting %q changes nothing: it never joins the types that %q does", part, e.Parts[0])
+		}
 	}
 }
 

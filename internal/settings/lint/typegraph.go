@@ -1,6 +1,7 @@
 package lint
 
 import (
+	"maps"
 	"math/big"
 	"slices"
 	"strings"
@@ -9,12 +10,15 @@ import (
 	"github.com/rppm/rppm/internal/schema"
 )
 
-// A typeGraph runs paths over the permissible relationship graph. A path can be
-// satisfied in some system graph exactly when it can be here.
+// A typeGraph runs paths over the permissible relationship graph. A path that
+// cannot be satisfied here cannot be in any system graph.
 type typeGraph struct {
 	model *schema.Model
 	paths map[string]string
 	named map[string]relation
+	// A recursive path is worked out in rounds, each starting from what the last found.
+	done          map[string]bool // in this round; false while under way
+	looped, grown bool
 }
 
 // A typeSet has a bit for each type. A relation has, for each type, the set that it leads to.
@@ -24,7 +28,14 @@ type (
 )
 
 func newTypeGraph(model *schema.Model, paths map[string]string) *typeGraph {
-	return &typeGraph{model: model, paths: paths, named: map[string]relation{}}
+	g := &typeGraph{model: model, paths: paths, named: map[string]relation{}}
+	for again := true; again; again = g.looped && g.grown {
+		g.done, g.grown = map[string]bool{}, false
+		for _, name := range slices.Sorted(maps.Keys(paths)) {
+			g.ofName(name)
+		}
+	}
+	return g
 }
 
 func (g *typeGraph) index(typ string) int { return slices.Index(g.model.Types, typ) }
@@ -65,6 +76,14 @@ func (g *typeGraph) nothing() relation { return g.build(func(int) typeSet { retu
 
 func (g *typeGraph) union(a, b relation) relation {
 	return g.build(func(i int) typeSet { return new(big.Int).Or(a[i], b[i]) })
+}
+
+func (g *typeGraph) intersection(a, b relation) relation {
+	return g.build(func(i int) typeSet { return new(big.Int).And(a[i], b[i]) })
+}
+
+func (r relation) empty() bool {
+	return !slices.ContainsFunc(r, func(row typeSet) bool { return row.Sign() != 0 })
 }
 
 // from returns where the relation leads from any of the types.
@@ -115,6 +134,8 @@ func (g *typeGraph) of(e *pathcond.Expr) relation {
 		return g.closure(g.of(e.Parts[0]))
 	case pathcond.Star:
 		return g.union(g.build(g.only), g.closure(g.of(e.Parts[0])))
+	case pathcond.Except, pathcond.All:
+		return g.of(e.Parts[0])
 	case pathcond.Optional:
 		return g.union(g.build(g.only), g.of(e.Parts[0]))
 	default:
@@ -122,6 +143,8 @@ func (g *typeGraph) of(e *pathcond.Expr) relation {
 		for _, part := range e.Parts[1:] {
 			if next := g.of(part); e.Op == pathcond.Choice {
 				whole = g.union(whole, next)
+			} else if e.Op == pathcond.Both {
+				whole = g.intersection(whole, next)
 			} else {
 				whole = g.build(func(i int) typeSet { return next.from(whole[i]) })
 			}
@@ -131,8 +154,12 @@ func (g *typeGraph) of(e *pathcond.Expr) relation {
 }
 
 func (g *typeGraph) ofName(name string) relation {
-	if known, found := g.named[name]; found {
-		return known
+	if done, begun := g.done[name]; begun {
+		g.looped = g.looped || !done
+		return g.named[name]
+	}
+	if g.done[name] = false; g.named[name] == nil {
+		g.named[name] = g.nothing()
 	}
 	r := g.nothing()
 	if e, err := pathcond.Parse(g.paths[name]); err == nil {
@@ -146,6 +173,7 @@ func (g *typeGraph) ofName(name string) relation {
 	if label.Symmetric {
 		r = g.union(r, g.reverse(r))
 	}
-	g.named[name] = r
+	g.grown = g.grown || !slices.EqualFunc(r, g.named[name], func(a, b typeSet) bool { return a.Cmp(b) == 0 })
+	g.named[name], g.done[name] = r, true
 	return r
 }
