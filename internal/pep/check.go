@@ -12,7 +12,7 @@ import (
 // An exchange is one HTTP request on its way to a verdict.
 type exchange struct {
 	request *inbound.Request
-	event   *observe.Event
+	event   observe.Event // by value, which keeps it off the heap
 	// stated, if set, is taken for the sender, and no credential is read.
 	stated *identity.Identity
 	findings
@@ -27,17 +27,17 @@ type findings struct {
 
 // Check decides an HTTP request. It cannot fail: whatever goes wrong is a denial.
 func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *inbound.Request) Verdict {
-	return e.conclude(ctx, &exchange{request: r, event: &observe.Event{FrontEnd: frontEnd}})
+	return e.conclude(ctx, &exchange{request: r, event: observe.Event{FrontEnd: frontEnd}})
 }
 
 // Rehearse is Check for a scenario, which states who sends the request, if anyone, and wants the reasons too.
 func (e *Enforcer) Rehearse(ctx context.Context, r *inbound.Request, who *identity.Identity) (Verdict, *observe.Event) {
-	event := &observe.Event{FrontEnd: observe.Proxy}
-	return e.conclude(ctx, &exchange{request: r, event: event, stated: who}), event
+	x := &exchange{request: r, event: observe.Event{FrontEnd: observe.Proxy}, stated: who}
+	return e.conclude(ctx, x), &x.event
 }
 
 func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
-	r, event := x.request, x.event
+	r, event := x.request, &x.event
 	event.Method, event.Path, event.TraceParent = r.Method, loggedPath(r.Target), r.TraceParent
 	e.Answer(ctx, event, func(ctx context.Context, state *State) error {
 		event.Monitor = state.Monitor
@@ -67,7 +67,7 @@ func loggedPath(target string) string {
 }
 
 func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
-	r, event := x.request, x.event
+	r, event := x.request, &x.event
 	x.findings, r.Trusted = findings{denials: state.Denials}, state.Trusted[event.FrontEnd]
 	if err := checkForgery(r, identityHeaders[:]); err != nil {
 		event.Monitor = false // the backend may believe these headers even while nothing else is enforced

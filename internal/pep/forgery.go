@@ -35,13 +35,17 @@ func checkForgery(r *inbound.Request, ours []string) error {
 
 // removeTwins adds to an allow the client's twins of each header that it sets or removes.
 func (v *Verdict) removeTwins(r *inbound.Request) {
-	removed := v.Remove
-	for _, sent := range r.Headers {
-		isTwin := func(name string) bool { return inbound.Twins(sent.Name, name) }
-		if slices.ContainsFunc(removed, isTwin) || slices.ContainsFunc(v.Headers, func(h inbound.Header) bool { return isTwin(h.Name) }) {
-			if !hasHeader(v.Headers, sent.Name) && !slices.Contains(v.Remove, sent.Name) {
-				v.Remove = append(v.Remove, sent.Name)
+	look := func(ours string) {
+		for i := range r.Headers {
+			if sent := r.Headers[i].Name; len(sent) == len(ours) && inbound.Twins(sent, ours) && !hasHeader(v.Headers, sent) {
+				v.Remove = append(v.Remove, sent)
 			}
 		}
+	}
+	for _, name := range v.Remove {
+		look(name)
+	}
+	for _, h := range v.Headers {
+		look(h.Name)
 	}
 }

@@ -108,15 +108,15 @@ func TestASubjectSurvivesAHeader(t *testing.T) {
 
 func TestARequestThatMeetsAReloadSeesOnlyTheNewState(t *testing.T) {
 	e, next := enforcerOf(t, stateWith(t, "allow := true", "old", "old")), stateWith(t, "allow := true", "new", "new")
-	var event observe.Event
+	x := &exchange{request: &inbound.Request{Method: "GET", Target: "/a", Peer: "ana"}}
 	reload := sync.OnceFunc(func() {
 		OK(t, e.Replace(next, func() error { return e.Engine.Reload(t.Context(), next.Policy, nil) }))
 	})
-	e.Answer(t.Context(), &event, func(ctx context.Context, state *State) error {
+	e.Answer(t.Context(), &x.event, func(ctx context.Context, state *State) error {
 		reload() // after the request has taken its routes, and before it is decided
-		return e.check(ctx, state, &exchange{request: &inbound.Request{Method: "GET", Target: "/a", Peer: "ana"}, event: &event})
+		return e.check(ctx, state, x)
 	})
-	Equal(t, [2]string{event.Action, event.Outcome.String()}, [2]string{"new", "permit"})
+	Equal(t, [2]string{x.event.Action, x.event.Outcome.String()}, [2]string{"new", "permit"})
 }
 
 func TestAChunkedGETHidesNoBodyFromRego(t *testing.T) {

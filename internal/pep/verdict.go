@@ -38,7 +38,7 @@ type Verdict struct {
 }
 
 func (x *exchange) allow() Verdict {
-	e := x.event
+	e := &x.event
 	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.rego.headers))}
 	if e.Outcome.Passes() {
 		v.Headers, v.Remove, v.ResponseHeaders = append(v.Headers, x.rego.headers...), x.rego.remove, x.rego.responseHeaders
@@ -81,7 +81,7 @@ func percentEncode(subject string) string {
 
 // deny gives one answer for a denial, an unknown object and an unknown route, so that it tells nothing of the graph.
 func (x *exchange) deny() Verdict {
-	e := x.event
+	e := &x.event
 	v := Verdict{Status: http.StatusForbidden, Headers: append(make([]inbound.Header, 0, 3), inbound.Header{Name: DecisionIDHeader, Value: e.ID})}
 	var detail string
 	switch regoStatus := cmp.Or(x.rego.status, http.StatusForbidden); {
