@@ -57,6 +57,8 @@ func (d *Decoder) decode(node *yaml.Node, field string, target reflect.Value) {
 	switch kind := target.Kind(); {
 	case target.Type() == reflect.TypeFor[yaml.Node]():
 		target.Set(reflect.ValueOf(*node))
+	case target.Type() == reflect.TypeFor[Nullable]():
+		d.decodeNullable(node, field, target.Addr().Interface().(*Nullable))
 	case kind == reflect.Pointer:
 		target.Set(reflect.New(target.Type().Elem()))
 		d.decode(node, field, target.Elem())
