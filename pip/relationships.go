@@ -16,27 +16,58 @@ import (
 // Write removes some relationships and then adds others, all or none. It is
 // idempotent. When it returns, the change is durable and in force in this graph.
 func (g *Graph) Write(ctx context.Context, add, remove []Relationship) (revision uint64, err error) {
-	return g.submit(ctx, &job{
+	tally, err := g.WriteAndCount(ctx, add, remove)
+	return tally.Revision, err
+}
+
+// WriteAndCount is Write, and says what changed.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func (g *Graph) WriteAndCount(ctx context.Context, add, remove []Relationship) (store.Tally, error) {
+	var tally store.Tally
+	revision, err := g.submit(ctx, &job{
 		check: func(t *transaction) error { return t.checkWrite(add, remove) },
-		apply: func(t *transaction) error {
-			for _, r := range remove {
-				for _, e := range t.spellings(r) {
-					if err := t.write(e, false); err != nil {
-						return err
-					}
-				}
-			}
-			for _, r := range add {
-				if slices.ContainsFunc(t.spellings(r), func(e store.Edge) bool { return t.source(e)&graph.Stored != 0 }) {
-					continue
-				}
-				if err := t.write(store.Edge(r), true); err != nil {
-					return err
-				}
-			}
-			return nil
+		apply: func(t *transaction) (err error) {
+			tally, err = t.applyWrite(add, remove)
+			return err
 		},
 	})
+	if err != nil {
+		return store.Tally{Revision: revision}, err // the job may still be running
+	}
+	tally.Revision = revision
+	return tally, nil
+}
+
+func (t *transaction) applyWrite(add, remove []Relationship) (tally store.Tally, err error) {
+	for i, r := range remove {
+		if !t.isStored(r) {
+			tally.Absent = append(tally.Absent, i)
+		}
+	}
+	for _, r := range remove {
+		if t.isStored(r) {
+			tally.Removed++
+		}
+		for _, e := range t.spellings(r) {
+			if err := t.write(e, false); err != nil {
+				return tally, err
+			}
+		}
+	}
+	for _, r := range add {
+		if t.isStored(r) {
+			continue
+		}
+		if err := t.write(store.Edge(r), true); err != nil {
+			return tally, err
+		}
+		tally.Added++
+	}
+	return tally, nil
+}
+
+func (t *transaction) isStored(r Relationship) bool {
+	return slices.ContainsFunc(t.spellings(r), func(e store.Edge) bool { return t.source(e)&graph.Stored != 0 })
 }
 
 func (t *transaction) checkWrite(add, remove []Relationship) error {

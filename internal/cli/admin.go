@@ -58,6 +58,7 @@ func writeCommand(r *remote, verb, short string, body func([]pip.Relationship) a
 			return err
 		}
 		cmd.Printf("revision %d\n", reply.Revision)
+		warnOfAbsent(cmd, c, reply)
 		return nil
 	}
 	return cmd

@@ -28,6 +28,10 @@ type (
 	// Written is its reply.
 	Written struct {
 		Revision uint64 `json:"revision"`
+		Added    int    `json:"added"`
+		Removed  int    `json:"removed"`
+		// Absent holds the removals that found nothing stored.
+		Absent []pip.Relationship `json:"absent,omitempty"`
 	}
 	// Erased is the reply of DELETE /v1/history.
 	Erased struct {
@@ -49,8 +53,12 @@ func (s *server) writeRelationships(w http.ResponseWriter, r *http.Request) (any
 	if count := len(write.Add) + len(write.Remove); count > maxWrite {
 		return nil, statusError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the write has %d relationships; the limit is %d", count, maxWrite)}
 	}
-	revision, err := s.graph.Write(r.Context(), write.Add, write.Remove)
-	return Written{revision}, err
+	tally, err := s.graph.WriteAndCount(r.Context(), write.Add, write.Remove)
+	reply := Written{Revision: tally.Revision, Added: tally.Added, Removed: tally.Removed}
+	for _, i := range tally.Absent {
+		reply.Absent = append(reply.Absent, write.Remove[i])
+	}
+	return reply, err
 }
 
 // readFilter is strict because a filter that is misspelt or empty would otherwise select, and erase, more.
