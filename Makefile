@@ -26,7 +26,7 @@ check: lint
 
 # Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
 test: $(ENVOY) .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/installed-$(CADDY_VERSION)
-	scripts/install-servers.sh postgresql pgbouncer nginx caddy
+	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy
 	go test -race -count=1 -timeout 40m ./...
 
 lint: .tools/golangci-lint
