@@ -57,7 +57,7 @@ func newLoader(path string, scope Scope, previous *Config) *loader {
 func (l *loader) readOnly(sections []string) {
 	l.decoder.Ignore = func(field string) bool {
 		section, _, _ := strings.Cut(strings.ReplaceAll(field, "[", "."), ".")
-		return !slices.Contains(sections, section)
+		return !slices.Contains(sections, section) && !(anonymousField.MatchString(field) && slices.Contains(sections, "policy"))
 	}
 }
 
@@ -156,6 +156,7 @@ func (l *loader) compilePolicy(model *schema.Model) {
 	if l.problems.Add("policy", err); err != nil || !l.requirePaths() {
 		return
 	}
+	l.restrictAnonymous()
 	l.problems.Add("cache", l.Cache.Check(l.Policy))
 	if l.scope == Everything {
 		var files *graph.View

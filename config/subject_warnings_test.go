@@ -32,6 +32,8 @@ func TestWarningsAboutSubjects(t *testing.T) {
 		{"{envoy_jwt: {type: user, payload_key: k, relationships: {ROLES}}}", barred, "optional claim"},
 		{optional, denied, "policy.principals[0].match[0] rests on"},
 		{optional, "paths: {outer: inner, inner: member}, " + strings.Replace(barred, "SUSPENDED", "{path: outer, to: any}", 1), "optional claim"},
+		{optional, matching("reads - member ; reads"), "policy.principals[0].match[0] rests on"},
+		{optional, matching("reads - (reads - member ; reads)"), ""},
 		{optional, ranked + "appeal}]", "optional claim"},
 		{optional, ranked + "'*'}]", ""},
 		{optional, "conflict: allow-override, " + denied, ""},

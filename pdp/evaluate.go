@@ -119,6 +119,7 @@ func (v *evaluation) checkConstraints(ctx context.Context) error {
 			return nil
 		}
 	}
+	v.breach = v.anonymousBreach()
 	return nil
 }
 

@@ -49,6 +49,8 @@ type Policy struct {
 	duties   []*duty
 	walls    []*wall
 
+	anonymous anonymity
+
 	outside  []ask.Path
 	required map[string]*walk.Program // outside, by text
 
@@ -88,7 +90,7 @@ func (p *Policy) recompile(labels *graph.Labels, outside []ask.Path) (*Policy, e
 	}
 	again, err := compile(p.model, spec, labels, outside)
 	if err == nil {
-		again.source = p.source
+		again.source, again.anonymous = p.source, again.anonymityOf(p.anonymous.subject, spec)
 	}
 	return again, err
 }

@@ -20,10 +20,30 @@ func (e *Expr) Bearing(named func(name string) *Expr) Bearing {
 				visit(inner, against)
 			}
 		}
-		for _, part := range e.Parts {
-			visit(part, against)
+		for i, part := range e.Parts {
+			visit(part, against != (e.Op == Except && i > 0))
+		}
+		if e.Op == All {
+			// Each edge under a branch's last label is one more that has to be reached.
+			for _, last := range e.Parts[0].lastSteps() {
+				visit(last, !against)
+			}
 		}
 	}
 	visit(e, false)
 	return Bearing{For: labels[false], Against: labels[true]}
+}
+
+func (e *Expr) lastSteps() (steps []*Expr) {
+	switch e.Op {
+	case Sequence:
+		return e.Parts[len(e.Parts)-1].lastSteps()
+	case Choice:
+		for _, branch := range e.Parts {
+			steps = append(steps, branch.lastSteps()...)
+		}
+		return steps
+	default:
+		return []*Expr{e}
+	}
 }

@@ -1,0 +1,19 @@
+package config
+
+import (
+	"regexp"
+
+	"github.com/rppm/rppm/internal/engine/ask"
+)
+
+// anonymousField is the one part of the subject section that bears on decisions.
+var anonymousField = regexp.MustCompile(`^subject\[\d+\]\.anonymous\b`)
+
+// restrictAnonymous tells the policy, so that the API and the commands answer for that subject as a proxy is answered.
+func (l *loader) restrictAnonymous() {
+	for _, source := range l.file.Subject {
+		if source.Anonymous != nil {
+			l.Policy = l.Policy.WithAnonymous(ask.AnonymousSubject(source.Anonymous.Subject))
+		}
+	}
+}
