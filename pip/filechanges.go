@@ -2,96 +2,55 @@ package pip
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/internal/store"
 )
 
-// fileChanges turn the files' copies in a graph into those of a newer reading.
-type fileChanges struct {
-	files *graph.View // the newer reading; nil to leave the files as they are
-	edges []store.Edge
-}
-
-// compareFiles finds the edges whose files, or whose terms in them, differ.
-func compareFiles(old, files *graph.View) fileChanges {
-	changes := fileChanges{files: files}
+// compareFiles returns the revision for a newer reading of the files, or none if that is nil.
+func compareFiles(old, files *graph.View) revision {
 	if files == nil {
-		return changes
+		return revision{}
 	}
-	// A file that is gone gets no number, so it equals no copy in the newer reading.
-	numbers, renumbered := map[string]graph.Holder{}, map[graph.Holder]graph.Holder{}
-	for holder, name := range files.Holders(graph.FileHolder) {
-		numbers[name] = holder
-	}
-	for holder, name := range old.Holders(graph.FileHolder) {
-		renumbered[holder] = numbers[name]
-	}
-	var was, now []graph.Copy
-	inFiles := func(e graph.Edge) []graph.Copy {
-		was = slices.DeleteFunc(old.AppendCopies(was[:0], e), func(c graph.Copy) bool { return old.HolderName(c.Holder).Kind != graph.FileHolder })
-		for i := range was {
-			was[i].Holder = renumbered[was[i].Holder]
-		}
-		return graph.SortCopies(was)
-	}
-	for e := range old.Edges() {
-		if e.Source&graph.FileMask == 0 || len(inFiles(e)) == 0 {
-			continue
-		}
-		if spelt := old.Spell(e); files.SourceOf(spelt) == 0 {
-			changes.edges = append(changes.edges, spelt)
-		}
-	}
-	for e := range files.Edges() {
-		var earlier graph.Edge
-		spelt := files.Spell(e)
-		if key, known := old.Labels.Find(spelt.Label); known {
-			earlier = old.Find(spelt.From, key, spelt.To)
-		}
-		if now = files.AppendCopies(now[:0], e); !slices.Equal(inFiles(earlier), now) {
-			changes.edges = append(changes.edges, spelt)
-		}
-	}
-	return changes
+	return revise(old, graph.FileHolder, func(string) bool { return true }, fileReading{files})
 }
 
-// apply touches only the edges that differ, so caching edges that did not depend on them stay.
-func (c fileChanges) apply(d *graph.Draft) (err error) {
-	if c.files == nil {
-		return nil
+// A fileReading is a source.Reading of what LoadFiles made. It numbered the files from 1.
+type fileReading struct{ view *graph.View }
+
+func (f fileReading) Holders() (names []string) {
+	for _, name := range f.view.Holders(graph.FileHolder) {
+		names = append(names, name)
 	}
-	kept, wasFile := map[string]bool{}, map[graph.Holder]bool{}
-	for _, name := range c.files.Holders(graph.FileHolder) {
-		kept[name] = true
-	}
-	// New files may take the numbers of those that are gone, whose edges are all among the changes.
-	for holder, name := range d.Holders(graph.FileHolder) {
-		if wasFile[holder] = true; !kept[name] {
-			d.Release(holder)
+	return names
+}
+
+func (f fileReading) Holds(holder int, e store.Edge) bool {
+	key, known := f.view.Labels.Find(e.Label)
+	var room [4]graph.Copy
+	return known && slices.ContainsFunc(f.view.AppendCopies(room[:0], f.view.Find(e.From, key, e.To)), func(c graph.Copy) bool { return int(c.Holder) == holder+1 })
+}
+
+func (f fileReading) All() iter.Seq[source.Holding] {
+	return func(yield func(source.Holding) bool) {
+		var copies []graph.Copy
+		for e := range f.view.Edges() {
+			copies = f.view.AppendCopies(copies[:0], e)
+			for rest := copies; len(rest) > 0; {
+				own := 1
+				for own < len(rest) && rest[own].Holder == rest[0].Holder {
+					own++
+				}
+				if !yield(source.Holding{Holder: int(rest[0].Holder) - 1, Edge: f.view.Spell(e), Copies: rest[:own]}) {
+					return
+				}
+				rest = rest[own:]
+			}
 		}
 	}
-	numbers := map[graph.Holder]graph.Holder{}
-	for holder, name := range c.files.Holders(graph.FileHolder) {
-		if numbers[holder], err = d.Holder(graph.FileHolder, name); err != nil {
-			return err
-		}
-	}
-	for _, e := range c.edges {
-		copies := c.files.CopiesOf(e)
-		for i := range copies {
-			copies[i].Holder = numbers[copies[i].Holder]
-		}
-		key, err := d.Labels.Key(e.Label)
-		if err == nil {
-			err = d.ReplaceCopies(e.From, key, e.To, func(c graph.Copy) bool { return wasFile[c.Holder] }, copies)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // refit sets aside the stored relationships that a new model does not admit, and brings back those that it does.
