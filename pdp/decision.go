@@ -12,6 +12,10 @@ var (
 	// ErrBudget means that a search spent the policy's work budget before it could finish.
 	ErrBudget = walk.ErrBudget
 
+	// ErrUnknown means that the outcome depends on a relationship that may or may not
+	// hold, as when the request lacks a parameter of its condition.
+	ErrUnknown = walk.ErrUnknown
+
 	// ErrSuperseded means that a reload replaced Request.Policy. Nothing was recorded.
 	ErrSuperseded = errors.New("the policy was replaced")
 )

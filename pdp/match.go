@@ -43,10 +43,7 @@ func (m *matcher) holds(c condition) (holds bool, err error) {
 	return holds, err
 }
 
-func isUnknown(err error) bool {
-	_, unknown := errors.AsType[*walk.Unknown](err)
-	return unknown
-}
+func isUnknown(err error) bool { return errors.Is(err, ErrUnknown) }
 
 // satisfies reports whether all of match hold and none of unless does. One
 // condition that settles that outweighs others that are unknown.

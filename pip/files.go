@@ -2,8 +2,10 @@ package pip
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -34,15 +36,8 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 		if err != nil {
 			return nil, err
 		}
-		problems.Add("", relfile.Read(path, &files.warnings, func(e store.Edge) error {
-			if err := checked.CheckEdge(e.From, e.Label, e.To); err != nil {
-				return err
-			}
-			key, err := draft.Labels.Key(e.Label)
-			if err == nil {
-				err = draft.AddCopy(e.From, key, e.To, graph.Copy{Holder: holder})
-			}
-			return err
+		problems.Add("", relfile.Read(path, len(checked.Conditions) > 0, &files.warnings, func(row relfile.Row) error {
+			return addRow(draft, holder, row.Relationship)
 		}))
 	}
 	if len(problems) > 0 {
@@ -51,6 +46,33 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 	files.view = &draft.View
 	return files, nil
 }
+
+func addRow(d *graph.Draft, file graph.Holder, r store.Relationship) error {
+	model := d.Setup.Model
+	if err := model.CheckConditional(r.From, r.Label, r.To, r.Condition, r.Params); err != nil {
+		return err
+	}
+	key, err := d.Labels.Key(r.Label)
+	if err == nil {
+		err = d.AddCopy(r.From, key, r.To, graph.Copy{Holder: file, Terms: r.Terms})
+	}
+	switch {
+	case err != nil:
+	case hasStarID(r.From) && !model.IsWildcardEdge(r.From, r.Label):
+		return relfile.Caution(fmt.Sprintf("%s is one entity here, and no wildcard: the model does not list it for label %q", r.From, r.Label))
+	case hasStarID(r.To):
+		return relfile.Caution(r.To + " is one entity here, and no wildcard: only the start of a relationship can be one")
+	}
+	return err
+}
+
+func hasStarID(entity string) bool {
+	return strings.HasSuffix(entity, schema.Any) && entity[len(schema.TypeOf(entity)):] == ":"+schema.Any
+}
+
+// FilesOf undoes Files.View.
+// Its signature holds an internal type, so it is outside the compatibility promise.
+func FilesOf(view *graph.View) *Files { return &Files{view: view} }
 
 // Len counts the relationships.
 func (f *Files) Len() int { return f.view.Relationships }

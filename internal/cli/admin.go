@@ -72,8 +72,11 @@ func gather(cmd *cobra.Command, args []string, file string) (list []pip.Relation
 		return []pip.Relationship{{From: args[0], Label: args[1], To: args[2]}}, checkUTF8(args)
 	}
 	var warnings problem.List
-	err = relfile.Read(file, &warnings, func(e store.Edge) error {
-		list = append(list, pip.Relationship(e))
+	err = relfile.Read(file, true, &warnings, func(row relfile.Row) error {
+		if row.Terms != (store.Terms{}) {
+			return errors.New("this command takes no expires, condition or params")
+		}
+		list = append(list, pip.Relationship(row.Edge))
 		return nil
 	})
 	printAll(cmd.ErrOrStderr(), "warning", warnings.Errors())

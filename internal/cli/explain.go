@@ -11,6 +11,7 @@ import (
 	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/review"
+	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
@@ -33,9 +34,10 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 	r := addRemoteFlags(cmd, "ask the running sidecar whose API is at this `URL`")
 	format := choice(cmd, "format", "print text, or draw the walks", "text", "mermaid", "dot")
 	asJSON := cmd.Flags().Bool("json", false, "print the API's reply")
+	context := cmd.Flags().String("context", "{}", "the request's context as a `JSON` object, with the parameters of conditions")
 	cmd.MarkFlagsMutuallyExclusive("format", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		x, err := explain(cmd, r, args)
+		x, err := explain(cmd, r, args, *context)
 		caveat := ""
 		if r.server == "" {
 			caveat = filesAlone
@@ -56,7 +58,7 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 			}
 			cmd.Print(rest)
 			if x.DecidedBy == pdp.ByPostCheck {
-				cmd.PrintErrln("note: the post-check is Rego, and explain gives it no body, properties or context; a scenario can")
+				cmd.PrintErrln("note: the post-check is Rego, and explain gives it no body or properties; a scenario can")
 			}
 		default:
 			d := x.Diagram()
@@ -73,8 +75,13 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 	return cmd
 }
 
-func explain(cmd *cobra.Command, r *remote, args []string) (x review.Explanation, err error) {
-	request := pdp.Request{Subject: args[0], Action: args[1], Object: args[2]}
+func explain(cmd *cobra.Command, r *remote, args []string, context string) (x review.Explanation, err error) {
+	value, err := strictjson.Whole([]byte(context))
+	params, isObject := value.(map[string]any)
+	if err != nil || !isObject {
+		return x, errors.New(`--context takes a JSON object, such as '{"address": "10.0.0.1"}'`)
+	}
+	request := pdp.Request{Subject: args[0], Action: args[1], Object: args[2], Params: params}
 	if r.server == "" {
 		return explainFromFiles(cmd, request)
 	}
@@ -85,7 +92,7 @@ func explain(cmd *cobra.Command, r *remote, args []string) (x review.Explanation
 	if err != nil {
 		return x, err
 	}
-	err = c.call(cmd.Context(), http.MethodPost, "/v1/explain", api.Explain{Subject: request.Subject, Action: request.Action, Object: request.Object}, &x)
+	err = c.call(cmd.Context(), http.MethodPost, "/v1/explain", api.Explain{Subject: request.Subject, Action: request.Action, Object: request.Object, Context: params}, &x)
 	return x, err
 }
 
@@ -105,7 +112,10 @@ func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Expl
 		return none, err
 	}
 	defer engine.Close()
-	request.PostCheck = cfg.Rego.PostCheck(rego.Input{}, nil)
+	if request.Contextual, err = api.Contextual(request.Params, nil); err != nil {
+		return none, err
+	}
+	request.PostCheck = cfg.Rego.PostCheck(rego.Input{Context: request.Params}, nil)
 	x, err := engine.Explain(cmd.Context(), request)
 	if errors.Is(err, pip.ErrInvalid) {
 		return none, err

@@ -65,7 +65,14 @@ func drawModel(cmd *cobra.Command) (*review.Diagram, error) {
 	}
 	for _, name := range model.LabelNames() {
 		for _, pair := range model.Labels[name].Pairs {
-			d.AddEdge(pip.Relationship{From: pair.From, Label: name, To: pair.To}, model.Labels[name].Symmetric)
+			edge := pip.Relationship{From: pair.From, Label: name, To: pair.To}
+			if pair.Wildcard {
+				edge.From += ":" + schema.Any
+			}
+			if pair.Condition != "" {
+				edge.Label += " with " + pair.Condition
+			}
+			d.AddEdge(edge, model.Labels[name].Symmetric)
 		}
 	}
 	return d, nil

@@ -16,7 +16,7 @@ import (
 
 // decide puts a route's question to the engine, and notes the answer in x.
 func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who identity.Identity, q route.Question, t inbound.Target) error {
-	first := pdp.Request{Subject: who.Subject, Object: q.Object, Action: q.Action, Relationships: who.Relationships, Policy: state.Policy}
+	first := pdp.Request{Subject: who.Subject, Object: q.Object, Action: q.Action, Relationships: who.Relationships, Params: q.Params, Policy: state.Policy}
 	var post *postChecks
 	if state.Rego != nil {
 		post = newPostChecks(state.Rego, x.request, t, who.Claims, 1+len(q.Also))

@@ -8,6 +8,7 @@ type Route struct {
 	Action       string            `yaml:"action"`
 	Also         []Check           `yaml:"also"`
 	Require      []Requirement     `yaml:"require"`
+	Context      map[string]string `yaml:"context"`
 	Hide         bool              `yaml:"hide"`
 	Public       bool              `yaml:"public"`
 	EncodedSlash bool              `yaml:"encoded_slash"`

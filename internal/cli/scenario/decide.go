@@ -28,10 +28,10 @@ func (r *runner) decide(ctx context.Context, s *step, wantPermit, checkPrincipal
 		return err
 	}
 	more := r.object(&s.Input)
-	request := pdp.Request{Subject: words[0], Action: words[1], Object: words[2]}
+	request := pdp.Request{Subject: words[0], Action: words[1], Object: words[2], Contextual: r.edges(s.Relationships), Params: r.object(&s.Context)}
 	request.PostCheck = r.rego.PostCheck(rego.Input{
 		Subject: r.object(&s.Properties.Subject), Resource: r.object(&s.Properties.Resource), Action: r.object(&s.Properties.Action),
-		Context: r.object(&s.Context), More: func() map[string]any { return more },
+		Context: request.Params, More: func() map[string]any { return more },
 	}, nil)
 
 	// Asked first, as the decision changes the history that it rests on.

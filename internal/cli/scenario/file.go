@@ -31,6 +31,7 @@ type file struct {
 	Model  pip.Model        `yaml:"model"`
 	Policy pdp.Spec         `yaml:"policy"`
 	Routes []settings.Route `yaml:"routes"`
+	Now    string           `yaml:"now"`
 	Given  []yaml.Node      `yaml:"given"`
 	Steps  []step           `yaml:"steps"`
 }
@@ -52,6 +53,7 @@ type step struct {
 	// Relationships hold for this step alone.
 	Relationships []yaml.Node `yaml:"relationships"`
 
+	Now     string      `yaml:"now"`
 	Add     []yaml.Node `yaml:"add"`
 	Remove  []yaml.Node `yaml:"remove"`
 	History []yaml.Node `yaml:"history"`

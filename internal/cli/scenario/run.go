@@ -14,6 +14,7 @@ import (
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source/relfile"
+	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 	"github.com/rppm/rppm/pdp"
@@ -29,6 +30,7 @@ type runner struct {
 	decoder  yamlfile.Decoder
 	problems problem.List
 
+	config *config.Config
 	model  *schema.Model
 	graph  *pip.Graph
 	engine *pdp.Engine
@@ -58,7 +60,7 @@ func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
 	if r.state == nil && (r.hasRequests() || len(r.file.Routes) > 0) {
 		r.state = r.stateInPlace(cfg)
 	}
-	if r.graph, err = pip.Open(ctx, cfg.Model, pip.Options{}); err != nil {
+	if r.graph, err = pip.Open(ctx, cfg.Model, pip.Options{Files: cfg.Files}); err != nil {
 		return err
 	}
 	defer r.graph.Close()
@@ -66,16 +68,12 @@ func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
 		return err
 	}
 	defer r.engine.Close()
-	r.rego = cfg.Rego
+	r.config, r.rego = cfg, cfg.Rego
 
-	// The files' relationships are written like the rest, so that a step can remove one.
-	given := r.relationships(r.file.Given, r.model.CheckEdge)
-	if cfg.Files != nil {
-		files := cfg.Files.View()
-		for e := range files.Edges() {
-			given = append(given, pip.Relationship(files.Spell(e)))
-		}
+	if r.decoder.Has("now") {
+		r.problems.Add("now", r.setClock(r.file.Now))
 	}
+	given := r.relationships(r.file.Given, r.model.CheckEdge)
 	if _, err := r.graph.Write(ctx, given, nil); err != nil {
 		return err
 	}
@@ -92,10 +90,12 @@ func (r *runner) relationships(nodes []yaml.Node, check func(from, label, to str
 		e, err := relfile.FromNode(r.path, &nodes[i])
 		if err != nil {
 			r.problems.Add("", err)
+		} else if e.Terms != (store.Terms{}) {
+			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "a relationship takes no expires, condition or params here"))
 		} else if err := check(e.From, e.Label, e.To); err != nil {
 			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "%v", err))
 		} else {
-			list = append(list, pip.Relationship(e))
+			list = append(list, pip.Relationship(e.Edge))
 		}
 	}
 	return list
@@ -105,22 +105,28 @@ func (r *runner) step(ctx context.Context, field string, s *step) error {
 	count := func(keys ...string) int {
 		return len(slices.DeleteFunc(keys, func(key string) bool { return !r.decoder.Has(field + "." + key) }))
 	}
-	decisions, writes, checks := count("allow", "deny", "request"), min(1, count("add", "remove")), count("history")
+	decisions, writes, checks := count("allow", "deny", "request"), min(1, count("add", "remove")), count("history", "now")
 	switch {
 	case decisions+writes+checks != 1:
-		return errors.New("a step is one of allow, deny, request, history, and add or remove")
+		return errors.New("a step is one of allow, deny, request, history, now, and add or remove")
 	case count("request") == 1 && count("properties", "input") > 0:
 		return errors.New("properties and input go with allow or deny; a request takes claims, headers and body")
 	case count("request") == 1:
 		return r.request(ctx, s, count("principals") == 1)
-	case count("as", "claims", "headers", "body", "client_address", "status", "relationships") > 0:
-		return errors.New("as, claims, relationships, headers, body, client_address and status go with request")
+	case count("as", "claims", "headers", "body", "client_address", "status") > 0:
+		return errors.New("as, claims, headers, body, client_address and status go with request")
 	case decisions == 1:
 		return r.decide(ctx, s, count("allow") == 1, count("principals") == 1)
-	case count("principals", "outcome", "properties", "context", "input") > 0:
-		return errors.New("principals, outcome, properties, context and input go with allow or deny")
+	case count("principals", "outcome", "properties", "context", "input", "relationships") > 0:
+		return errors.New("principals, outcome, properties, context, relationships and input go with allow or deny")
+	case count("now") == 1:
+		return r.setClock(s.Now)
 	case writes == 1:
-		_, err := r.graph.Write(ctx, r.relationships(s.Add, r.model.CheckEdge), r.relationships(s.Remove, r.model.CheckEdge))
+		remove := r.relationships(s.Remove, r.model.CheckEnds)
+		if err := r.unfile(ctx, r.config, remove); err != nil {
+			return err
+		}
+		_, err := r.graph.Write(ctx, r.relationships(s.Add, r.model.CheckEdge), remove)
 		return err
 	}
 	return r.checkHistory(ctx, r.relationships(s.History, func(_, label, _ string) error { return schema.CheckHistoryLabel(label) }))

@@ -1,9 +1,11 @@
 package walk
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema/condition"
@@ -46,6 +48,10 @@ type Unknown struct {
 }
 
 func (u *Unknown) Error() string { return strings.Join(u.doubts, "; ") }
+func (u *Unknown) Unwrap() error { return ErrUnknown }
+
+// ErrUnknown is what every *Unknown is.
+var ErrUnknown = errors.New("cannot tell whether a relationship holds")
 
 type doubt struct {
 	edge   link
@@ -105,10 +111,7 @@ func (s *Searcher) entries(n graph.Node, half graph.Half) (entries [2][]graph.En
 
 func (s *Searcher) judgeCopy(e *graph.Entry) (result standing, reason string) {
 	if e.Expires != graph.Never {
-		if !s.timed {
-			s.now, s.timed = s.view.Clock.Now().UnixMicro(), true
-		}
-		if s.Footprint.DependOnTime(s.now, e.Expires); s.now >= e.Expires {
+		if s.Footprint.DependOnTime(s.instant(), e.Expires); s.instant() >= e.Expires {
 			return standing{}, ""
 		}
 	}
@@ -127,6 +130,13 @@ func (s *Searcher) judgeCopy(e *graph.Entry) (result standing, reason string) {
 	return result, reason
 }
 
+func (s *Searcher) instant() int64 {
+	if !s.timed {
+		s.now, s.timed = s.view.Clock.Now().UnixMicro(), true
+	}
+	return s.now
+}
+
 func (s *Searcher) evaluate(clause graph.Clause) condition.Result {
 	result, done := s.clauses[clause]
 	if done {
@@ -134,7 +144,7 @@ func (s *Searcher) evaluate(clause graph.Clause) condition.Result {
 	}
 	result.Unknown = "the model lacks it"
 	if c := s.view.Setup.Model.Conditions[clause.Condition]; c != nil {
-		result = c.Evaluate(clause.Params, s.Params)
+		result = c.Evaluate(clause.Params, s.Params, time.UnixMicro(s.instant()))
 	}
 	// Even the least evaluation takes as long as this many steps.
 	const baseCost = 32

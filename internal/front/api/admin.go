@@ -39,9 +39,10 @@ type (
 	}
 	// Explain is the body of POST /v1/explain.
 	Explain struct {
-		Subject string `json:"subject"`
-		Object  string `json:"object"`
-		Action  string `json:"action"`
+		Subject string         `json:"subject"`
+		Object  string         `json:"object"`
+		Action  string         `json:"action"`
+		Context map[string]any `json:"context,omitempty"`
 	}
 )
 
@@ -130,10 +131,14 @@ func (s *server) explain(w http.ResponseWriter, r *http.Request) (any, error) {
 	if err := readJSON(w, r, &q, true); err != nil {
 		return nil, err
 	}
-	request := pdp.Request{Subject: q.Subject, Object: q.Object, Action: q.Action}
+	contextual, err := s.contextual(q.Context)
+	if err != nil {
+		return nil, err
+	}
+	request := pdp.Request{Subject: q.Subject, Object: q.Object, Action: q.Action, Contextual: contextual, Params: q.Context}
 	var x pdp.Explanation
-	err := s.enforcer.WithState(func(state *pep.State) (err error) {
-		request.Policy, request.PostCheck = state.Policy, state.Rego.PostCheck(rego.Input{}, nil)
+	err = s.enforcer.WithState(func(state *pep.State) (err error) {
+		request.Policy, request.PostCheck = state.Policy, state.Rego.PostCheck(rego.Input{Context: q.Context}, nil)
 		x, err = s.enforcer.Engine.Explain(r.Context(), request)
 		return err
 	})

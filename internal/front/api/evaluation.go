@@ -42,7 +42,8 @@ func (s *server) evaluation(w http.ResponseWriter, r *http.Request) (any, error)
 // evaluate returns an error only for a malformed question. Any other failure is a decision of false.
 func (s *server) evaluate(r *http.Request, q question, inherited controls) (decision, error) {
 	c, err := inherited.and(q.Context)
-	if err := cmp.Or(q.Subject.check("subject"), q.Action.check(), q.Resource.check("resource"), err); err != nil {
+	contextual, contextualErr := s.contextual(q.Context)
+	if err := cmp.Or(q.Subject.check("subject"), q.Action.check(), q.Resource.check("resource"), err, contextualErr); err != nil {
 		return decision{}, err
 	}
 	event := observe.Event{
@@ -54,7 +55,7 @@ func (s *server) evaluate(r *http.Request, q question, inherited controls) (deci
 			return err
 		}
 		d, err := s.enforcer.Engine.Decide(ctx, pdp.Request{
-			Subject: event.Subject, Object: event.Object, Action: event.Action,
+			Subject: event.Subject, Object: event.Object, Action: event.Action, Contextual: contextual, Params: q.Context,
 			DryRun: c.dryRun, Policy: state.Policy, PostCheck: state.Rego.PostCheck(q.regoInput(), nil),
 		})
 		// No rule can apply to a type that the model lacks, or to what is not spelt as an id or an action.

@@ -120,9 +120,11 @@ func (s *server) search(ctx context.Context, q searchRequest, kind search) (any,
 		tokenErr = badRequest("page.limit must not change from one page to the next")
 	}
 	c, controlsErr := controls{}.and(q.Context)
-	if err := cmp.Or(tokenErr, sizeErr, controlsErr); err != nil {
+	contextual, contextualErr := s.contextual(q.Context)
+	if err := cmp.Or(tokenErr, sizeErr, controlsErr, contextualErr); err != nil {
 		return nil, err
 	}
+	kind.request.Contextual, kind.request.Params = contextual, q.Context
 	waiting, cancel := context.WithTimeout(ctx, s.enforcer.State().Timeout)
 	defer cancel()
 	if err := s.graph.WaitFor(waiting, c.minRevision); err != nil {

@@ -43,7 +43,7 @@ func statusOf(err error) int {
 		return http.StatusBadRequest
 	case errors.Is(err, pip.ErrHeldByFile):
 		return http.StatusConflict
-	case errors.Is(err, pdp.ErrBudget):
+	case errors.Is(err, pdp.ErrBudget), errors.Is(err, pdp.ErrUnknown):
 		return http.StatusUnprocessableEntity
 	}
 	return http.StatusServiceUnavailable

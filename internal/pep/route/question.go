@@ -20,6 +20,7 @@ type Question struct {
 	Check
 	Also    []Check
 	Require []ask.Requirement
+	Params  map[string]any // for conditions
 }
 
 // A Check is an action on an object.
@@ -57,6 +58,7 @@ func (c compiler) compileQuestion(field string, spec *settings.Route) {
 		return
 	}
 	c.check = c.compileCheck(field, spec.Object, spec.Action)
+	c.compileContext(field+".context", spec.Context)
 	for i, also := range spec.Also {
 		if field := fmt.Sprintf("%s.also[%d]", field, i); also.Object == "" || also.Action == "" {
 			c.problems.Addf(field, "each entry of also needs an object and an action")
@@ -117,6 +119,9 @@ func RequiredPaths(specs []settings.Route) (paths []ask.Path) {
 
 func (vs *values) question(r *route) (q Question, err error) {
 	if q.Check, err = vs.check(&r.check); err != nil {
+		return Question{}, err
+	}
+	if q.Params, err = vs.params(r.params); err != nil {
 		return Question{}, err
 	}
 	for i := range r.also {

@@ -27,6 +27,7 @@ type route struct {
 	check
 	also    []check
 	require []requirement
+	params  []param
 
 	public, hide, encodedSlash bool
 }
@@ -67,8 +68,8 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 		r.compileWhere(field+".where", spec.Where, problems)
 		if !spec.Public {
 			compiler{r, model, problems}.compileQuestion(field, &spec)
-		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require) > 0 || spec.Hide {
-			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require or hide")
+		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require)+len(spec.Context) > 0 || spec.Hide {
+			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require, context or hide")
 		}
 		for _, c := range spec.Checks() {
 			if !strings.Contains(c.Action, "{") {

@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common"
@@ -191,13 +192,16 @@ type Result struct {
 	Cost        int
 }
 
+// Now, as the value of a request's parameter, stands for the time of the evaluation.
+type Now struct{}
+
 // Evaluate runs the condition. The stored parameters win over the request's.
-func (c *Condition) Evaluate(stored string, request map[string]any) Result {
+func (c *Condition) Evaluate(stored string, request map[string]any, now time.Time) Result {
 	values, err := c.parse(stored)
 	if err != nil {
 		return Result{Unknown: err.Error()}
 	}
-	in := &input{params: c.params, stored: values, request: request}
+	in := &input{params: c.params, stored: values, request: request, now: now}
 	value, details, err := c.program.Eval(in)
 	result := Result{ReadRequest: len(in.read) > 0, Cost: in.cost}
 	if cost := details.ActualCost(); cost != nil {
@@ -222,6 +226,7 @@ type input struct {
 	params       map[string]paramType
 	stored, read map[string]ref.Val
 	request      map[string]any
+	now          time.Time
 	missing      []string
 	cost         int
 }
@@ -253,6 +258,9 @@ func (in *input) fromRequest(name string, typ paramType) ref.Val {
 	if !found || given == nil && typ.cel != cel.DynType {
 		in.missing = append(in.missing, name)
 		return types.NewErr("no parameter %s", name)
+	}
+	if _, isNow := given.(Now); isNow {
+		given = in.now.UTC().Format(time.RFC3339Nano)
 	}
 	var value ref.Val
 	plain, err := plainValue(given, 0)

@@ -57,7 +57,7 @@ func TestEvaluation(t *testing.T) {
 		{"x:any", "x", "", `{"x": 1}`, "neither true nor false"},
 		{"x:list<int>", "x.all(i, x.all(j, i == j))", "", `{"x": ` + many + `}`, "cost limit"},
 	} {
-		result := Must(compiled(c.params, c.cel))(t).Evaluate(c.stored, Must(DecodeParams(c.request))(t))
+		result := Must(compiled(c.params, c.cel))(t).Evaluate(c.stored, Must(DecodeParams(c.request))(t), time.Time{})
 		got := result.Unknown
 		if got == "" {
 			got = string(Must(json.Marshal(result.Holds))(t))
@@ -70,15 +70,15 @@ func TestEvaluation(t *testing.T) {
 
 func TestOnlyWhatReadsTheRequestSaysSo(t *testing.T) {
 	c := Must(compiled("x:int y:int", "x < 3 || y < 3"))(t)
-	Equal(t, c.Evaluate(`{"x":1}`, nil).ReadRequest, false)
-	Equal(t, c.Evaluate(`{"x":4}`, nil).ReadRequest, true)
+	Equal(t, c.Evaluate(`{"x":1}`, nil, time.Time{}).ReadRequest, false)
+	Equal(t, c.Evaluate(`{"x":4}`, nil, time.Time{}).ReadRequest, true)
 }
 
 func TestGoValuesAreParameters(t *testing.T) {
 	c := Must(compiled("n:int d:duration t:timestamp a:ipaddress l:list<string>", "n == 1 && d == duration('1s') && t.getFullYear() == 1970 && a.in_cidr('::/0') && 'x' in l"))(t)
 	params := map[string]any{"n": 1, "d": time.Second, "t": time.Unix(0, 0), "a": netip.IPv6Loopback(), "l": []string{"x"}}
-	Equal(t, c.Evaluate("", params).Holds, true)
-	Equal(t, c.Evaluate(Must(EncodeParams(params))(t), nil).Holds, true)
+	Equal(t, c.Evaluate("", params, time.Time{}).Holds, true)
+	Equal(t, c.Evaluate(Must(EncodeParams(params))(t), nil, time.Time{}).Holds, true)
 }
 
 func TestFaults(t *testing.T) {

@@ -39,7 +39,7 @@ var keys = map[string]about{
 	"ModelCondition.params": optional("The type of each parameter, such as int, timestamp or list<string>."),
 	"ModelCondition.cel":    required("A CEL expression over the parameters. The relationship holds when it is true."),
 
-	"Spec.matching":           {text: "Whether all principals that match count, or only the first.", words: "all-match first-match"},
+	"Spec.matching":           {text: "Whether all principals that match count, only the first, or all that have a rule for the request.", words: "all-match first-match as-needed"},
 	"Spec.conflict":           {text: "How the rules that apply make one effect.", words: "deny-override allow-override first-match"},
 	"Spec.paths":              optional("Named path conditions."),
 	"Spec.principals":         optional("Principal-matching rules, in order."),
@@ -102,6 +102,7 @@ var keys = map[string]about{
 	"Route.action":        optional("An action, or a template."),
 	"Route.also":          optional("Further checks. All are permitted and recorded, or no permit is."),
 	"Route.require":       optional("Paths that must hold between entities that the request names, or it is denied."),
+	"Route.context":       optional("The request's parameters for conditions: a template for each."),
 	"Route.hide":          optional("Answer 404 in place of 403."),
 	"Route.public":        optional("Let the request through with no credential and no decision."),
 	"Route.encoded_slash": optional("Accept %2F in the path."),

@@ -16,7 +16,7 @@ var (
 	columnNames   = [3]string{"from", "label", "to"}
 	separatorLine = regexp.MustCompile(`(?i)^"?sep=([^"])"?[,;\t ]*$`)
 	// entityLike finds type:id in a line. "Exported: today", "T12:30" and "https://x" are not that.
-	entityLike = regexp.MustCompile(`(^|[\s,;"'|])[A-Za-z_][A-Za-z0-9_-]*:([^\s/,;"]|/[^/])`)
+	entityLike = regexp.MustCompile(`(^|[\s,;"'|])[A-Za-z_][A-Za-z0-9_./-]*:([^\s/,;"]|/[^/])`)
 )
 
 // A layout says where the relationships in a table are.
@@ -26,6 +26,7 @@ type layout struct {
 	header       []string
 	headerCells  int    // with the empty ones at its end
 	columns      [3]int // of from, label and to
+	terms        [3]int // of expires, condition and params; -1 for none
 	// Rows have text only in the columns from margin up to width.
 	margin, width int
 }
@@ -56,6 +57,7 @@ func (r *reader) findLayout(text []byte) (layout, bool) {
 		case l.width > 0:
 			l.offset, l.line = start, line
 			*r.warnings = append(*r.warnings, titles...)
+			l.terms = r.findTerms(line, l.header)
 			return l, true
 		case entityLike.Match(raw) || len(titles) == maxTitleLines:
 			r.failToStart(unknownHeader, line)
@@ -108,7 +110,7 @@ func (r *reader) checkHeader(line int, header []string) bool {
 	seen := map[string]bool{}
 	for _, cell := range header {
 		name := strings.ToLower(cell)
-		if seen[name] && slices.Contains(columnNames[:], name) {
+		if seen[name] && (slices.Contains(columnNames[:], name) || name == termNames[0] || r.conditions && slices.Contains(termNames[:], name)) {
 			r.fail(line, "the header names the column %q twice", name)
 			return false
 		}

@@ -6,6 +6,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/text/instant"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
@@ -31,25 +32,57 @@ func (r *reader) readList(text []byte) {
 	}
 }
 
-// FromNode reads one relationship, written as a string or as {from, label, to}.
-func FromNode(path string, node *yaml.Node) (store.Edge, error) {
+// FromNode reads one relationship, written as a string or as {from, label, to} with any terms.
+func FromNode(path string, node *yaml.Node) (row Row, err error) {
 	if node = yamlfile.Resolve(node); node.Kind == yaml.ScalarNode {
 		words := strings.Fields(node.Value)
 		if len(words) != 3 {
-			return store.Edge{}, yamlfile.At(path, node, "%.140q is not three words, FROM LABEL TO; if an id holds spaces, write {from, label, to}", node.Value)
+			return row, yamlfile.At(path, node, "%.140q is not three words, FROM LABEL TO; if an id holds spaces, or it has terms, write {from, label, to}", node.Value)
 		}
-		return store.Edge{From: words[0], Label: words[1], To: words[2]}, nil
+		row.Edge = store.Edge{From: words[0], Label: words[1], To: words[2]}
+		return row, nil
 	}
-	var edge struct {
-		From  string `yaml:"from"`
-		Label string `yaml:"label"`
-		To    string `yaml:"to"`
+	var item struct {
+		From      string    `yaml:"from"`
+		Label     string    `yaml:"label"`
+		To        string    `yaml:"to"`
+		Expires   yaml.Node `yaml:"expires"`
+		Condition yaml.Node `yaml:"condition"`
+		Params    yaml.Node `yaml:"params"`
 	}
-	if err := (&yamlfile.Decoder{Path: path, Root: "a relationship"}).Decode(node, &edge); err != nil {
-		return store.Edge{}, err
+	if err := (&yamlfile.Decoder{Path: path, Root: "a relationship"}).Decode(node, &item); err != nil {
+		return row, err
 	}
-	if edge.From == "" || edge.Label == "" || edge.To == "" {
-		return store.Edge{}, yamlfile.At(path, node, "a relationship needs all of from, label and to")
+	if item.From == "" || item.Label == "" || item.To == "" {
+		return row, yamlfile.At(path, node, "a relationship needs all of from, label and to")
 	}
-	return store.Edge(edge), nil
+	row.Edge = store.Edge{From: item.From, Label: item.Label, To: item.To}
+	err = row.readTerms(path, &item.Expires, &item.Condition, &item.Params)
+	return row, err
+}
+
+func (row *Row) readTerms(path string, expires, condition, params *yaml.Node) (err error) {
+	const null = "!!null"
+	row.NullExpires, row.NullCondition, row.NullParams = expires.Tag == null, condition.Tag == null, params.Tag == null
+	for _, node := range []*yaml.Node{expires, condition} {
+		if node.Kind != 0 && node.Kind != yaml.ScalarNode {
+			return yamlfile.At(path, node, "expires and condition each take one value, not a list or a mapping")
+		}
+	}
+	if !row.NullCondition {
+		row.Condition = condition.Value
+	}
+	if !row.NullExpires {
+		if row.Expires, err = instant.Expiry(expires.Value); err != nil {
+			return yamlfile.At(path, expires, "%v", err)
+		}
+	}
+	value, err := yamlfile.Value(path, params)
+	if err != nil {
+		return err
+	}
+	if row.Params, err = encodeParams(value); err != nil {
+		return yamlfile.At(path, params, "%v", err)
+	}
+	return nil
 }

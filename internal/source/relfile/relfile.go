@@ -6,12 +6,12 @@ package relfile
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/textfile"
 	"github.com/rppm/rppm/internal/text/yamlfile"
@@ -39,9 +39,10 @@ func List(paths []string, warnings *problem.List) (textfile.Listing, error) {
 }
 
 // Read calls visit with each relationship in a file, and reports the visitor's
-// errors at their lines. Its error is a problem.List.
-func Read(path string, warnings *problem.List, visit func(store.Edge) error) error {
-	r := &reader{path: path, warnings: warnings, visit: visit}
+// errors at their lines. Its error is a problem.List. Unless conditions is set,
+// a table's columns condition and params are notes like any other.
+func Read(path string, conditions bool, warnings *problem.List, visit func(Row) error) error {
+	r := &reader{path: path, conditions: conditions, warnings: warnings, visit: visit}
 	limit, parse := int64(maxTableBytes), r.readTable
 	if slices.Contains(yamlfile.Extensions, strings.ToLower(filepath.Ext(path))) {
 		limit, parse = maxListBytes, r.readList
@@ -59,21 +60,32 @@ func Read(path string, warnings *problem.List, visit func(store.Edge) error) err
 	return r.problems.Err()
 }
 
+// A Caution from a visitor is a warning, and no error.
+type Caution string
+
+func (c Caution) Error() string { return string(c) }
+
 type reader struct {
-	path     string
-	visit    func(store.Edge) error
-	warnings *problem.List
-	warned   int
-	problems problem.List
+	path       string
+	conditions bool
+	visit      func(Row) error
+	warnings   *problem.List
+	warned     int
+	problems   problem.List
 }
 
-func (r *reader) emit(line int, edge store.Edge) {
+func (r *reader) emit(line int, edge Row) {
 	for _, entity := range [...]string{edge.From, edge.To} {
 		if _, id, _ := strings.Cut(entity, ":"); strings.HasPrefix(id, " ") {
 			r.warn(line, "the id of %.140q starts with a space, so it is another entity than the one without", entity)
 		}
 	}
-	if err := r.visit(edge); err != nil {
+	err := r.visit(edge)
+	if caution, mild := errors.AsType[Caution](err); mild {
+		if r.warned++; r.warned <= maxProblems {
+			*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Message: string(caution), Mild: true})
+		}
+	} else if err != nil {
 		r.fail(line, "%v", err)
 	}
 }

@@ -20,11 +20,11 @@ const clean = "from,label,to\nuser:Zoë,no,doc:007\nuser:1e3,no,\"doc:a,b\"\n"
 var cleanEdges = []store.Edge{{From: "user:Zoë", Label: "no", To: "doc:007"}, {From: "user:1e3", Label: "no", To: "doc:a,b"}}
 
 func read(t *testing.T, name, text string) (edges []store.Edge, warnings problem.List, err error) {
-	err = Read(filepath.Join(Dir(t, map[string]string{name: text}), name), &warnings, func(e store.Edge) error {
+	err = Read(filepath.Join(Dir(t, map[string]string{name: text}), name), true, &warnings, func(e Row) error {
 		if e.Label == "refused" {
 			return errors.New("no such label")
 		}
-		edges = append(edges, e)
+		edges = append(edges, e.Edge)
 		return nil
 	})
 	return edges, warnings, err

@@ -89,7 +89,13 @@ func (r *reader) readCells(line int, cells []string, l *layout) {
 			return
 		}
 	}
-	r.emit(line, store.Edge{From: cells[l.columns[0]], Label: cells[l.columns[1]], To: cells[l.columns[2]]})
+	terms, err := termsOf(cells, l.terms)
+	if err != nil {
+		r.fail(line, "%v", err)
+		return
+	}
+	edge := store.Edge{From: cells[l.columns[0]], Label: cells[l.columns[1]], To: cells[l.columns[2]]}
+	r.emit(line, Row{Relationship: store.Relationship{Edge: edge, Terms: terms}})
 }
 
 func notEmpty(cell string) bool { return cell != "" }

@@ -1,0 +1,73 @@
+package scenario
+
+import (
+	"context"
+	"slices"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/source/relfile"
+	"github.com/rppm/rppm/internal/text/instant"
+	"github.com/rppm/rppm/internal/text/yamlfile"
+	"github.com/rppm/rppm/pip"
+)
+
+// setClock stops the clock by which relationships expire.
+func (r *runner) setClock(text string) error {
+	now, err := instant.Parse(text)
+	if err != nil {
+		return err
+	}
+	view, err := r.graph.System().View()
+	if err == nil {
+		view.Clock.Set(now)
+	}
+	return err
+}
+
+// edges leaves out, and notes, those that are malformed or do not fit the model.
+func (r *runner) edges(nodes []yaml.Node) (list []pip.Edge) {
+	for i := range nodes {
+		row, err := relfile.FromNode(r.path, &nodes[i])
+		if r.problems.Add("", err); err != nil {
+			continue
+		}
+		e, err := pip.Unpack(row.Relationship)
+		if err == nil {
+			_, err = e.Check(r.model)
+		}
+		if err != nil {
+			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "%v", err))
+		} else {
+			list = append(list, e)
+		}
+	}
+	return list
+}
+
+// unfile takes relationships out of the scenario's copy of the files, so that a step can remove any.
+func (r *runner) unfile(ctx context.Context, cfg *config.Config, remove []pip.Relationship) error {
+	if cfg.Files == nil {
+		return nil
+	}
+	d := cfg.Files.View().Draft()
+	for _, e := range remove {
+		if r.model.Labels[e.Label].Symmetric {
+			remove = append(slices.Clip(remove), pip.Relationship{From: e.To, Label: e.Label, To: e.From})
+		}
+	}
+	for _, e := range remove {
+		if key, used := d.Labels.Find(e.Label); used {
+			if err := d.ReplaceCopies(e.From, key, e.To, func(graph.Copy) bool { return true }, nil); err != nil {
+				return err
+			}
+		}
+	}
+	if !d.Changed() {
+		return nil
+	}
+	cfg.Files = pip.FilesOf(&d.View)
+	return r.engine.Reload(ctx, cfg.Policy, cfg.Files)
+}
