@@ -34,7 +34,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.unseenValues()
 	l.lonelyActions()
 	l.exposedSubjects()
-	l.riskySubjects(model, files)
+	l.riskySubjects(model)
 	l.misspeltDenials()
 	l.literalStars()
 	l.foreignPatterns()

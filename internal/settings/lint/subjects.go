@@ -5,12 +5,11 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 )
 
-func (l *linter) riskySubjects(model *schema.Model, _ *graph.View) {
+func (l *linter) riskySubjects(model *schema.Model) {
 	l.avoidableDenials()
 	for i, source := range l.file.Subject {
 		field := fmt.Sprintf("subject[%d]", i)
