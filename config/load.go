@@ -57,7 +57,10 @@ func newLoader(path string, scope Scope, previous *Config) *loader {
 func (l *loader) readOnly(sections []string) {
 	l.decoder.Ignore = func(field string) bool {
 		section, _, _ := strings.Cut(strings.ReplaceAll(field, "[", "."), ".")
-		return !slices.Contains(sections, section) && !(anonymousField.MatchString(field) && slices.Contains(sections, "policy"))
+		if anonymousField.MatchString(field) && slices.Contains(sections, "policy") {
+			return false
+		}
+		return !slices.Contains(sections, section)
 	}
 }
 

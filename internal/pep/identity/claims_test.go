@@ -54,7 +54,7 @@ func outcome(t *testing.T, s *Sources, r *inbound.Request) string {
 func expect(t *testing.T, what, got, want string) {
 	t.Helper()
 	status, reason, _ := strings.Cut(want, " ")
-	if refused := len(status) == 3; !refused && got != want || refused && !(strings.HasPrefix(got, status) && strings.Contains(got, reason)) {
+	if refused := len(status) == 3; !refused && got != want || refused && (!strings.HasPrefix(got, status) || !strings.Contains(got, reason)) {
 		t.Errorf("%s: got %q; want %q", what, got, want)
 	}
 }

@@ -39,7 +39,7 @@ func (l *linter) rivalIssuers(field string, source *settings.JWT, earlier []sett
 		switch other := other.JWT; {
 		case other == nil:
 		case other.Issuer != source.Issuer:
-			if !shared && other.Type == source.Type && !(idsHoldIssuer(other) && idsHoldIssuer(source)) {
+			if !shared && other.Type == source.Type && (!idsHoldIssuer(other) || !idsHoldIssuer(source)) {
 				shared = true
 				l.warnings.Addf(field+".jwt.type", "this issuer and that of subject[%d] share identities: either can sign in as any %s; give each a type of its own unless that is meant", i, source.Type)
 			}
