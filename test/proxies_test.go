@@ -43,6 +43,7 @@ func startTraefik(pairs ...string) func(*testing.T, sidecar, string) string {
 // asIngressNginx has nginx write the headers that the controller's template writes. It is not the controller.
 var asIngressNginx = []string{
 	"X-Original-URI $request_uri", "X-Original-URL $scheme://$http_host$request_uri", "X-Original-Host $host", "X-Forwarded-For $remote_addr",
+	"proxy_set_header X-Original-Body", "#",
 }
 
 func TestEveryFrontEndCarriesWhatRoutesAndRegoSay(t *testing.T) {
@@ -89,12 +90,24 @@ allow := false if {
 			form := send("POST /by-body", "id=7", ben, "content-type: application/x-www-form-urlencoded").Status
 			Equal(t, form, map[bool]int{true: 400, false: 200}[front.bodiless])
 			Equal(t, send("GET /orgs/acme/docs/7.json", "", ben, "x-ask: body").Status, http.StatusOK)
-			// Only Traefik, unless it passes bodies on, gives no sign that a GET has one.
-			if name != "Traefik" {
+			// These two give no sign that a GET has one.
+			if name != "Traefik" && name != "nginx as ingress-nginx" {
 				Contains(t, "400 404", fmt.Sprint(send("GET /orgs/acme/docs/7.json", `{"all": true}`, ben, "x-ask: body", asJSON).Status))
 			}
 		})
 	}
+}
+
+// Inside a mesh, Envoy does not add its peer to X-Forwarded-For, and itself believes the client's.
+func TestTheClientsAddressIsEnvoysPeerUnlessThatIsTrusted(t *testing.T) {
+	s := serve(t, routesProject(t, ""))
+	envoy := startEnvoy(t, s, startBackend(t), "use_remote_address: true", "use_remote_address: false")
+	status := func() int {
+		return sendRaw(t, envoy, requestCase{line: "GET /office/7", headers: []string{ana, "x-forwarded-for: 192.0.2.7"}}).Status
+	}
+	Equal(t, status(), http.StatusForbidden)
+	s.reloadAfter("success", func() { s.rewrite("sidecar.yaml", "ext_authz: {", "ext_authz: {trusted_proxies: 127.0.0.1, ") })
+	Equal(t, status(), http.StatusOK)
 }
 
 func TestTheWrongNginxDialectIsNoWayIn(t *testing.T) {
