@@ -21,6 +21,8 @@ type parser struct {
 	wanted func(path []string) bool
 	path   []string
 	budget *int
+	// onlyWanted says that a doubt about any other part does not matter.
+	onlyWanted bool
 
 	// The keys of the objects that are open, the innermost last, and their folded text.
 	keys   []key
@@ -111,12 +113,16 @@ func (p *parser) object(keep bool) any {
 	firstKey, firstFolded := len(p.keys), len(p.folded)
 	for p.at++; p.next() != '}'; {
 		text := unquote(p.quoted())
+		if *p.budget < 0 || !keep && p.onlyWanted {
+			p.value(false)
+			continue
+		}
 		earlier, seen := p.noteKey(text, firstKey, &many)
 		if seen && p.doubt == nil {
 			p.doubt = repeatedKey(string(text))
 		}
-		if keep = keep && *p.budget >= 0; !keep {
-			p.value(false)
+		if !keep {
+			p.passOver(many != nil)
 			continue
 		}
 		name := string(text)
@@ -124,7 +130,7 @@ func (p *parser) object(keep bool) any {
 		if p.wanted == nil || p.wanted(p.path) {
 			object[name] = p.value(true)
 		} else {
-			p.value(false)
+			p.passOver(many != nil)
 		}
 		if p.path = p.path[:len(p.path)-1]; seen {
 			object[string(earlier)], object[name] = repeated{}, repeated{}
@@ -132,6 +138,14 @@ func (p *parser) object(keep bool) any {
 	}
 	p.at, p.keys, p.folded = p.at+1, p.keys[:firstKey], p.folded[:firstFolded]
 	return object
+}
+
+// passOver skips a key's value. A key that had to be hashed costs as much as building one.
+func (p *parser) passOver(hashed bool) {
+	if hashed {
+		*p.budget--
+	}
+	p.value(false)
 }
 
 // noteKey returns the first spelling of a key that its object, whose keys start at first, already has.

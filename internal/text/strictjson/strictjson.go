@@ -32,15 +32,14 @@ type document struct {
 	doubt error // the first reason not to trust all of it
 }
 
-func parse(data []byte, wanted func(path []string) bool, budget *int) (document, error) {
-	if nestsTooDeep(data) {
+func (p *parser) parse() (document, error) {
+	if nestsTooDeep(p.data) {
 		return document{}, fmt.Errorf("the body nests more than %d deep", maxDepth)
 	}
-	if !utf8.Valid(data) || !json.Valid(data) {
+	if !utf8.Valid(p.data) || !json.Valid(p.data) {
 		return document{}, errNotJSON
 	}
-	p := &parser{data: data, wanted: wanted, budget: budget}
-	if p.root = p.value(true); *budget < 0 {
+	if p.root = p.value(true); *p.budget < 0 {
 		return document{}, fmt.Errorf("the decision would read more than %d values of the body", MaxValues)
 	}
 	return p.document, nil
@@ -52,7 +51,7 @@ func Whole(data []byte) (any, error) { return Some(data, nil, new(math.MaxInt)) 
 // Some is Whole, but leaves out each key whose path is not wanted. Lists add nothing to a path.
 // It takes the values that it builds from budget, which starts as MaxValues, and fails if that runs out.
 func Some(data []byte, wanted func(path []string) bool, budget *int) (any, error) {
-	d, err := parse(data, wanted, budget)
+	d, err := (&parser{data: data, wanted: wanted, budget: budget}).parse()
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +60,8 @@ func Some(data []byte, wanted func(path []string) bool, budget *int) (any, error
 
 // At returns the value at a path of keys, or nil; an object comes empty. Only the keys on that path must be unique.
 func At(data []byte, path []string) (any, error) {
-	d, err := parse(data, func(at []string) bool { return len(at) <= len(path) && slices.Equal(at, path[:len(at)]) }, new(MaxValues))
+	onPath := func(at []string) bool { return len(at) <= len(path) && slices.Equal(at, path[:len(at)]) }
+	d, err := (&parser{data: data, wanted: onPath, onlyWanted: true, budget: new(MaxValues)}).parse()
 	if err != nil {
 		return nil, err
 	}
