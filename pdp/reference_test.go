@@ -14,18 +14,20 @@ import (
 // no code with the engine, not even the parser: a path is a tree that prints itself.
 
 type path struct {
-	op    string // "label", "self", ";", "|", "^", "+", "*" or "?"
+	op    string // "label", "name", "self", "all", or an operator
 	label string
 	a, b  *path
 }
 
 func (p *path) String() string {
 	switch p.op {
-	case "label":
+	case "label", "name":
 		return p.label
 	case "self":
 		return p.op
-	case ";", "|":
+	case "all":
+		return "all(" + p.a.String() + " | " + p.b.String() + ")"
+	case ";", "|", "&", "-":
 		return "(" + p.a.String() + " " + p.op + " " + p.b.String() + ")"
 	case "^":
 		return "(^" + p.a.String() + ")"

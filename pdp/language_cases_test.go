@@ -1,0 +1,150 @@
+package pdp_test
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+
+	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+// Random policies seldom make goals that wait on each other, so here every policy does. The edges
+// have no terms, and every pair is asked after each change, so the cache is always warm.
+func TestLanguageCirclesOfGoalsHaveTheLeastFixedPoint(t *testing.T) {
+	permits := 0
+	seeds(t, 150, func(t *testing.T, g generator, _ int) {
+		label := func() *path { return &path{op: "label", label: g.pick("q", "r")} }
+		onward := func() *path { return &path{op: ";", a: &path{op: "name", label: g.pick(strata[1]...)}, b: label()} }
+		body := func() string {
+			circle := &path{op: "|", a: &path{op: g.pick("&", "all"), a: onward(), b: onward()}, b: &path{op: "&", a: onward(), b: onward()}}
+			return g.text(&path{op: "|", a: circle, b: &path{op: "-", a: &path{op: "label", label: symmetric}, b: label()}})
+		}
+		spec := allowing(g.text(&path{op: "&", a: onward(), b: &path{op: "&", a: onward(), b: onward()}}))
+		spec.Paths = map[string]string{"n0": g.text(label()), "n1": body(), "n2": body()}
+		w := &twin{t: t, world: world{spec, g.trees, edgeSet{}}, system: start(t, termModel, spec, caches[2]), policy: Must(pdp.Compile(termModel, spec))(t)}
+		for round := range 6 {
+			copies := w.filed[min(1, round):]
+			for len(copies) < 22 {
+				copies = append(copies, held{Edge: pip.Edge{Relationship: edge(g.entity() + " " + g.pick("q", "q", "q", "r", "r", "r", symmetric) + " " + g.entity())}})
+			}
+			w.setFiles(copies)
+			for i := range len(universe) * len(universe) {
+				r := pdp.Request{Subject: universe[i/len(universe)], Object: universe[i%len(universe)], Action: "x", DryRun: true}
+				got, err := w.Decide(t.Context(), r)
+				if w.check(r, got, err); got.Outcome == pdp.Permit {
+					permits++
+				}
+			}
+		}
+	})
+	if !t.Failed() && permits < 2000 {
+		t.Fatalf("only %d permits", permits)
+	}
+}
+
+var driveModel = pip.Model{
+	Types:      []string{"user", "bot", "acme/folder.v1"},
+	Conditions: map[string]pip.Condition{"in-office": {Params: map[string]string{"address": "ipaddress"}, CEL: `address.in_cidr("10.0.0.0/8")`}},
+	Labels: map[string][]string{
+		"views":  {"user -> acme/folder.v1", "user:* -> acme/folder.v1", "bot -> acme/folder.v1"},
+		"banned": {"user -> acme/folder.v1", "user:* -> acme/folder.v1", "user -> acme/folder.v1 with in-office"},
+		"inside": {"acme/folder.v1 -> acme/folder.v1"},
+	},
+}
+
+func inDrive(words string) string { return strings.ReplaceAll(words, "f:", "acme/folder.v1:") }
+
+func drive(t *testing.T, reader string, given ...string) system {
+	spec := allowing("reader")
+	spec.Paths = map[string]string{"reader": reader}
+	for i := range given {
+		given[i] = inDrive(given[i])
+	}
+	return start(t, driveModel, spec, caches[2], edges(given...)...)
+}
+
+func TestLanguageACachedAnswerEndsWithANewBanOrWildcard(t *testing.T) {
+	s := drive(t, "(views | reader ; ^inside) - banned", "user:ana views f:top", "f:mid inside f:top", "f:low inside f:mid")
+	for _, step := range []struct{ add, remove, permitted string }{
+		{"", "", "user:ana"},
+		{"user:ana banned f:mid", "", ""},
+		{"", "user:ana banned f:mid", "user:ana"},
+		{"user:* views f:mid", "", "user:ana user:new user:*"},
+		{"bot:* views f:low", "", "user:ana user:new user:* bot:*"},
+		{"user:* banned f:low", "", "bot:*"},
+	} {
+		var add, remove []pip.Relationship
+		if step.add != "" {
+			add = edges(inDrive(step.add))
+		}
+		if step.remove != "" {
+			remove = edges(inDrive(step.remove))
+		}
+		Must(s.graph.Write(t.Context(), add, remove))(t)
+		var permitted []string
+		for _, subject := range []string{"user:ana", "user:new", "user:*", "bot:new", "bot:*"} {
+			first, second := s.ask(t, inDrive(subject+" read f:low")), s.ask(t, inDrive(subject+" read f:low"))
+			Equal(t, []any{second.Outcome, second.CacheHit}, []any{first.Outcome, true})
+			if first.Outcome == pdp.Permit {
+				permitted = append(permitted, subject)
+			}
+		}
+		Equal(t, strings.Join(permitted, " "), step.permitted)
+	}
+	Contains(t, Must(s.Explain(t.Context(), request(inDrive("user:ana read f:low"))))(t).Reason, inDrive("principal p is excluded, as banned holds from user:ana to f:low"))
+}
+
+func TestLanguageAnUnknownBanNamesItsParameter(t *testing.T) {
+	s := drive(t, "views - banned", "user:ana views f:top")
+	r := request(inDrive("user:ana read f:top"))
+	r.Contextual = []pip.Edge{{Relationship: edge(inDrive("user:ana banned f:top")), Condition: "in-office"}}
+	_, err := s.Decide(t.Context(), r)
+	Is(t, err, pdp.ErrUnknown)
+	Fails(t, err, "user:ana banned", "condition in-office", "lacks the parameter address")
+	r.Params = map[string]any{"address": "192.0.2.1"}
+	Equal(t, Must(s.Decide(t.Context(), r))(t).Outcome, pdp.Permit)
+}
+
+func TestLanguageAPostCheckIsNeverShownAnUnknownPrincipalAsAbsent(t *testing.T) {
+	spec := allowing("views")
+	spec.Principals = append(spec.Principals, pdp.PrincipalRule{Name: "flagged", Match: []pdp.Condition{{Path: "banned"}}})
+	s := start(t, driveModel, spec, caches[2], edge(inDrive("user:ana views f:top")))
+	r := request(inDrive("user:ana read f:top"))
+	r.Contextual = []pip.Edge{{Relationship: edge(inDrive("user:ana banned f:top")), Condition: "in-office"}}
+	Equal(t, Must(s.Decide(t.Context(), r))(t).Principals, []string{"p"})
+	r.PostCheck = func(_ context.Context, _, _, _ string, principals []string) (bool, error) {
+		return len(principals) == 1, nil
+	}
+	_, err := s.Decide(t.Context(), r)
+	Is(t, err, pdp.ErrUnknown)
+}
+
+func TestLanguageOnlyRecursionWithinATestHasADepthLimit(t *testing.T) {
+	chain := []string{"user:ana views f:0"}
+	for i := range 3000 {
+		chain = append(chain, fmt.Sprintf("f:%d inside f:%d", i+1, i))
+	}
+	Equal(t, drive(t, "(views | reader ; ^inside) - banned", chain...).ask(t, inDrive("user:ana read f:3000")).Outcome, pdp.Permit)
+	s := drive(t, "views | all(reader ; ^inside)", chain...)
+	Equal(t, s.ask(t, inDrive("user:ana read f:200")).Outcome, pdp.Permit)
+	got, err := s.Decide(t.Context(), request(inDrive("user:ana read f:3000")))
+	Is(t, err, pdp.ErrBudget)
+	Equal(t, got.Outcome, pdp.Indeterminate)
+}
+
+func TestLanguageFaultsInTheModel(t *testing.T) {
+	for pair, want := range map[string]string{
+		"user -> user:*":              "only be on the left",
+		"user:* <-> user":             "symmetric label cannot have a wildcard",
+		"user -> user with in-ofice":  `unknown condition "in-ofice"; did you mean "in-office"`,
+		"user -> user when in-office": "unknown type",
+	} {
+		_, err := pdp.Compile(pip.Model{Types: []string{"user"}, Conditions: driveModel.Conditions, Labels: map[string][]string{"r": {pair}}}, allowing("r"))
+		Fails(t, err, want)
+	}
+	_, err := pdp.Compile(driveModel, allowing("views-banned"))
+	Fails(t, err, `put a space before "-"`)
+}
