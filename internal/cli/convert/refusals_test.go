@@ -44,7 +44,8 @@ func TestRefusals(t *testing.T) {
 		{"m.fga", fga("extend type club\n relations\n define a: [user]"), `"club" is extended here, but not defined`},
 		{"m.fga", fga("define " + strings.Repeat("a", 129) + ": [user]"), "is not an action"},
 		{"m.fga", fga("define a: " + nested(100_000, "parent")), "m.fga:7: parentheses nest more than 24 deep"},
-		{"m.fga", fga(strings.Repeat("# padding\n", 110_000)), "1 MiB"},
+		{"m.fga", fga(strings.Repeat("# padding\n", 110_000)), "the limit is 1024 KiB"},
+		{"s.fga.yaml", "model: |\n" + indent(fga(strings.Repeat("# padding\n", 110_000))), "larger than 1 MiB"},
 		{"m.fga", "model\n  schema 1.0\ntype user", `schema "1.0" cannot be converted`},
 		{"m.fga", "# nothing\n", "the model is empty"},
 		{"fga.mod", "schema: '1.2'\ncontents: [../other.fga]", "in this folder or below it"},
@@ -52,7 +53,7 @@ func TestRefusals(t *testing.T) {
 		{"s.fga.yaml", store(`tuples: [{user: "doc:a", relation: parent, object: "doc:b", conditon: {name: c}}]`), `unknown key "conditon"`},
 		{"s.fga.yaml", store(`tuples: [{user: "doc:a#", relation: parent, object: "doc:b"}]`), "# stands only between"},
 		{"s.fga.yaml", store("tuple_file: absent.yaml"), "absent.yaml"},
-		{"s.fga.yaml", store("tuple_file: s.fga.yaml"), `unknown key "model"`},
+		{"s.fga.yaml", store("tuple_file: s.fga.yaml"), "in a tuple"},
 		{"s.fga.yaml", store("tupels: []"), `unknown key "tupels"`},
 
 		{"s.zed", zed("permission a = open - parent->a"), "s.zed:7: doc#a cannot be converted: it excludes doc#a"},
