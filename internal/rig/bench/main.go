@@ -26,6 +26,7 @@ type group struct {
 var groups = []group{
 	{"grpc", (*bench).grpcThroughput}, {"engine", (*bench).inProcess}, {"cache", (*bench).hitRatios}, {"scale", (*bench).scaling},
 	{"history", (*bench).history}, {"envoy", (*bench).throughEnvoy}, {"fleet", (*bench).fleet},
+	{"convert", (*bench).converted},
 }
 
 type bench struct {
