@@ -94,7 +94,10 @@ func (c *Check) eval(ctx context.Context, document map[string]any) (any, error) 
 	if err != nil {
 		return nil, fmt.Errorf("building Rego's input: %w", err)
 	}
-	options := []opa.EvalOption{opa.EvalParsedInput(input), opa.EvalMetrics(metrics.NoOp())}
+	// Left to itself, OPA would start a goroutine to watch the context, which costs more than a short query.
+	cancel := topdown.NewCancel()
+	defer context.AfterFunc(ctx, cancel.Cancel)()
+	options := []opa.EvalOption{opa.EvalParsedInput(input), opa.EvalMetrics(metrics.NoOp()), opa.EvalExternalCancel(cancel)}
 	if len(wire.faults) > 0 {
 		// The rule index reads input without leaving a trace.
 		options = append(options, opa.EvalQueryTracer(wire), opa.EvalRuleIndexing(false))

@@ -85,14 +85,21 @@ func drive(scale int) *workload {
 }
 
 func driveEdges(scale int, random *rand.Rand) []pip.Relationship {
-	users, groups, folders, docs := 10_000*scale, 1_000*scale, 10_000*scale, 50_000*scale
-	groupRoots, folderRoots := groups/50, folders/100
 	edges := map[pip.Relationship]bool{}
 	add := func(from string, i int, label, to string, j int) (fresh bool) {
 		e := pip.Relationship{From: fmt.Sprint(from, i), Label: label, To: fmt.Sprint(to, j)}
 		fresh, edges[e] = !edges[e], true
 		return fresh
 	}
+	makeDrive(scale, random, add)
+	return slices.SortedFunc(maps.Keys(edges), func(a, b pip.Relationship) int {
+		return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.Label, b.Label), cmp.Compare(a.To, b.To))
+	})
+}
+
+func makeDrive(scale int, random *rand.Rand, add func(from string, i int, label, to string, j int) (fresh bool)) {
+	users, groups, folders, docs := 10_000*scale, 1_000*scale, 10_000*scale, 50_000*scale
+	groupRoots, folderRoots := groups/50, folders/100
 	for g := groupRoots; g < groups; g++ {
 		add("group:g", g, "member", "group:g", (g-groupRoots)/3)
 	}
@@ -113,9 +120,6 @@ func driveEdges(scale int, random *rand.Rand) []pip.Relationship {
 		add("group:g", random.IntN(groups), "viewer", "folder:f", random.IntN(folders))
 		add("user:u", random.IntN(users), "viewer", "doc:d", random.IntN(docs))
 	}
-	return slices.SortedFunc(maps.Keys(edges), func(a, b pip.Relationship) int {
-		return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.Label, b.Label), cmp.Compare(a.To, b.To))
-	})
 }
 
 func closure(step index, from ...string) map[string]bool {

@@ -130,8 +130,8 @@ func (b *bench) grpcThroughput() {
 		return t.throughput(pairs, checks, drivePairs)
 	}
 	r := inTurns(grpcRounds, hot(nothing, checks), firstSeen, hot(header, checks), hot(jwt, tokens))
-	judge("gRPC, first-seen pairs, against a do-nothing server", "0.70 or more", r[1]/r[0] >= 0.70, "%.2f (%.0f against %.0f a second)", r[1]/r[0], r[1], r[0])
-	judge("gRPC, repeated pairs, against the same", "0.90 or more", r[2]/r[0] >= 0.90, "%.2f (%.0f a second)", r[2]/r[0], r[2])
+	judge("gRPC, first-seen pairs, against a do-nothing server", "0.90 or more", r[1]/r[0] >= 0.90, "%.2f (%.0f against %.0f a second)", r[1]/r[0], r[1], r[0])
+	judge("gRPC, repeated pairs, against the same", "1.00 or more", r[2]/r[0] >= 1, "%.2f (%.0f a second)", r[2]/r[0], r[2])
 	judge("gRPC, a repeated RS256 token, against the header source", "0.85 or more", r[3]/r[2] >= 0.85, "%.2f (%.0f a second)", r[3]/r[2], r[3])
 	b.chart = []bar{{"a server that does nothing", r[0]}, {"sidecar, repeated pairs", r[2]}, {"sidecar, repeated pairs, JWT", r[3]}, {"sidecar, first-seen pairs", r[1]}}
 }

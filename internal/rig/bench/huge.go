@@ -46,7 +46,7 @@ func (b *bench) tenMillion() {
 			for range 2 {
 				must(harness.Call(http.MethodGet, "http://"+t.sidecar.Address["diagnostics"]+"/debug/pprof/heap?gc=1", ""))
 			}
-			heap[side], count[side] = must(t.sidecar.Metric("go_memstats_heap_alloc_bytes")), must(t.sidecar.Metric("rppm_relationships"))
+			heap[side], count[side] = must(t.sidecar.Metric("go_memstats_heap_alloc_bytes")), must(t.sidecar.Metric("rppm_graph_relationships"))
 			return seconds
 		}
 	}

@@ -53,7 +53,7 @@ func (b *bench) memory(w *workload, dir string) {
 		must(harness.Call(http.MethodGet, "http://"+t.sidecar.Address["diagnostics"]+"/debug/pprof/heap?gc=1", ""))
 	}
 	each := must(t.sidecar.Metric("go_memstats_heap_alloc_bytes")) / float64(len(w.edges))
-	judge("a million relationships: live heap", "150 B each or less", each <= 150, "%.0f B each", each)
+	judge("a million relationships: live heap", "65 B each or less", each <= 65, "%.0f B each", each)
 
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", t.PID()))
 	if _, rest, found := strings.Cut(string(status), "VmHWM:"); err == nil && found {
