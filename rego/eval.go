@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"strings"
+	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
@@ -35,9 +35,13 @@ func (c *Check) PostCheck(input Input, result *any) pdp.PostCheck {
 	}
 	return func(ctx context.Context, subject, object, action string, principals []string) (bool, error) {
 		// Building the input counts against the limit too.
-		ctx, cancel := context.WithTimeout(ctx, c.timeout)
-		defer cancel()
-		value, err := c.eval(ctx, c.document(&input, subject, object, action, principals))
+		limit := &deadline{ctx: ctx, at: time.Now().Add(c.timeout)}
+		if c.network {
+			var cancel context.CancelFunc
+			limit.ctx, cancel = context.WithDeadline(ctx, limit.at)
+			defer cancel()
+		}
+		value, err := c.eval(limit, c.document(&input, subject, object, action, principals))
 		if result != nil {
 			*result = value
 		}
@@ -52,29 +56,58 @@ func (c *Check) PostCheck(input Input, result *any) pdp.PostCheck {
 	}
 }
 
-func (c *Check) document(input *Input, subject, object, action string, principals []string) map[string]any {
-	document := map[string]any{}
+// A deadline is polled by OPA at each step. A timer, or a goroutine that watches the
+// context, would cost as much as a short query; only the built-ins that wait need one.
+type deadline struct {
+	ctx context.Context
+	at  time.Time
+}
+
+func (d *deadline) err() error {
+	if time.Until(d.at) <= 0 {
+		return context.DeadlineExceeded
+	}
+	return d.ctx.Err()
+}
+
+func (d *deadline) Cancel()         { d.at = time.Time{} }
+func (d *deadline) Cancelled() bool { return d.err() != nil }
+
+// A part is one key of input.
+type part struct {
+	key   string
+	value any
+}
+
+// document returns the parts that the policy can read. Of two with one key, the later counts.
+func (c *Check) document(input *Input, subject, object, action string, principals []string) (parts []part) {
 	if input.More != nil {
-		maps.Copy(document, input.More())
+		for key, value := range input.More() {
+			parts = append(parts, part{key, value})
+		}
 	}
-	withProperties := func(key string, part, properties map[string]any) {
+	withProperties := func(key string, fields, properties map[string]any) {
 		if c.Reads(key, "properties") {
-			part["properties"] = properties
+			fields["properties"] = properties
 		}
-		if c.Reads(key) {
-			document[key] = part
-		}
+		parts = append(parts, part{key, fields})
 	}
-	withProperties("subject", entity(subject), input.Subject)
-	withProperties("resource", entity(object), input.Resource)
-	withProperties("action", map[string]any{"name": action}, input.Action)
+	if c.Reads("subject") {
+		withProperties("subject", entity(subject), input.Subject)
+	}
+	if c.Reads("resource") {
+		withProperties("resource", entity(object), input.Resource)
+	}
+	if c.Reads("action") {
+		withProperties("action", map[string]any{"name": action}, input.Action)
+	}
 	if c.Reads("context") {
-		document["context"] = input.Context
+		parts = append(parts, part{"context", input.Context})
 	}
 	if c.Reads("principals") {
-		document["principals"] = principals
+		parts = append(parts, part{"principals", principals})
 	}
-	return document
+	return parts
 }
 
 func entity(name string) map[string]any {
@@ -82,32 +115,36 @@ func entity(name string) map[string]any {
 	return map[string]any{"type": typ, "id": id}
 }
 
+var noMetrics = opa.EvalMetrics(metrics.NoOp())
+
 // eval returns nil if the query is undefined.
-func (c *Check) eval(ctx context.Context, document map[string]any) (any, error) {
-	wire := &tripwire{faults: map[string]error{}}
-	for key, value := range document {
-		if fault, isFault := value.(error); isFault {
-			wire.faults[key], document[key] = fault, nil
+func (c *Check) eval(limit *deadline, parts []part) (any, error) {
+	wire, input := &tripwire{}, ast.NewObject()
+	for _, p := range parts {
+		delete(wire.faults, p.key)
+		if fault, isFault := p.value.(error); isFault {
+			if wire.faults == nil {
+				wire.faults = map[string]error{}
+			}
+			wire.faults[p.key], p.value = fault, nil
 		}
+		value, err := ast.InterfaceToValue(p.value)
+		if err != nil {
+			return nil, fmt.Errorf("building Rego's input: %w", err)
+		}
+		input.Insert(ast.InternedTerm(p.key), ast.NewTerm(value))
 	}
-	input, err := ast.InterfaceToValue(document)
-	if err != nil {
-		return nil, fmt.Errorf("building Rego's input: %w", err)
-	}
-	// Left to itself, OPA would start a goroutine to watch the context, which costs more than a short query.
-	cancel := topdown.NewCancel()
-	defer context.AfterFunc(ctx, cancel.Cancel)()
-	options := []opa.EvalOption{opa.EvalParsedInput(input), opa.EvalMetrics(metrics.NoOp()), opa.EvalExternalCancel(cancel)}
+	options := []opa.EvalOption{opa.EvalParsedInput(input), noMetrics, opa.EvalExternalCancel(limit)}
 	if len(wire.faults) > 0 {
 		// The rule index reads input without leaving a trace.
 		options = append(options, opa.EvalQueryTracer(wire), opa.EvalRuleIndexing(false))
 	}
-	results, err := c.query.Eval(ctx, options...)
-	switch {
+	results, err := c.query.Eval(limit.ctx, options...)
+	switch late := limit.err(); {
 	case wire.tripped != nil:
 		return nil, wire.tripped
-	case ctx.Err() != nil:
-		return nil, fmt.Errorf("the Rego query did not finish in time: %w", ctx.Err())
+	case late != nil:
+		return nil, fmt.Errorf("the Rego query did not finish in time: %w", late)
 	case err != nil:
 		return nil, discreet(err)
 	case len(results) == 0:

@@ -53,13 +53,14 @@ type Options struct {
 type Check struct {
 	query    opa.PreparedEvalQuery
 	timeout  time.Duration
+	network  bool // whether its built-ins can wait
 	reads    [][]string
 	warnings problem.List
 }
 
 // Load compiles the policy. Its error gives the file and line of each fault.
 func Load(options Options) (*Check, error) {
-	c := &Check{timeout: cmp.Or(options.Timeout, defaultTimeout)}
+	c := &Check{timeout: cmp.Or(options.Timeout, defaultTimeout), network: options.AllowNetwork}
 	capabilities := ast.CapabilitiesForThisVersion()
 	if !options.AllowNetwork {
 		capabilities.Builtins = slices.DeleteFunc(capabilities.Builtins, func(b *ast.Builtin) bool { return slices.Contains(networkBuiltins, b.Name) })
