@@ -33,6 +33,7 @@ func (l *loader) requirePaths() bool {
 func (l *loader) compileRoutes(model *schema.Model, state *pep.State) {
 	f := &l.file
 	state.Routes = route.Compile(f.Routes, model, &l.problems)
+	l.warnOfUnseenAnswers()
 	state.Denials = pep.CompileDenials(f.Denials, &l.problems)
 	if page, _, _ := strings.Cut(f.Denials.LoginURL, "?"); strings.HasPrefix(page, "/") {
 		if match, found, _ := state.Routes.Match(&inbound.Request{Method: http.MethodGet, Host: "localhost", Target: page}); found && !match.Public() {
@@ -53,6 +54,7 @@ func (l *loader) compileTrust(state *pep.State) {
 		}
 	}
 	compile(observe.ExtAuthz, "ext_authz", l.file.ExtAuthz.TrustedProxies)
+	state.Trusted[observe.ExtProc] = state.Trusted[observe.ExtAuthz]
 	if f := l.file.ForwardAuth; f != nil {
 		compile(observe.ForwardAuth, "forward_auth", f.TrustedProxies)
 	}

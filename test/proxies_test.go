@@ -64,7 +64,7 @@ allow := false if {
 `}))
 			address := front.start(t, serve(t, dir), backend)
 			send := func(line, body string, headers ...string) harness.Reply {
-				return sendRaw(t, address, requestCase{line: line, body: body, headers: headers})
+				return sendRaw(t, address, requestCase{line: line, body: body, headers: headers, tidied: true})
 			}
 			const ben = "x-user: ben"
 			isNginx := strings.Contains(name, "nginx")

@@ -23,10 +23,11 @@ const (
 	ExtAuthz FrontEnd = iota
 	ForwardAuth
 	Proxy
+	ExtProc
 	API
 )
 
-var frontEndNames = [...]string{"ext_authz", "forward_auth", "proxy", "api"}
+var frontEndNames = [...]string{"ext_authz", "forward_auth", "proxy", "ext_proc", "api"}
 
 // An Outcome is one of pdp's four, or what became of a request before it got that far.
 type Outcome uint8
@@ -81,6 +82,7 @@ func (e *Event) SetDecision(d pdp.Decision, err error) {
 type Observer struct {
 	// Registry holds the metrics. Others may add theirs.
 	Registry *prometheus.Registry
+	Answers  *Answers
 
 	metrics *decisionMetrics
 	log     *decisionLog // nil when off
@@ -90,7 +92,7 @@ type Observer struct {
 // New starts an observer. stdout takes the decision log, unless that has a file.
 func New(ctx context.Context, s *settings.File, stdout io.Writer, log *slog.Logger) (*Observer, error) {
 	o := &Observer{Registry: prometheus.NewRegistry()}
-	o.metrics = newDecisionMetrics(o.Registry)
+	o.metrics, o.Answers = newDecisionMetrics(o.Registry), newAnswers(o.Registry)
 	var err error
 	if s.DecisionLog.Enabled {
 		if o.log, err = openDecisionLog(s.DecisionLog.File, stdout, o.metrics.dropped, log); err != nil {

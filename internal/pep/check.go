@@ -7,6 +7,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/route"
 )
 
 // An exchange is one HTTP request on its way to a verdict.
@@ -23,6 +24,8 @@ type findings struct {
 	denials         Denials
 	hide, anonymous bool
 	rego            extras
+	answering       *route.Answering // nil without a route
+	followup        *Followup
 }
 
 // Check decides an HTTP request. It cannot fail: whatever goes wrong is a denial.
@@ -48,7 +51,7 @@ func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
 		return e.check(ctx, state, x)
 	})
 	if e.warnOfIgnored(x); event.Outcome.Passes() || event.Monitor {
-		return x.allow()
+		return e.follow(ctx, x, x.allow())
 	}
 	v := x.deny()
 	x.denials.dress(&v)
@@ -86,6 +89,7 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 		_, err := match.Resolve(identity.Identity{})
 		return err
 	}
+	x.foresee(match.Answering())
 	var who identity.Identity
 	if x.stated != nil {
 		who = *x.stated
@@ -98,5 +102,11 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 		return err
 	}
 	event.Object, event.Action = question.Object, question.Action
+	if x.refuseAnonymous() {
+		return nil
+	}
+	if err := e.expect(state, x, &match, &question); err != nil {
+		return err
+	}
 	return e.decide(ctx, state, x, who, question, match.Target())
 }

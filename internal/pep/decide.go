@@ -17,6 +17,12 @@ import (
 // decide puts a route's question to the engine, and notes the answer in x.
 func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who identity.Identity, q route.Question, t inbound.Target) error {
 	first := pdp.Request{Subject: who.Subject, Object: q.Object, Action: q.Action, Relationships: who.Relationships, Params: q.Params, Policy: state.Policy}
+	if f := x.followup; f != nil && f.route.Filter != nil {
+		f.list = &listing{check: first, request: x.request, target: t, claims: who.Claims}
+	}
+	if f := x.followup; f != nil && f.note != nil {
+		return errNoNotes
+	}
 	var post *postChecks
 	if state.Rego != nil {
 		post = newPostChecks(state.Rego, x.request, t, who.Claims, 1+len(q.Also))

@@ -47,6 +47,7 @@ type Enforcer struct {
 	state     atomic.Pointer[State]
 	replacing sync.RWMutex // held while the engine may have a newer policy than state
 	warned    sync.Map     // the keys of Rego results that have been warned of
+	awaited   sync.Map     // the ids of unsettled requests whose clients are waiting for the answer
 }
 
 // NewEnforcer takes an engine that has state's policy in force.

@@ -31,7 +31,10 @@ type Verdict struct {
 	Remove          []string         // from the request; only when allowed
 	ResponseHeaders []inbound.Header // added to the backend's answer; only when allowed
 
-	Status int // only in a denial
+	Followup *Followup // only when allowed, and the answer is needed
+
+	// Status and Body are those of a denial, or of the reply on a route that the sidecar answers itself.
+	Status int
 	Body   string
 	// SignIn marks a redirect to the login page, which stands for a 401.
 	SignIn bool

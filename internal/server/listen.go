@@ -22,6 +22,7 @@ import (
 
 	"github.com/rppm/rppm/extauthz"
 	"github.com/rppm/rppm/internal/front/api"
+	"github.com/rppm/rppm/internal/front/extproc"
 	"github.com/rppm/rppm/internal/front/httpfront"
 	"github.com/rppm/rppm/internal/settings"
 )
@@ -126,6 +127,7 @@ func (s *server) grpcListener(socket net.Listener, tlsConfig *tls.Config) listen
 		options = append(options, grpc.Creds(credentials.NewTLS(tlsConfig)))
 	}
 	server := extauthz.NewServer(s.enforcer, options...)
+	extproc.Register(server, s.enforcer, s.Log)
 	grpc_health_v1.RegisterHealthServer(server, s.health)
 	return listener{
 		serve: func() error { return server.Serve(socket) },

@@ -12,6 +12,11 @@ type Route struct {
 	Hide         bool              `yaml:"hide"`
 	Public       bool              `yaml:"public"`
 	EncodedSlash bool              `yaml:"encoded_slash"`
+
+	OnSuccess  *OnSuccess `yaml:"on_success"`
+	WithdrawOn []string   `yaml:"withdraw_on"`
+	Filter     *Filter    `yaml:"filter"`
+	Answer     int        `yaml:"answer"`
 }
 
 // A Check is an object and an action, as templates.

@@ -90,5 +90,5 @@ func ParseHTTPURL(text string) (*url.URL, bool) {
 	return u, err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
 }
 
-// Shorthand lets a lone path stand for a condition.
-var Shorthand = map[reflect.Type]string{reflect.TypeFor[pdp.Condition](): "path"}
+// Shorthand lets a lone path stand for a condition, and a lone edge for one with terms.
+var Shorthand = map[reflect.Type]string{reflect.TypeFor[pdp.Condition](): "path", reflect.TypeFor[AddedEdge](): "edge"}

@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/rppm/rppm/internal/pep"
@@ -61,12 +60,7 @@ func (e *envelope) Attributes() (map[string]any, error)           { return nil, 
 // newRequest takes r for the client's own request.
 func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*inbound.Request, *envelope) {
 	e := &envelope{request: r, writer: w, remote: r.RemoteAddr, deadline: time.Now().Add(enforcer.State().Timeout)}
-	request := &inbound.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: make([]inbound.Header, 0, len(r.Header))}
-	for name, values := range r.Header {
-		for _, value := range values {
-			request.Headers = append(request.Headers, inbound.Header{Name: strings.ToLower(name), Value: value})
-		}
-	}
+	request := &inbound.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: listHeaders(r.Header)}
 	return request, e
 }
 

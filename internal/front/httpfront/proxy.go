@@ -11,6 +11,7 @@ import (
 
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/settings"
 )
 
@@ -29,7 +30,8 @@ func ParseUpstream(text string) (*url.URL, error) {
 // A passage is what the proxy knows of a request that it lets through.
 type passage struct {
 	pep.Verdict
-	trusted bool // it came from a trusted proxy
+	trusted  bool      // it came from a trusted proxy
+	follower *follower // nil unless the answer is needed
 }
 
 type passageKey struct{}
@@ -40,15 +42,26 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 	transport.Proxy, transport.DisableCompression = nil, true
 	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = maxIdleUpstream, maxIdleUpstream
 	forward := &httputil.ReverseProxy{
-		Transport: transport, FlushInterval: -1, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		Transport: newOnceOnly(transport), FlushInterval: -1, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		Rewrite: func(p *httputil.ProxyRequest) { rewrite(p, upstream) },
 		ModifyResponse: func(response *http.Response) error {
-			for _, h := range passageOf(response.Request).ResponseHeaders {
+			p := passageOf(response.Request)
+			for _, h := range p.ResponseHeaders {
 				response.Header.Add(h.Name, h.Value)
+			}
+			if p.follower != nil {
+				return p.follower.edit(response)
 			}
 			return nil
 		},
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
+			if instead, replaced := errors.AsType[replacement](err); replaced {
+				writeDenial(w, r, *instead.Verdict)
+				return
+			}
+			if f := passageOf(r).follower; f != nil {
+				f.failed(r.Context(), err)
+			}
 			if r.Context().Err() == nil {
 				log.Warn("the upstream failed", "error", err)
 			}
@@ -58,15 +71,22 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		dropHopHeaders(r.Header)
 		trusted := vetForwarding(r, enforcer.State().Trusted[observe.Proxy])
-		request, _ := newRequest(w, r, enforcer)
-		request.Peer = peerName(r.TLS)
+		request, body := newRequest(w, r, enforcer)
+		request.Peer, request.Reach = peerName(r.TLS), inbound.Follow
 		v := enforcer.Check(r.Context(), observe.Proxy, request)
 		if !v.Allowed {
 			writeDenial(w, r, v)
 			return
 		}
 		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 always is
-		forward.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), passageKey{}, &passage{Verdict: v, trusted: trusted})))
+		ctx, p := r.Context(), &passage{Verdict: v, trusted: trusted}
+		if v.Followup != nil {
+			var done func()
+			p.follower, body.read = &follower{Followup: v.Followup}, true // a filter's Rego must not read what is being sent
+			ctx, done = p.follower.watch(ctx)
+			defer done()
+		}
+		forward.ServeHTTP(w, r.WithContext(context.WithValue(ctx, passageKey{}, p)))
 	})
 }
 

@@ -41,6 +41,12 @@ type Request struct {
 	Unalterable bool
 	// Trusted is set by the enforcer, from the configuration in force.
 	Trusted Networks
+
+	// Reach is what the front end can do about the answer. ReachLimit, if set, says why it cannot do more.
+	Reach      Reach
+	ReachLimit string
+	// Sight is set by the enforcer once it knows the route, and before it reads the body.
+	Sight Sight
 }
 
 // A Header has its name in lower case.

@@ -35,7 +35,7 @@ func (c compiler) compileContext(field string, specs map[string]string) {
 		p := param{name: name, now: specs[name] == requestTime}
 		if !p.now {
 			var err error
-			p.value, err = parseTemplate(specs[name], c.pattern)
+			p.value, err = parseTemplate(specs[name], c.scope)
 			c.problems.Add(field+"."+name, err)
 		}
 		c.params = append(c.params, p)

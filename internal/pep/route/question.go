@@ -44,6 +44,7 @@ const subjectWord, objectWord = "subject", "object"
 // A compiler compiles the parts of one route.
 type compiler struct {
 	*route
+	scope    scope
 	model    *schema.Model
 	problems *problem.List
 }
@@ -58,6 +59,7 @@ func (c compiler) compileQuestion(field string, spec *settings.Route) {
 		return
 	}
 	c.check = c.compileCheck(field, spec.Object, spec.Action)
+	c.compileAnswering(field, spec)
 	c.compileContext(field+".context", spec.Context)
 	for i, also := range spec.Also {
 		if field := fmt.Sprintf("%s.also[%d]", field, i); also.Object == "" || also.Action == "" {
@@ -78,7 +80,7 @@ func (c compiler) compileQuestion(field string, spec *settings.Route) {
 }
 
 func (c compiler) compileCheck(field, object, action string) check {
-	t, err := parseTemplate(action, c.pattern)
+	t, err := parseTemplate(action, c.scope)
 	if err == nil {
 		err = schema.CheckAction(t.sample())
 	}
@@ -95,7 +97,7 @@ func (c compiler) compileEnd(field, text string) end {
 
 // compileEntity insists on a type that is written out, so that no request can choose one.
 func (c compiler) compileEntity(field, text string) template {
-	t, err := parseTemplate(text, c.pattern)
+	t, err := parseTemplate(text, c.scope)
 	if err == nil && !strings.Contains(t.literals[0], ":") {
 		err = fmt.Errorf("%q must start with a type, written out, and a colon, as in file:{id}", text)
 	} else if err == nil {
@@ -105,9 +107,10 @@ func (c compiler) compileEntity(field, text string) template {
 	return t
 }
 
-// RequiredPaths returns the paths that the policy must compile for the routes' require.
+// RequiredPaths returns the paths that the policy must compile for the routes' require and withdraw_on.
 func RequiredPaths(specs []settings.Route) (paths []ask.Path) {
 	for i, spec := range specs {
+		paths = append(paths, withdrawablePaths(i, &spec)...)
 		for j, r := range spec.Require {
 			if strings.TrimSpace(r.Path) != "" {
 				paths = append(paths, ask.Path{Field: fmt.Sprintf("routes[%d].require[%d].path", i, j), Text: r.Path})

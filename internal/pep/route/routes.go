@@ -3,9 +3,6 @@ package route
 
 import (
 	"fmt"
-	"maps"
-	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/identity"
@@ -22,20 +19,16 @@ type route struct {
 	index   int    // in the routes section
 	text    string // the pattern as written
 	pattern pattern
-	where   []restriction
+	where   []*restriction
 
 	check
 	also    []check
 	require []requirement
 	params  []param
 
-	public, hide, encodedSlash bool
-}
+	answering Answering
 
-// A restriction is one entry of where.
-type restriction struct {
-	variable
-	allowed *regexp.Regexp
+	public, hide, encodedSlash bool
 }
 
 func (r *route) takesRest() bool { return r.pattern.parts[len(r.pattern.parts)-1].rest }
@@ -65,13 +58,20 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 			problems.Add(field+".match", err)
 			continue
 		}
-		r.compileWhere(field+".where", spec.Where, problems)
+		scope := r.compileWhere(field, &spec, problems)
 		if !spec.Public {
-			compiler{r, model, problems}.compileQuestion(field, &spec)
+			compiler{r, scope, model, problems}.compileQuestion(field, &spec)
 		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require)+len(spec.Context) > 0 || spec.Hide {
 			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require, context or hide")
 		}
-		for _, c := range spec.Checks() {
+		if spec.Public && spec.HasAnswerKeys() {
+			problems.Addf(field, "a public route has no subject and no object, so it takes no on_success, withdraw_on, filter or answer")
+		}
+		checks := spec.Checks()
+		if spec.Filter != nil {
+			checks = append(checks, settings.Check{Action: spec.Filter.Action})
+		}
+		for _, c := range checks {
 			if !strings.Contains(c.Action, "{") {
 				routes.Actions = append(routes.Actions, c.Action)
 			}
@@ -79,24 +79,6 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 		routes.router.add(r)
 	}
 	return routes
-}
-
-func (r *route) compileWhere(field string, where map[string]string, problems *problem.List) {
-	for _, name := range slices.Sorted(maps.Keys(where)) {
-		v, err := parseVariable(name, r.pattern)
-		problems.Add(field+"."+name, err)
-		if r.public && v.source == fromClaim {
-			problems.Addf(field+"."+name, "a public route reads no token, so it has no claims")
-		}
-		// Alone first, so that an unbalanced expression cannot break out of the anchors.
-		if _, err := regexp.Compile(where[name]); err != nil {
-			problems.Add(field+"."+name, err)
-			continue
-		}
-		allowed, err := regexp.Compile(`\A(?:` + where[name] + `)\z`)
-		problems.Add(field+"."+name, err)
-		r.where = append(r.where, restriction{v, allowed})
-	}
 }
 
 // find returns a nil route if none matches.

@@ -12,6 +12,7 @@ import (
 type template struct {
 	literals  []string
 	variables []variable
+	filled    bool // it has been bound, so some of its text may be a value
 }
 
 type source uint8
@@ -27,6 +28,12 @@ const (
 	fromForm
 	fromContext
 	fromClientAddress
+	fromGroup
+	fromSubject
+	fromObject
+	fromResponseBody
+	fromResponseHeader
+	fromItem
 )
 
 // wholeNames are the variables that take no key, and sources the prefixes of those that do.
@@ -39,10 +46,12 @@ type variable struct {
 	source  source
 	key     string
 	segment int
-	part    part // the pattern's, at segment
+	part    part         // the pattern's, at segment
+	path    []string     // of keys, in the backend's answer
+	group   *restriction // whose group has the number segment
 }
 
-func parseTemplate(text string, p pattern) (template, error) {
+func parseTemplate(text string, s scope) (template, error) {
 	var t template
 	for rest := text; ; {
 		literal, inside, more := strings.Cut(rest, "{")
@@ -54,7 +63,7 @@ func parseTemplate(text string, p pattern) (template, error) {
 		if t.literals = append(t.literals, literal); !more {
 			return t, nil
 		}
-		v, err := parseVariable(name, p)
+		v, err := s.variable(name)
 		if err != nil {
 			return t, problem.Problem{Offset: column, Message: err.Error()}
 		}

@@ -14,10 +14,14 @@ type values struct {
 	target  inbound.Target
 	who     identity.Identity
 	form    string
+	object  string // once it is known
 }
 
 func (vs *values) restrict(r *route) error {
 	for _, w := range r.where {
+		if w.isLate() {
+			continue
+		}
 		value, err := vs.get(w.variable)
 		if err != nil {
 			return err
@@ -72,6 +76,13 @@ func (vs *values) get(v variable) (string, error) {
 		return vs.fromBody(v.key)
 	case fromForm:
 		return vs.fromForm(v.key)
+	case fromGroup:
+		whole, err := vs.get(v.group.variable)
+		return v.group.part(whole, v.segment), err
+	case fromSubject:
+		return vs.who.Subject, nil
+	case fromObject:
+		return vs.object, nil
 	case fromClientAddress:
 		return r.ClientAddress(), nil
 	default:

@@ -106,6 +106,26 @@ var keys = map[string]about{
 	"Route.hide":          optional("Answer 404 in place of 403."),
 	"Route.public":        optional("Let the request through with no credential and no decision."),
 	"Route.encoded_slash": optional("Accept %2F in the path."),
+	"Route.on_success":    optional("The relationships that change when the backend succeeds."),
+	"Route.withdraw_on":   optional("The backend's statuses, such as 4xx or 500, that mean nothing happened. They take back the permit's history."),
+	"Route.filter":        optional("Remove from a JSON list in the answer the items that the subject may not see."),
+	"Route.answer":        optional("Reply with this status in the backend's place: 200, 201, 202 or 204."),
+
+	"OnSuccess.status": optional("The statuses that count as success. The default is 2xx."),
+	"OnSuccess.forget": optional("Entities whose stored relationships are removed, such as {object}."),
+	"OnSuccess.remove": optional("Relationships to remove, each FROM LABEL TO. A bare * as an end matches any entity."),
+	"OnSuccess.add":    optional("Relationships to add, such as {subject} owns doc:{response.body.id}."),
+
+	"AddedEdge.edge":       required("FROM LABEL TO, as templates."),
+	"AddedEdge.expires":    optional("When it expires: a time or a date, or a template that gives one."),
+	"AddedEdge.expires_in": optional("How long after it is written it expires."),
+	"AddedEdge.condition":  optional("The condition that it holds under."),
+	"AddedEdge.params":     optional("Stored parameters of the condition, as templates."),
+
+	"Filter.items":  required("The dotted path of the array, or . for the whole body."),
+	"Filter.object": required("Each item's object, such as doc:{item.id}."),
+	"Filter.action": required("The action that the subject must be permitted on an item."),
+	"Filter.drop":   optional("Totals to remove from the answer, each header.NAME or body.KEY."),
 
 	"Check.object":      required("A template such as folder:{body.to}."),
 	"Check.action":      required("An action, or a template."),

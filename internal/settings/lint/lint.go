@@ -33,6 +33,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.templatesInPolicy()
 	l.unseenValues()
 	l.lonelyActions()
+	l.answers()
 	l.exposedSubjects()
 	l.riskySubjects(model)
 	l.misspeltDenials()

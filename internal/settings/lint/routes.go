@@ -25,6 +25,9 @@ func (l *linter) routeChecks(yield func(field string, check settings.Check) bool
 				return
 			}
 		}
+		if f := route.Filter; f != nil && !yield(fmt.Sprintf("routes[%d].filter", i), settings.Check{Object: f.Object, Action: f.Action}) {
+			return
+		}
 	}
 }
 
@@ -58,7 +61,11 @@ func (l *linter) hopelessRoutes() {
 			return r.Effect == "allow" && fits && (isTemplate(check.Action) || names(r, check.Action))
 		}
 		if !slices.ContainsFunc(l.policy.Rules, canAllow) {
-			l.warnings.Addf(field+".action", "no rule can allow %q on %s, so this route always answers 403", check.Action, check.Object)
+			result := "this route always answers 403"
+			if strings.HasSuffix(field, ".filter") {
+				result = "this filter removes every item"
+			}
+			l.warnings.Addf(field+".action", "no rule can allow %q on %s, so %s", check.Action, check.Object, result)
 		}
 	}
 }

@@ -104,7 +104,7 @@ func (l *linter) lonelyActions() {
 	}
 	for _, path := range l.paths() {
 		for leaf := range path.expr.Leaves() {
-			if kind, action, _ := schema.SplitHistoryLabel(leaf.Text); kind == schema.Allowed || kind == schema.Denied {
+			if kind, action, _ := schema.SplitHistoryLabel(leaf.Text); schema.TakesAction(kind) {
 				check(path.field, leaf.Column, action)
 			}
 		}

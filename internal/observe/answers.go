@@ -1,0 +1,45 @@
+package observe
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+// A Result is what became of a request that needed a write after its answer.
+type Result uint8
+
+// The results.
+const (
+	Applied Result = iota
+	Withdrawn
+	Unchanged
+	Unsettled
+)
+
+var resultNames = [...]string{"applied", "withdrawn", "unchanged", "unsettled"}
+
+func (r Result) String() string { return resultNames[r] }
+
+// Answers count what the backends' answers led to.
+type Answers struct {
+	results [len(resultNames)]prometheus.Counter
+	// Kept and Removed count the items of filtered lists, and Unfiltered the answers that could not be filtered.
+	Kept, Removed, Unfiltered prometheus.Counter
+}
+
+func newAnswers(registry *prometheus.Registry) *Answers {
+	factory := promauto.With(registry)
+	results := factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_answers_total", Help: "Requests that needed a write after their answer, by result."}, []string{"result"})
+	items := factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_filter_items_total", Help: "Items of filtered lists. In monitor mode, none is really removed."}, []string{"result"})
+	a := &Answers{
+		Kept: items.WithLabelValues("kept"), Removed: items.WithLabelValues("removed"),
+		Unfiltered: factory.NewCounter(prometheus.CounterOpts{Name: "rppm_filter_failures_total", Help: "Answers that could not be filtered."}),
+	}
+	for i, name := range resultNames {
+		a.results[i] = results.WithLabelValues(name)
+	}
+	return a
+}
+
+// Count adds one request.
+func (a *Answers) Count(result Result) { a.results[result].Inc() }

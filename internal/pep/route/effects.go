@@ -1,0 +1,204 @@
+package route
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/schema/condition"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/instant"
+)
+
+// maxEffects bounds each list in on_success, as all of them go into every note.
+const maxEffects = 32
+
+type effects struct {
+	forget      []template
+	remove, add []edge
+}
+
+// An edge is split into its parts when it is compiled, so no value can add a part.
+type edge struct {
+	from, label, to template // an end that matches any entity is absent
+
+	expires   template
+	lifetime  time.Duration
+	condition string
+	params    map[string]template
+}
+
+func (t template) absent() bool { return t.literals == nil }
+
+// whole returns the variable of a template that is nothing else.
+func (t template) whole() (variable, bool) {
+	if len(t.variables) != 1 || t.literals[0] != "" || t.literals[1] != "" {
+		return variable{}, false
+	}
+	return t.variables[0], true
+}
+
+// each returns a copy in which change has replaced every template.
+func (e effects) each(change func(template) template) effects {
+	edges := func(list []edge) []edge {
+		list = slices.Clone(list)
+		for i := range list {
+			e := &list[i]
+			e.from, e.label, e.to, e.expires, e.params = change(e.from), change(e.label), change(e.to), change(e.expires), maps.Clone(e.params)
+			for name, t := range e.params {
+				e.params[name] = change(t)
+			}
+		}
+		return list
+	}
+	changed := effects{remove: edges(e.remove), add: edges(e.add)}
+	for _, t := range e.forget {
+		changed.forget = append(changed.forget, change(t))
+	}
+	return changed
+}
+
+func (c compiler) compileEffects(field string, route *settings.Route) {
+	spec, a := route.OnSuccess, &c.answering
+	if max(len(spec.Forget), len(spec.Remove), len(spec.Add)) > maxEffects {
+		c.problems.Addf(field, "forget, remove and add each take at most %d entries", maxEffects)
+		return
+	}
+	if c.scope = c.scope.with(atPermit | atAnswer); route.Answer != 0 {
+		c.scope = c.scope.with(atPermit)
+	}
+	for i, text := range spec.Forget {
+		a.effects.forget = append(a.effects.forget, c.compileEffectEnd(fmt.Sprintf("%s.forget[%d]", field, i), text))
+	}
+	for i, text := range spec.Remove {
+		a.effects.remove = append(a.effects.remove, c.compileEdge(fmt.Sprintf("%s.remove[%d]", field, i), settings.AddedEdge{Edge: text}, true))
+	}
+	for i, added := range spec.Add {
+		a.effects.add = append(a.effects.add, c.compileEdge(fmt.Sprintf("%s.add[%d]", field, i), added, false))
+	}
+	note := func(v variable) {
+		a.UsesSubject, a.ReadsBody = a.UsesSubject || v.source == fromSubject, a.ReadsBody || v.source == fromResponseBody
+	}
+	for _, w := range c.where {
+		note(w.variable)
+	}
+	a.effects.each(func(t template) template {
+		for _, v := range t.variables {
+			note(v)
+		}
+		return t
+	})
+}
+
+func (c compiler) compileEffectEnd(field, text string) template {
+	switch text {
+	case schema.Any:
+		c.problems.Addf(field, "a bare * stands for any entity only as an end in remove")
+	case "{" + subjectWord + "}", "{" + objectWord + "}":
+		t, _ := parseTemplate(text, c.scope) // both are in the scope of every effect
+		return t
+	}
+	return c.compileEntity(field, text)
+}
+
+func (c compiler) compileEdge(field string, spec settings.AddedEdge, removal bool) (e edge) {
+	words, before := strings.Fields(spec.Edge), len(*c.problems)
+	if len(words) != 3 {
+		c.problems.Addf(field, `%q is not three words, FROM LABEL TO, as in "{subject} owns doc:{response.body.id}"`, spec.Edge)
+		return edge{}
+	}
+	for i, end := range map[int]*template{0: &e.from, 2: &e.to} {
+		if words[i] != schema.Any || !removal {
+			*end = c.compileEffectEnd(field, words[i])
+		}
+	}
+	if removal && e.from.absent() && e.to.absent() {
+		c.problems.Addf(field, "only one end can be *, or each request would remove every %s relationship", words[1])
+	}
+	e.label = c.compileText(field, words[1])
+	for _, v := range e.label.variables {
+		if !c.restricted(v) {
+			c.problems.Addf(field, "the label comes from {%s}, so where must list the labels that it may be, or a client could choose any", v.name)
+		}
+	}
+	c.compileTerms(field, spec, &e)
+	if len(*c.problems) == before && len(e.label.variables) == 0 {
+		c.problems.Add(field, c.checkFit(&e, removal))
+	}
+	return e
+}
+
+func (c compiler) compileText(field, text string) template {
+	t, err := parseTemplate(text, c.scope)
+	c.problems.Add(field, err)
+	return t
+}
+
+func (c compiler) compileTerms(field string, spec settings.AddedEdge, e *edge) {
+	e.lifetime, e.condition = spec.ExpiresIn, spec.Condition
+	if spec.ExpiresIn < 0 || spec.ExpiresIn > 0 && spec.Expires != "" {
+		c.problems.Addf(field+".expires_in", "expires_in is a positive duration, and takes the place of expires")
+	}
+	if spec.Expires != "" {
+		if e.expires = c.compileText(field+".expires", spec.Expires); !strings.Contains(spec.Expires, "{") {
+			_, err := instant.Expiry(spec.Expires)
+			c.problems.Add(field+".expires", err)
+		}
+	}
+	known := c.model.Conditions[spec.Condition]
+	if spec.Condition == "" && len(spec.Params) > 0 {
+		c.problems.Addf(field+".params", "params need a condition")
+	}
+	e.params = map[string]template{}
+	for _, name := range slices.Sorted(maps.Keys(spec.Params)) {
+		field, text := field+".params."+name, spec.Params[name]
+		switch e.params[name] = c.compileText(field, text); {
+		case known == nil:
+		case !slices.Contains(known.Params(), name):
+			c.problems.Addf(field, "condition %q has no parameter %q; it has %s", spec.Condition, name, strings.Join(known.Params(), ", "))
+		case !strings.Contains(text, "{"):
+			encoded, err := condition.EncodeParams(map[string]any{name: text})
+			c.problems.Add(field, cmp.Or(err, known.CheckParams(encoded)))
+		}
+	}
+}
+
+// checkFit reports why no request could make the edge fit the model.
+func (c compiler) checkFit(e *edge, removal bool) error {
+	label, first := e.label.literals[0], error(nil)
+	for _, from := range c.samples(e.from, label) {
+		for _, to := range c.samples(e.to, label) {
+			err := c.model.CheckConditional(from, label, to, e.condition, "")
+			if removal {
+				err = c.model.CheckEnds(from, label, to)
+			}
+			if err == nil {
+				return nil
+			}
+			first = cmp.Or(first, err)
+		}
+	}
+	return cmp.Or(first, errors.New("the edge cannot fit the model"))
+}
+
+// samples returns an entity for each form that an end could take under a label.
+func (c compiler) samples(t template, label string) []string {
+	v, isWhole := t.whole()
+	if isWhole && v.source == fromObject {
+		return []string{c.object.sample()}
+	} else if !isWhole && !t.absent() {
+		return []string{t.sample()}
+	}
+	var all []string
+	for _, pair := range c.model.Labels[label].Pairs {
+		if all = append(all, pair.From+":x", pair.To+":x"); t.absent() && pair.Wildcard {
+			all = append(all, pair.From+":"+schema.Any)
+		}
+	}
+	return append(all, c.model.Types[0]+":x") // for an unknown label
+}

@@ -1,0 +1,215 @@
+package route
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/schema/condition"
+	"github.com/rppm/rppm/internal/text/instant"
+	"github.com/rppm/rppm/internal/text/strictjson"
+)
+
+// Pending holds a route's effects and filter with one request's values in them. Only the backend's are still to come.
+type Pending struct {
+	*Answering
+	effects effects
+	item    check
+
+	// Planned are the effects so far. Each value in Missing stands in them by its name, in braces.
+	Planned graph.Effects
+	Missing []string
+}
+
+// Answering returns what the route says about the answer.
+func (m *Match) Answering() *Answering { return &m.route.answering }
+
+// Prepare follows Resolve. It checks every value that the request gives, so that none can spoil the write later.
+func (m *Match) Prepare(q *Question) (p *Pending, err error) {
+	m.object, p = q.Object, &Pending{Answering: m.Answering()}
+	bind := func(t template) template {
+		bound, failure := m.bind(t)
+		err = cmp.Or(err, failure)
+		return bound
+	}
+	if p.effects = p.Answering.effects.each(bind); p.Filter != nil {
+		p.item = check{bind(p.Filter.object), bind(p.Filter.action)}
+	}
+	if err != nil {
+		return nil, err
+	}
+	f := filler{model: p.model}
+	p.Planned, p.Missing = f.effects(&p.effects), slices.Compact(slices.Sorted(slices.Values(f.missing)))
+	return p, inbound.AsRefusal(f.err)
+}
+
+// bind leaves only the variables whose values come from the backend.
+func (vs *values) bind(t template) (template, error) {
+	if len(t.variables) == 0 {
+		return t, nil
+	}
+	bound := template{literals: []string{t.literals[0]}, filled: true}
+	for i, v := range t.variables {
+		if v.isLate() {
+			bound.variables, bound.literals = append(bound.variables, v), append(bound.literals, t.literals[i+1])
+			continue
+		}
+		text, err := vs.expand(template{literals: []string{"", t.literals[i+1]}, variables: t.variables[i : i+1]})
+		if err != nil {
+			return template{}, err
+		}
+		bound.literals[len(bound.literals)-1] += text
+	}
+	return bound, nil
+}
+
+// Effects fills in the values from an answer. body is nil if it is no JSON.
+func (p *Pending) Effects(answer *inbound.Answer, body strictjson.Valid) (graph.Effects, error) {
+	f := filler{model: p.model, answer: answer, body: body}
+	if body != nil {
+		f.root = body.Root()
+	}
+	f.restrict(p.where, atAnswer)
+	filled := f.effects(&p.effects)
+	return filled, f.err
+}
+
+// Item returns the check for one element of a filtered list.
+func (p *Pending) Item(body strictjson.Valid, item strictjson.Span) (Check, error) {
+	f := filler{body: body, root: item}
+	f.restrict(p.where, atItem)
+	c := Check{Object: f.text(p.item.object), Action: f.text(p.item.action)}
+	if f.err != nil {
+		return Check{}, f.err
+	}
+	return c, cmp.Or(schema.CheckID(idOf(c.Object)), schema.CheckAction(c.Action))
+}
+
+func idOf(entity string) string { return entity[strings.IndexByte(entity, ':')+1:] }
+
+// A filler gives values to bound templates, and keeps the first fault.
+// With neither an answer nor a body, it notes what is missing and checks the rest.
+type filler struct {
+	model  *schema.Model
+	answer *inbound.Answer
+	body   strictjson.Valid
+	root   strictjson.Span
+
+	missing []string
+	err     error
+}
+
+func (f *filler) fail(err error) { f.err = cmp.Or(f.err, err) }
+
+func (f *filler) waits(t template) bool {
+	return f.answer == nil && f.body == nil && len(t.variables) > 0
+}
+
+func (f *filler) restrict(where []*restriction, at stage) {
+	for _, w := range where {
+		if w.stage() == at && !w.allowed.MatchString(f.value(w.variable)) {
+			f.fail(fmt.Errorf("{%s} is missing, or not in the form that where requires", w.name))
+		}
+	}
+}
+
+// value returns "" for one that is missing, repeated, or neither text nor a number.
+func (f *filler) value(v variable) string {
+	switch {
+	case v.source == fromGroup:
+		return v.group.part(f.value(v.group.variable), v.segment)
+	case v.source == fromResponseHeader:
+		if value, count := f.answer.Header(v.key); count == 1 {
+			return value
+		}
+	case f.body != nil:
+		if found, single := f.body.Find(f.root, v.path); single {
+			return f.body.Text(found)
+		}
+	}
+	return ""
+}
+
+func (f *filler) text(t template) string {
+	if t.absent() {
+		return ""
+	}
+	text := t.literals[0]
+	for i, v := range t.variables {
+		var value string
+		if f.waits(t) {
+			value, f.missing = "{"+v.name+"}", append(f.missing, v.name)
+		} else if value = f.value(v); value == "" {
+			f.fail(fmt.Errorf("{%s} is missing or repeated, or is neither text nor a number", v.name))
+		}
+		text += value + t.literals[i+1]
+	}
+	return text
+}
+
+func (f *filler) entity(t template) string {
+	entity := f.text(t)
+	if t.absent() {
+		return ""
+	}
+	if f.fail(schema.CheckID(idOf(entity))); t.filled && idOf(entity) == schema.Any {
+		f.fail(errors.New("a value cannot make the id *, which may stand for every entity"))
+	}
+	return entity
+}
+
+func (f *filler) effects(e *effects) (filled graph.Effects) {
+	for _, t := range e.forget {
+		filled.Forget = append(filled.Forget, f.entity(t))
+	}
+	for i := range e.remove {
+		filled.Remove = append(filled.Remove, f.removal(&e.remove[i]))
+	}
+	for i := range e.add {
+		filled.Add = append(filled.Add, f.addition(&e.add[i]))
+	}
+	return filled
+}
+
+func (f *filler) pattern(e *edge) graph.Pattern {
+	return graph.Pattern{From: f.entity(e.from), Label: f.text(e.label), To: f.entity(e.to)}
+}
+
+func (f *filler) removal(e *edge) graph.Pattern {
+	p := f.pattern(e)
+	switch _, known := f.model.Labels[p.Label]; {
+	case f.waits(e.label):
+	case p.From != "" && p.To != "":
+		f.fail(f.model.CheckEnds(p.From, p.Label, p.To))
+	case !known:
+		f.fail(fmt.Errorf("unknown label %.140q", p.Label))
+	}
+	return p
+}
+
+func (f *filler) addition(e *edge) graph.Added {
+	a := graph.Added{Pattern: f.pattern(e), Lifetime: e.lifetime, Condition: e.condition}
+	var err error
+	if text := f.text(e.expires); text != "" && !f.waits(e.expires) {
+		// An empty expiry means never, and no value may grant that.
+		if a.Expires, err = instant.Expiry(text); err != nil || a.Expires.IsZero() {
+			f.fail(errors.New("the expiry is not a time such as 2026-01-02T03:04:05Z, nor a date"))
+		}
+	}
+	params := make(map[string]any, len(e.params))
+	for name, t := range e.params {
+		if text := f.text(t); !f.waits(t) {
+			params[name] = text
+		}
+	}
+	a.Params, err = condition.EncodeParams(params)
+	if f.fail(err); !f.waits(e.label) {
+		f.fail(f.model.CheckConditional(a.From, a.Label, a.To, a.Condition, a.Params))
+	}
+	return a
+}

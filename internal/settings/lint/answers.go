@@ -1,0 +1,137 @@
+package lint
+
+import (
+	"fmt"
+	"maps"
+	"math/big"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/pathcond"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/pdp"
+)
+
+// answers checks what the routes do with the backend's answer.
+func (l *linter) answers() {
+	for i := range l.file.Routes {
+		field, route := fmt.Sprintf("routes[%d]", i), &l.file.Routes[i]
+		l.gatewayStatuses(field, route)
+		if route.Filter != nil {
+			l.filterBehindWall(field, route.Filter)
+		}
+		if route.OnSuccess != nil {
+			l.looseEffects(field+".on_success", route)
+		}
+	}
+	l.withdrawableGrants()
+}
+
+func (l *linter) gatewayStatuses(field string, route *settings.Route) {
+	for i, text := range route.WithdrawOn {
+		var listed settings.Statuses
+		if listed.Add(text, settings.FailureClasses) == nil && slices.ContainsFunc([]int{http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}, listed.Has) {
+			l.warnings.Addf(fmt.Sprintf("%s.withdraw_on[%d]", field, i),
+				"%s takes in a gateway's status: a proxy behind this one gives 502, 503 or 504 also when the backend has acted, and the action could then be done twice", text)
+		}
+	}
+}
+
+func (l *linter) filterBehindWall(field string, filter *settings.Filter) {
+	typ := schema.TypeOf(filter.Object)
+	if l.types.model.CheckType(typ) != nil {
+		return
+	}
+	for _, wall := range l.policy.ChineseWalls {
+		owner, err := pathcond.Parse(wall.Owner)
+		if err == nil && l.types.of(owner).from(l.types.typesOf(typ+":x")).Cmp(new(big.Int)) != 0 {
+			l.warnings.Addf(field+".filter", "this filter lists objects of type %s, which are behind the wall %q; a filter records no interest, so someone who has none yet sees the items of every rival", typ, wall.Name)
+		}
+	}
+}
+
+var namedGroup = regexp.MustCompile(`\(\?P?<(\w+)>`)
+
+// looseEffects finds effects that a client could aim at something that was never checked.
+func (l *linter) looseEffects(field string, route *settings.Route) {
+	fromAnswer := []string{"{response."}
+	for name, expression := range route.Where {
+		for _, group := range namedGroup.FindAllStringSubmatch(expression, -1) {
+			if strings.HasPrefix(name, "response.") {
+				fromAnswer = append(fromAnswer, "{"+group[1]+"}")
+			}
+		}
+	}
+	hasResponseID := func(end string) bool {
+		return slices.ContainsFunc(fromAnswer, func(start string) bool { return strings.Contains(end, start) })
+	}
+	isChecked := func(end string) bool {
+		return end == "{object}" || slices.ContainsFunc(route.Checks(), func(c settings.Check) bool { return c.Object == end }) ||
+			slices.ContainsFunc(route.Require, func(r settings.Requirement) bool { return r.From == end || r.To == end })
+	}
+	spec, takesID := route.OnSuccess, false
+	added := make([]string, len(spec.Add))
+	for i, a := range spec.Add {
+		added[i] = a.Edge
+	}
+	for key, effects := range map[string][]string{"forget": spec.Forget, "remove": spec.Remove, "add": added} {
+		for i, effect := range effects {
+			ends := strings.Fields(effect)
+			if len(ends) == 3 {
+				ends = slices.Delete(ends, 1, 2)
+			}
+			if slices.ContainsFunc(ends, hasResponseID) {
+				takesID = true
+			} else if !slices.ContainsFunc(ends, isChecked) {
+				l.warnings.Addf(fmt.Sprintf("%s.%s[%d]", field, key, i), "this effect names neither an object that the route checks nor an id from the answer, so a permit for one thing changes another; check that entity with also")
+			}
+		}
+	}
+	if takesID && len(spec.Status) == 0 {
+		l.warnings.Addf(field, "an id comes from the answer, and every 2xx counts as success; if the backend answers 200 for something that was already there, the effects apply to that; give status, such as 201")
+	}
+}
+
+// withdrawableGrants finds grants that hold from the moment of a permit whose request may yet fail.
+func (l *linter) withdrawableGrants() {
+	withdrawable := map[string]int{}
+	for i, route := range l.file.Routes {
+		for _, check := range route.Checks() {
+			for _, action := range route.Actions(check) {
+				if len(route.WithdrawOn) > 0 {
+					withdrawable[action] = i
+				}
+			}
+		}
+	}
+	warn := func(field string, labels map[string]bool) {
+		for _, action := range slices.Sorted(maps.Keys(withdrawable)) {
+			if labels[schema.HistoryLabel(schema.Allowed, action)] || labels[schema.HistoryLabel(schema.Allowed, schema.Any)] {
+				l.warnings.Addf(field, "a grant rests on allowed(%s), which routes[%d] can withdraw, so it holds while a request that will fail is in flight; use succeeded(%[1]s)", action, withdrawable[action])
+			}
+		}
+	}
+	for i, p := range l.policy.Principals {
+		for key, conditions := range map[string][]pdp.Condition{"match": p.Match, "unless": p.Unless} {
+			for j, c := range conditions {
+				field, bearing := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.bearing(c)
+				matches, bars := bearing.For, bearing.Against
+				if key == "unless" {
+					matches, bars = bars, matches
+				}
+				if l.hasRule(p.Name, "allow") {
+					warn(field, matches)
+				}
+				if l.hasRule(p.Name, "deny") {
+					warn(field, bars)
+				}
+			}
+		}
+	}
+	for field, c := range l.requirements {
+		warn(field, l.bearing(c).For)
+	}
+}
