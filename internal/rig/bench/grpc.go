@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	auth "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	proc "github.com/envoyproxy/go-control-plane/envoy/service/ext_proc/v3"
 	"google.golang.org/genproto/googleapis/rpc/status"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -36,6 +37,7 @@ func (floor) Check(context.Context, *auth.CheckRequest) (*auth.CheckResponse, er
 func serveFloor(address string) {
 	server := grpc.NewServer()
 	auth.RegisterAuthorizationServer(server, floor{})
+	proc.RegisterExternalProcessorServer(server, procFloor{})
 	check(server.Serve(must(net.Listen("tcp", address))))
 }
 
