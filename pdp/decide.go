@@ -66,33 +66,39 @@ func (e *Engine) attempt(ctx context.Context, checks []Request, manner ask.Manne
 		return p.made, err
 	}
 	// Audit for several checks goes into one commit, or a failure could record only some of their permits.
-	if !p.urgent && len(p.edges) == 1 {
+	noted := manner.Unsettled != nil && p.permits
+	if !noted && !p.urgent && len(p.edges) == 1 {
 		if queued, err := e.system.Defer(ctx, view, p.edges[0]); queued || err != nil {
 			return p.made, err
 		}
 	}
-	if len(p.edges) == 0 {
+	if !noted && len(p.edges) == 0 {
 		return p.made, nil
 	}
 	// Copies, made so that the originals can stay on the stack.
-	final, err := e.commit(ctx, append([]Request(nil), checks...), &pass{
+	final, err := e.commit(ctx, append([]Request(nil), checks...), len(p.edges), &pass{
 		engine: e, manner: manner, policy: view.Setup.Policy.(*Policy), earlier: append([]Decision(nil), decisions[:p.made]...),
 	})
 	return copy(decisions, final), err
 }
 
-// commit decides again on the latest state, as the only writer, and records that decision.
-func (e *Engine) commit(ctx context.Context, checks []Request, blank *pass) ([]Decision, error) {
+// commit decides again on the latest state, serially with all other commits, and records that decision.
+func (e *Engine) commit(ctx context.Context, checks []Request, edges int, blank *pass) ([]Decision, error) {
 	var p pass
 	var failure error
 	decisions := make([]Decision, len(checks))
-	err := e.system.Commit(ctx, func(latest *graph.View) []store.Edge {
+	err := e.system.Commit(ctx, edges, func(latest *graph.View) (r graph.Recording) {
 		p = *blank
 		p.view = latest
 		if failure = cmp.Or(p.run(ctx, checks, decisions), ctx.Err()); failure != nil {
-			return nil
+			return r
 		}
-		return p.edges
+		if u, first := p.manner.Unsettled, &checks[0]; u != nil && p.permits {
+			r.Unsettled = &graph.Unsettled{ID: u.ID, Subject: first.Subject, Object: first.Object, Action: first.Action, Plan: u.Plan}
+			r.Withdrawable = u.Withdrawable
+		}
+		r.Edges = p.edges
+		return r
 	})
 	if err != nil {
 		return nil, err
@@ -110,9 +116,10 @@ type pass struct {
 	policy  *Policy
 	earlier []Decision
 
-	made   int          // how many checks it decided
-	edges  []store.Edge // to record
-	urgent bool         // the policy reads some of them
+	permits bool         // all the checks
+	made    int          // how many checks it decided
+	edges   []store.Edge // to record
+	urgent  bool         // the policy reads some of them
 }
 
 func (p *pass) run(ctx context.Context, checks []Request, decisions []Decision) error {
@@ -138,6 +145,7 @@ func (p *pass) run(ctx context.Context, checks []Request, decisions []Decision) 
 			view = &scratch.View
 		}
 	}
+	p.permits = true
 	return nil
 }
 
@@ -182,14 +190,14 @@ func (p *pass) reuse(v *evaluation) error {
 	return nil
 }
 
-// gather adds the edges that record a check, less those that are known to be recorded.
+// gather adds the edges that record a check, less those that are known to be recorded for good.
 func (p *pass) gather(v *evaluation) {
 	if v.Outcome == Permit && len(v.interests) > 0 {
 		p.edges, p.urgent = append(p.edges, v.interests...), true
 	}
 	edge, read := v.audit()
 	switch {
-	case !read && p.engine.system.Recorded(p.view, edge), read && v.view.SourceOf(edge) != 0:
+	case !read && p.engine.system.Recorded(p.view, edge), read && v.view.SourceOf(edge) != 0 && len(v.view.HeldBy(edge)) == 0:
 	case v.Outcome != Permit && (!v.view.Related(edge.From) || !v.view.Related(edge.To)):
 		// Probing for ids must not fill the store.
 	default:

@@ -154,7 +154,8 @@ func (c *wallCheck) has(key graph.Key, to graph.Node) bool {
 }
 
 func (c *wallCheck) need(key graph.Key, to graph.Node) {
-	if !c.has(key, to) {
+	// A permit that rests on an edge which another may yet withdraw has to say so.
+	if !c.has(key, to) || c.view.UnsettledCount > 0 && len(c.view.HeldBy(c.edge(key, to))) > 0 {
 		c.needed = append(c.needed, c.edge(key, to))
 	}
 }

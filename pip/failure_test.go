@@ -28,14 +28,11 @@ type faulty struct {
 	failing, doubted atomic.Bool
 }
 
-func (f *faulty) Update(ctx context.Context, at store.Position, build func(store.Log) (store.Batch, error)) (store.Result, error) {
-	result, err := f.Store.Update(ctx, at, func(missed store.Log) (store.Batch, error) {
-		batch, err := build(missed)
-		if time.Sleep(f.delay); err == nil && f.failing.Load() {
-			err = errDisk
-		}
-		return batch, err
-	})
+func (f *faulty) Commit(ctx context.Context, at store.Position, batch store.Batch) (store.Result, error) {
+	if time.Sleep(f.delay); f.failing.Load() {
+		return store.Result{}, errDisk
+	}
+	result, err := f.Store.Commit(ctx, at, batch)
 	if err == nil && f.doubted.Swap(false) {
 		return store.Result{}, store.ErrInDoubt
 	}
@@ -101,12 +98,13 @@ func TestWhoWaitsForTheDisk(t *testing.T) {
 
 func TestConcurrentDecisionsShareACommit(t *testing.T) {
 	withFaults(t, time.Millisecond, func(t *testing.T, s system, _ *faulty) {
+		before := s.stats().Commits
 		var callers sync.WaitGroup
 		for i := range 64 {
 			callers.Go(func() { s.outcome(fmt.Sprint("user:a submit doc:", i)) })
 		}
 		callers.Wait()
-		Equal(t, [2]any{s.stats().History, s.stats().Commits <= 2}, [2]any{64, true})
+		Equal(t, [2]any{s.stats().History, s.stats().Commits-before <= 2}, [2]any{64, true})
 	})
 }
 
@@ -148,6 +146,6 @@ func TestCloseSaysWhatItCouldNotWrite(t *testing.T) {
 
 func TestAPanicInACommitFailsOnlyItsOwnCaller(t *testing.T) {
 	s := open(t, pip.Options{})
-	Fails(t, s.Graph.System().Commit(t.Context(), func(*graph.View) []store.Edge { panic("bug") }), "bug")
+	Fails(t, s.Graph.System().Commit(t.Context(), 1, func(*graph.View) graph.Recording { panic("bug") }), "bug")
 	Equal(t, s.outcome("user:a submit doc:1"), pdp.Permit)
 }

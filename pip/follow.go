@@ -1,8 +1,11 @@
 package pip
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
@@ -18,89 +21,102 @@ const (
 	loadTimeout = 10 * time.Minute
 )
 
-// follow applies what other graphs commit to a shared store.
-func (g *Graph) follow() {
-	failing := false
-	for g.pause(min(maxPollInterval, g.health.maxStaleness/4), g.store.Hints()) {
-		err := g.catchUp()
-		if err != nil && !failing && g.lifetime.Err() == nil {
+// followLog applies what other graphs commit to a shared store.
+func (g *Graph) followLog() {
+	var failure error
+	for g.pause(min(maxPollInterval, g.health.maxStaleness/4), g.shared.Hints()) {
+		started := time.Now()
+		err := g.catchUp(g.lifetime)
+		if err != nil && g.lifetime.Err() == nil && (failure == nil || errors.Is(err, errReloading) && !errors.Is(failure, errReloading)) {
 			g.log.Error("cannot follow the store", "error", err)
-		} else if err == nil && failing {
+		} else if err == nil && failure != nil {
 			g.log.Info("following the store again")
 		}
-		failing = err != nil
-		g.pause(minPollInterval, nil)
+		rest := minPollInterval
+		if failure = err; errors.Is(err, errReloading) {
+			rest += min(time.Since(started), storeTimeout) // a damaged store must not keep a core busy
+		}
+		g.health.lagging.Store(&err)
+		g.pause(rest, nil)
 	}
 }
 
-// catchUp reads the log before it takes the writer's lock, so that a commit of
-// ours that is waiting for its turn does not make memory look stale.
-func (g *Graph) catchUp() error {
-	ctx, cancel := context.WithTimeout(g.lifetime, storeTimeout)
+var errReloading = errors.New("loading the store again")
+
+// catchUp brings memory up to date, by whatever means it takes. It holds no lock while it reads the log.
+func (g *Graph) catchUp(ctx context.Context) error {
+	for {
+		from, started := g.progress.Load().Position, time.Now()
+		log, err := g.since(ctx, from)
+		reached := false
+		if errors.Is(err, store.ErrLostTrack) {
+			err = g.withWriter(ctx, func() error {
+				if reached = g.progress.Load().Position == from; !reached {
+					return nil // someone else has moved on meanwhile
+				} else if err := g.resync(ctx); err != nil {
+					return fmt.Errorf("%w: %w", errReloading, err)
+				}
+				return nil
+			})
+		} else if reached = len(log.Entries) == 0; err == nil && !reached {
+			err = g.withWriter(ctx, func() (err error) {
+				reached, err = g.follow(from, log.Entries)
+				return err
+			})
+		}
+		if err != nil {
+			return err
+		} else if reached && !log.More {
+			g.health.freshAt(started)
+			return nil
+		}
+	}
+}
+
+func (g *Graph) since(ctx context.Context, at store.Position) (store.Log, error) {
+	if g.shared == nil {
+		return store.Log{}, store.ErrLostTrack // it is asked only after a commit that was in doubt
+	}
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
-	from, started := g.progress.Load().Position, time.Now()
-	log, err := g.store.Since(ctx, from)
-	lost := errors.Is(err, store.ErrLostTrack)
-	if err != nil && !lost {
-		return err
-	}
-	if !lost && log.End == from {
-		g.health.freshAt(started)
-		return nil
-	}
-	return g.withWriter(g.lifetime, func() error {
-		if lost || log.More || g.progress.Load().Position != from {
-			return g.replayLog(g.lifetime)
-		}
-		t := begin(g.view.Load().Draft())
-		if err := t.replay(log); err != nil {
-			return err
-		}
-		return g.finish(t, log.End, started)
-	})
+	return g.shared.Since(ctx, at)
 }
 
-// replayLog brings memory up to date, by whatever means it takes. The caller is the writer.
-func (g *Graph) replayLog(ctx context.Context) error {
-	return g.replayOnto(ctx, begin(g.view.Load().Draft()))
-}
-
-// replayOnto adds all that memory has missed to a transaction, and publishes that.
-func (g *Graph) replayOnto(ctx context.Context, t *transaction) error {
-	for at := g.progress.Load().Position; ; {
-		started := time.Now()
-		reading, cancel := context.WithTimeout(ctx, storeTimeout)
-		log, err := g.store.Since(reading, at)
-		if cancel(); errors.Is(err, store.ErrLostTrack) {
-			return g.resync(ctx, &t.View)
-		} else if err != nil {
-			return err
-		}
-		if err := t.replay(log); err != nil {
-			return err
-		}
-		if at = log.End; !log.More {
-			return g.finish(t, at, started)
-		}
+// follow applies those of the entries after from that memory lacks, and reports whether it now has them all.
+// The follower and the committer both learn of commits, in either order. The caller is the writer.
+func (g *Graph) follow(from store.Position, entries []store.Entry) (reached bool, err error) {
+	at, end := g.progress.Load().Position, entries[len(entries)-1].Position
+	known := slices.IndexFunc(entries, func(e store.Entry) bool { return e.Position == at })
+	if at == end || at != from && known < 0 {
+		return at == end || at.Revision > end.Revision, nil
 	}
+	return true, g.finish(begin(g.view.Load().Draft()), entries[known+1:], end)
 }
 
-// resync keeps the setup and the files' edges of base, and replaces all that came from the store.
-// The caller is the writer.
-func (g *Graph) resync(ctx context.Context, base *graph.View) error {
+// resync keeps the setup and the edges that are not the store's, and replaces all the rest. The caller is the writer.
+func (g *Graph) resync(ctx context.Context) error {
 	// The deadline of the commit that found the gap is too short for this.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 	defer cancel()
-	if g.lifetime.Err() == nil { // or this is Close, with history still to write
-		defer context.AfterFunc(g.lifetime, cancel)()
-	}
+	defer context.AfterFunc(g.lifetime, cancel)()
 	was := g.progress.Load().Revision
-	draft, err := base.Rebuild(graph.FileMask)
+	err := g.loadStore(ctx, func(s store.Snapshot) (*transaction, error) {
+		draft, err := g.view.Load().Rebuild(graph.FileMask)
+		if err != nil {
+			return nil, err
+		}
+		t := begin(draft)
+		t.Era++
+		t.ForgetNotes()
+		// The log that would have told the queue of erasures is gone, but the trail has them too.
+		return t, s.Changes(store.Place{Revision: was + 1}, func(c store.Change) error {
+			if c.Op == store.OpErase {
+				t.erasures = append(t.erasures, store.Filter(c.Edge))
+			}
+			return nil
+		})
+	})
 	if err != nil {
-		return err
-	}
-	draft.Era++
-	if err := g.loadStore(ctx, draft); err != nil {
 		return err
 	}
 	g.health.resyncs.Add(1)
@@ -109,20 +125,20 @@ func (g *Graph) resync(ctx context.Context, base *graph.View) error {
 	return nil
 }
 
-// loadStore adds the store's contents to a draft that holds only the files', and publishes it.
-func (g *Graph) loadStore(ctx context.Context, draft *graph.Draft) error {
-	t, started := begin(draft), time.Now()
+// loadStore adds the store's contents to the transaction that start returns, which has none of them, and publishes it.
+func (g *Graph) loadStore(ctx context.Context, start func(store.Snapshot) (*transaction, error)) error {
+	var t *transaction
 	var position store.Position
-	err := g.store.Read(ctx, func(s store.Snapshot) error {
-		position = s.Position()
-		err := s.Relationships(func(e store.Edge) error {
-			_, err := t.applyRelationship(e, true)
-			return err
-		})
-		if err != nil {
+	started := time.Now()
+	err := g.store.Read(ctx, func(s store.Snapshot) (err error) {
+		if t, err = start(s); err != nil {
 			return err
 		}
-		return t.loadHistory(s, nil)
+		position = s.Position()
+		if err := cmp.Or(s.Notes(t.SetNote), s.Relationships(t.Store)); err != nil {
+			return err
+		}
+		return readHistory(s, t.InMemory, func(e store.Edge) error { return t.applyHistory(e, graph.Stored) })
 	})
 	if err != nil {
 		return err
@@ -135,20 +151,12 @@ func (g *Graph) loadStore(ctx context.Context, draft *graph.Draft) error {
 	return nil
 }
 
-// loadHistory loads the labels that the draft's policy reads, but for those that it holds already.
-func (t *transaction) loadHistory(s store.Snapshot, held graph.Reads) error {
+func readHistory(s store.Snapshot, wanted graph.Reads, visit func(store.Edge) error) error {
 	labels, err := s.Labels()
-	if err != nil {
-		return err
-	}
 	for label := range labels {
-		if !t.Setup.Reads.Has(label) || held.Has(label) {
-			continue
-		}
-		err := s.History(store.Filter{Label: label}, store.Edge{}, func(r store.Record) error { return t.applyHistory(r.Edge) })
-		if err != nil {
-			return err
+		if err == nil && wanted.Has(label) {
+			err = s.History(store.Filter{Label: label}, store.Edge{}, func(r store.Record) error { return visit(r.Edge) })
 		}
 	}
-	return nil
+	return err
 }

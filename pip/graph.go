@@ -23,7 +23,10 @@ const (
 	storeTimeout = 10 * time.Second
 )
 
-var errClosed = errors.New("the graph is closed")
+var (
+	errClosed = errors.New("the graph is closed")
+	errHung   = fmt.Errorf("the store has not finished a commit in %s", storeTimeout)
+)
 
 // A Store keeps history and written relationships. It must come from this module: see package disk.
 type Store interface {
@@ -50,16 +53,22 @@ type Options struct {
 type Graph struct {
 	options Options
 	store   store.Store
+	shared  store.Shared // the store, if other processes write to it too
 	log     *slog.Logger
 
-	// writer is the lock on db, view and progress: a channel, so that waiting is fair and can end.
-	writer   chan struct{}
-	db       *memdb.MemDB
-	view     atomic.Pointer[graph.View]
-	progress atomic.Pointer[progress]
+	// writer is the lock on memory: a channel, so that waiting is fair and can end.
+	// Nobody waits for the store under it, except to load the store whole.
+	writer       chan struct{}
+	db           *memdb.MemDB
+	view         atomic.Pointer[graph.View]
+	progress     atomic.Pointer[progress]
+	erasedInLoad *selection // while history is being loaded
+	erasing      map[*erasure]bool
+
+	committer            chan struct{} // the lock on making a commit
+	lightJobs, heavyJobs chan *job
 
 	reconfiguring sync.Mutex
-	jobs          chan *job
 	backlog       backlog
 	recent        recent
 	health        health
@@ -76,7 +85,8 @@ type Graph struct {
 func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g := &Graph{
 		options: options, log: cmp.Or(options.Logger, slog.Default()),
-		writer: make(chan struct{}, 1), jobs: make(chan *job, maxGroup),
+		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1), erasing: map[*erasure]bool{},
+		lightJobs: make(chan *job, maxGroup), heavyJobs: make(chan *job, maxGroup),
 	}
 	var ours bool
 	if options.Store == nil {
@@ -84,7 +94,8 @@ func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	} else if g.store, ours = options.Store.(store.Store); !ours {
 		return nil, errors.Join(fmt.Errorf("%w: %T is not one of this module's stores", ErrInvalid, options.Store), options.Store.Close())
 	}
-	g.health.start(g.store.Hints() != nil, cmp.Or(options.MaxStaleness, defaultMaxStaleness))
+	g.shared, _ = g.store.(store.Shared)
+	g.health.start(g.shared != nil, cmp.Or(options.MaxStaleness, defaultMaxStaleness))
 	g.backlog.start()
 	if err := g.load(ctx, model, options.Files); err != nil {
 		return nil, errors.Join(err, g.store.Close())
@@ -94,8 +105,9 @@ func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g.lifetime, g.stop = context.WithCancel(context.Background())
 	g.workers.Go(g.commitJobs)
 	g.workers.Go(g.writeBacklog)
-	if g.health.shared {
-		g.workers.Go(g.follow)
+	g.workers.Go(g.keepReads)
+	if g.shared != nil {
+		g.workers.Go(g.followLog)
 	}
 	if options.Retention > 0 {
 		g.workers.Go(g.enforceRetention)
@@ -118,22 +130,35 @@ func (g *Graph) load(ctx context.Context, model Model, files *Files) error {
 		}
 		draft = files.view.Adopt()
 	}
-	return g.loadStore(ctx, draft)
+	return g.loadStore(ctx, func(store.Snapshot) (*transaction, error) { return begin(draft), nil })
 }
 
 // Close writes the history that is still queued, and closes the store.
-// Its error says how much was lost, if any.
+// Its error says how much was lost, if any. It gives up on a disk that hangs.
 func (g *Graph) Close() error {
 	g.closing.Do(func() {
 		g.health.closed.Store(true)
-		g.stop()
-		g.workers.Wait()
-		g.writer <- struct{}{} // never released: nothing may follow
-		g.backlog.shut()
-		if err := g.drainBacklog(context.Background()); err != nil {
-			g.closeErr = fmt.Errorf("%d history edges that the policy does not read were not written: %w", g.backlog.len(), err)
+		g.backlog.close()
+		var flushErr, closeErr error
+		closed := make(chan struct{})
+		go func() {
+			defer close(closed)
+			flushErr = g.flush(context.Background())
+			g.stop()
+			g.workers.Wait()
+			g.health.committing.Store(new(time.Now())) // closing writes too
+			closeErr = g.store.Close()
+		}()
+		lost := errHung
+		if g.outwait(closed) {
+			lost, g.closeErr = flushErr, closeErr
+		} else {
+			g.stop()
+			g.closeErr = errHung
 		}
-		g.closeErr = errors.Join(g.closeErr, g.store.Close())
+		if left := g.backlog.state().length; left > 0 {
+			g.closeErr = errors.Join(fmt.Errorf("%d history edges that the policy does not read were not written: %w", left, lost), g.closeErr)
+		}
 	})
 	return g.closeErr
 }

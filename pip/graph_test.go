@@ -224,11 +224,12 @@ func TestEntitiesThatComeAndGoDoNotPileUp(t *testing.T) {
 func TestWaitFor(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := open(t, pip.Options{})
+		next := s.stats().Revision + 1
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		Equal(t, errors.Is(s.WaitFor(ctx, 1), context.DeadlineExceeded), true)
+		Equal(t, errors.Is(s.WaitFor(ctx, next), context.DeadlineExceeded), true)
 		time.AfterFunc(time.Second, func() { _, _ = s.Write(t.Context(), edges("user:a owns doc:1"), nil) })
-		OK(t, s.WaitFor(t.Context(), 1))
+		OK(t, s.WaitFor(t.Context(), next))
 		Equal(t, len(s.all()), 1)
 	})
 }

@@ -16,8 +16,9 @@ type health struct {
 	closed     atomic.Bool
 	committing atomic.Pointer[time.Time] // since when, if at all
 	failure    atomic.Pointer[error]     // of the last commit
+	lagging    atomic.Pointer[error]     // of the last look at the log; it points to nil if that worked
 
-	commits, failedCommits, resyncs, commitTime atomic.Uint64
+	commits, failedCommits, conflicts, resyncs, commitTime atomic.Uint64
 }
 
 func (h *health) start(shared bool, maxStaleness time.Duration) {
@@ -50,15 +51,25 @@ func (h *health) trusted() error {
 	return nil
 }
 
+// hung reports a commit that has outlasted its own time limit, as only one to a disk can.
+func (h *health) hung() bool {
+	since := h.committing.Load()
+	return since != nil && time.Since(*since) > storeTimeout+time.Second
+}
+
 // Ready returns nil if the graph is up to date and its store takes writes, or else the reason.
 func (g *Graph) Ready() error {
 	if failure := g.health.failure.Load(); failure != nil {
 		return fmt.Errorf("the store does not take writes: %w", *failure)
 	}
-	if since := g.health.committing.Load(); since != nil && time.Since(*since) > storeTimeout {
-		return fmt.Errorf("the store has not finished a commit in %s", storeTimeout)
+	if g.health.hung() {
+		return errHung
 	}
-	return g.health.trusted()
+	_, err := internals{g}.View()
+	if cause := g.health.lagging.Load(); err != nil && cause != nil && *cause != nil {
+		return fmt.Errorf("%w: %w", err, *cause)
+	}
+	return err
 }
 
 func (g *Graph) noteCommit(started time.Time, err error) {

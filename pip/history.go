@@ -2,7 +2,6 @@ package pip
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
@@ -30,29 +29,6 @@ func (g *Graph) History(ctx context.Context, filter Filter, after Relationship, 
 		return nil, err
 	}
 	return page, nil
-}
-
-// EraseHistory deletes the selected history and counts it. This is how someone
-// is released from a wall or a duty. The filter must not be empty.
-func (g *Graph) EraseHistory(ctx context.Context, filter Filter) (erased int, err error) {
-	if filter == (Filter{}) {
-		return 0, fmt.Errorf("%w: erasing history needs at least one of from, label and to", ErrInvalid)
-	}
-	if err := filter.check(checkHistoryPattern); err != nil {
-		return 0, err
-	}
-	err = g.betweenEras(ctx, func() error {
-		result, err := g.transact(ctx, func(t *transaction) error {
-			t.erase(store.Filter(filter))
-			return nil
-		})
-		erased = result.Erased
-		return err
-	})
-	if err == nil {
-		g.log.Warn("history erased", "from", filter.From, "label", filter.Label, "to", filter.To, "edges", erased)
-	}
-	return erased, err
 }
 
 func checkHistoryPattern(label string) error {

@@ -19,43 +19,46 @@ func (s internals) View() (*graph.View, error) {
 	if err := s.g.health.trusted(); err != nil {
 		return nil, err
 	}
-	return s.g.view.Load(), nil
+	view := s.g.view.Load()
+	if err := view.Usable(); err != nil {
+		return nil, err
+	}
+	return view, nil
 }
 
 func (s internals) Labels() *graph.Labels { return s.g.view.Load().Labels }
 
-func (s internals) Commit(ctx context.Context, decide func(*graph.View) []store.Edge) error {
+func (s internals) Commit(ctx context.Context, edges int, decide func(*graph.View) graph.Recording) error {
 	var (
-		edges []store.Edge
+		r     graph.Recording
 		era   uint64
 		reads graph.Reads
 	)
 	_, err := s.g.submit(ctx, &job{
+		edges: edges,
 		check: func(t *transaction) error {
-			edges, era, reads = decide(&t.View), t.Era, t.Setup.Reads
-			for _, e := range edges {
-				if err := t.Labels.Admit(e.Label); err != nil && reads.Has(e.Label) {
+			if err := t.Usable(); err != nil {
+				return err
+			}
+			r, era, reads = decide(&t.View), t.Era, t.Setup.Reads
+			for _, e := range r.Edges {
+				if err := t.Labels.Admit(e.Label); err != nil && t.InMemory.Has(e.Label) {
 					return err
 				}
 			}
 			return nil
 		},
-		apply: func(t *transaction) error {
-			now := time.Now()
-			for _, e := range edges {
-				if err := t.record(store.Record{Edge: e, At: now}); err != nil {
-					return err
-				}
-			}
-			return nil
-		},
+		apply: func(t *transaction) error { return t.recordDecision(r) },
 	})
-	for _, e := range edges {
-		if err == nil && !reads.Has(e.Label) {
+	if err != nil {
+		return err
+	}
+	for _, e := range r.Edges {
+		if !reads.Has(e.Label) {
 			s.g.recent.add(era, e)
 		}
 	}
-	return err
+	return nil
 }
 
 func (s internals) Recorded(v *graph.View, e store.Edge) bool { return s.g.recent.has(v.Era, e) }
@@ -84,29 +87,22 @@ func (s internals) Read(ctx context.Context, read func(store.Snapshot) error) er
 
 func (s internals) Flush(ctx context.Context) error { return s.g.flush(ctx) }
 
-func (s internals) Import(ctx context.Context, relationships []store.Edge, history []store.Record) error {
-	_, err := s.g.submit(ctx, &job{apply: func(t *transaction) error {
-		for _, e := range relationships {
-			if err := t.write(e, true); err != nil {
-				return err
-			}
-		}
-		for _, r := range history {
-			if err := t.record(r); err != nil {
-				return err
-			}
-		}
-		return nil
-	}})
+func (s internals) Import(ctx context.Context, part store.Batch) error {
+	_, err := s.g.submit(ctx, &job{
+		edges: len(part.Add) + len(part.Record) + len(part.Changes),
+		apply: func(t *transaction) error { return t.importPart(part) },
+	})
 	return err
 }
+
+func (s internals) Latest() *graph.View { return s.g.view.Load() }
 
 func (s internals) Stats() graph.Stats {
 	view, h := s.g.view.Load(), &s.g.health
 	return graph.Stats{
 		Entities: int(view.Nodes()), Relationships: view.Relationships, Misfits: view.Misfits, History: view.History,
-		Backlog: s.g.backlog.len(), Revision: s.g.progress.Load().Revision,
-		Commits: h.commits.Load(), FailedCommits: h.failedCommits.Load(), Resyncs: h.resyncs.Load(),
+		Backlog: s.g.backlog.state().length, Revision: s.g.progress.Load().Revision,
+		Commits: h.commits.Load(), FailedCommits: h.failedCommits.Load(), Conflicts: h.conflicts.Load(), Resyncs: h.resyncs.Load(),
 		CommitSeconds: time.Duration(h.commitTime.Load()).Seconds(), StalenessSeconds: h.staleness().Seconds(),
 	}
 }

@@ -25,6 +25,7 @@ func (g *Graph) Write(ctx context.Context, add, remove []Relationship) (revision
 func (g *Graph) WriteAndCount(ctx context.Context, add, remove []Relationship) (store.Tally, error) {
 	var tally store.Tally
 	revision, err := g.submit(ctx, &job{
+		edges: len(add) + len(remove),
 		check: func(t *transaction) error { return t.checkWrite(add, remove) },
 		apply: func(t *transaction) (err error) {
 			tally, err = t.applyWrite(add, remove)
@@ -49,7 +50,7 @@ func (t *transaction) applyWrite(add, remove []Relationship) (tally store.Tally,
 			tally.Removed++
 		}
 		for _, e := range t.spellings(r) {
-			if err := t.write(e, false); err != nil {
+			if err := t.unstore(e); err != nil {
 				return tally, err
 			}
 		}
@@ -58,7 +59,7 @@ func (t *transaction) applyWrite(add, remove []Relationship) (tally store.Tally,
 		if t.isStored(r) {
 			continue
 		}
-		if err := t.write(store.Edge(r), true); err != nil {
+		if err := t.store(store.Relationship{Edge: store.Edge(r)}); err != nil {
 			return tally, err
 		}
 		tally.Added++
@@ -67,7 +68,10 @@ func (t *transaction) applyWrite(add, remove []Relationship) (tally store.Tally,
 }
 
 func (t *transaction) isStored(r Relationship) bool {
-	return slices.ContainsFunc(t.spellings(r), func(e store.Edge) bool { return t.source(e)&graph.Stored != 0 })
+	return slices.ContainsFunc(t.spellings(r), func(e store.Edge) bool {
+		_, stored := t.stored(e)
+		return stored
+	})
 }
 
 func (t *transaction) checkWrite(add, remove []Relationship) error {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 )
@@ -40,20 +41,21 @@ func (g *Graph) prune(ctx context.Context, before time.Time) (pruned int, err er
 		for after, more := (store.Edge{}), true; more && err == nil && g.prunable(label); {
 			var old []store.Edge
 			if old, after, more, err = g.findOld(ctx, label, after, before); err == nil && len(old) > 0 {
-				err = g.forget(ctx, label, old)
-				pruned += len(old)
+				var gone int
+				gone, err = g.forget(ctx, &store.Prune{Edges: old, Before: before})
+				pruned += gone
 			}
 		}
 	}
 	return pruned, err
 }
 
-// prunable is false for every label until there is a policy to say which it reads.
-// A wall's edges go only by erasure: its name may come back, or live on in another replica.
+// prunable is false for every label until there is a policy to say which it reads, and for one that any policy
+// on this store has read. A wall's edges go only by erasure: its name may come back.
 func (g *Graph) prunable(label string) bool {
 	kind, _, _ := schema.SplitHistoryLabel(label)
-	setup := g.view.Load().Setup
-	return setup.Policy != nil && !setup.Reads.Has(label) && (kind == schema.Allowed || kind == schema.Denied)
+	view := g.view.Load()
+	return view.Setup.Policy != nil && !view.InMemory.Has(label) && !graph.Reads(view.NoteKeys(store.NoteRead)).Has(label) && schema.TakesAction(kind)
 }
 
 // findOld reads one step of a label's history.
@@ -73,15 +75,14 @@ func (g *Graph) findOld(ctx context.Context, label string, after store.Edge, bef
 	return old, last, read == pruneStep, err
 }
 
-func (g *Graph) forget(ctx context.Context, label string, old []store.Edge) error {
-	return g.withWriter(ctx, func() error {
-		_, err := g.transact(ctx, func(t *transaction) error {
-			// A reload may have come since the read; none can come during the commit.
-			for i := 0; i < len(old) && g.prunable(label); i++ {
-				t.erase(store.Filter(old[i]))
-			}
-			return nil
-		})
-		return err
-	})
+// forget leaves the last word to the store, which checks each edge's age and label again as it deletes.
+func (g *Graph) forget(ctx context.Context, old *store.Prune) (int, error) {
+	j := &job{edges: maxGroupEdges, apply: func(t *transaction) error {
+		t.rest.Prune, t.Era = old, t.era+1
+		return nil
+	}}
+	if _, err := g.submit(ctx, j); err != nil {
+		return 0, err
+	}
+	return j.result.Erased, nil
 }

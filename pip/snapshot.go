@@ -68,7 +68,10 @@ func (g *Graph) publish(t *transaction) error {
 		for row := rows.Next(); row != nil && yield(row.(graph.Row)); row = rows.Next() {
 		}
 	})
-	g.backlog.enter(view.Era, &t.erasures)
+	if g.erasedInLoad != nil {
+		g.erasedInLoad.add(t.erased...)
+	}
+	g.backlog.enter(view.Era, t.erasures)
 	g.view.Store(view)
 	return nil
 }

@@ -1,7 +1,10 @@
 package pip
 
 import (
+	"maps"
+	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
@@ -10,137 +13,106 @@ import (
 // A transaction gathers one commit, and shows its effect in a draft of the graph.
 type transaction struct {
 	*graph.Draft
-	era uint64 // of the view that it started from
+	era      uint64 // of the view that it started from
+	revision uint64 // likewise
+	by       string // the author of the job in hand
 
-	written map[store.Edge]bool // whether each relationship ends up stored
-	records []store.Record
-	erasing []store.Filter
-	// erasures are those of this commit, and of the others that it replayed.
-	erasures erasures
-	// testsDisk makes the commit happen even if it is empty.
-	testsDisk bool
+	written map[store.Edge]*store.Terms // how each relationship ends up; nil if it is removed
+	history map[store.Edge]time.Time    // likewise; zero if it is erased
+	notes   map[[2]string]store.Note
+	// rest holds the parts of the batch that need no netting out.
+	rest store.Batch
+
+	// These cover the commits that it replayed, too.
+	erasures []store.Filter // what to drop from the queue
+	erased   []store.Filter // what left memory
 }
 
 func begin(draft *graph.Draft) *transaction {
-	return &transaction{Draft: draft, era: draft.Era, written: map[store.Edge]bool{}}
-}
-
-func (t *transaction) write(e store.Edge, stored bool) error {
-	was, err := t.applyRelationship(e, stored)
-	if was != stored {
-		t.written[e] = stored
+	return &transaction{
+		Draft: draft, era: draft.Era,
+		written: map[store.Edge]*store.Terms{}, history: map[store.Edge]time.Time{}, notes: map[[2]string]store.Note{},
 	}
-	return err
 }
 
+// stored returns the terms of the store's copy of a relationship.
+func (t *transaction) stored(e store.Edge) (store.Terms, bool) {
+	t.DependOn(store.EdgeList(e.From, e.Label, false)) // also when the label is new to this graph
+	return t.StoredTerms(e)
+}
+
+// store adds a relationship, or gives it other terms.
+func (t *transaction) store(r store.Relationship) error {
+	if terms, stored := t.stored(r.Edge); stored && terms == r.Terms {
+		return nil
+	}
+	t.written[r.Edge] = &r.Terms
+	t.trail(store.OpAdd, r)
+	return t.Store(r)
+}
+
+func (t *transaction) unstore(e store.Edge) error {
+	if _, stored := t.stored(e); !stored {
+		return nil
+	}
+	t.written[e] = nil
+	t.trail(store.OpRemove, store.Relationship{Edge: e})
+	return t.Unstore(e)
+}
+
+func (t *transaction) trail(op string, r store.Relationship) {
+	t.rest.Changes = append(t.rest.Changes, store.Change{ID: rand.Uint64(), At: time.Now(), Op: op, Relationship: r, By: t.by})
+}
+
+// record adds history that no withdrawal can take back.
 func (t *transaction) record(r store.Record) error {
-	t.records = append(t.records, r)
-	return t.applyHistory(r.Edge)
+	if err := t.makeFirm(r.Edge); err != nil {
+		return err
+	}
+	return t.addHistory(r)
 }
 
-func (t *transaction) erase(f store.Filter) {
-	t.erasing = append(t.erasing, f)
-	t.applyErasure(f)
+// addHistory is right whether or not another sidecar has just added the same edge, so it depends on nothing.
+func (t *transaction) addHistory(r store.Record) error {
+	if first := t.history[r.Edge]; first.IsZero() || r.At.Before(first) {
+		t.history[r.Edge] = r.At
+	}
+	return t.Untraced(func() error { return t.applyHistory(r.Edge, graph.Stored) })
 }
 
+func (t *transaction) erase(e store.Edge) error {
+	t.history[e] = time.Time{}
+	return t.Untraced(func() error { return t.applyHistory(e, 0) })
+}
+
+// cancel drops the selected history from every sidecar's queue.
+func (t *transaction) cancel(f store.Filter) {
+	t.rest.Cancel, t.erasures, t.Era = append(t.rest.Cancel, f), append(t.erasures, f), t.era+1
+}
+
+func (t *transaction) note(n store.Note) error {
+	t.DependOn(n.Topic())
+	t.notes[[2]string{n.Kind, n.Key}] = n
+	return t.SetNote(n)
+}
+
+// batch ends the transaction's own work.
 func (t *transaction) batch() store.Batch {
-	batch := store.Batch{Record: t.records, Erase: t.erasing}
-	for e, stored := range t.written {
-		if stored {
-			batch.Add = append(batch.Add, e)
-		} else {
+	batch := t.rest
+	batch.Basis, batch.Notes = t.EndTrace(), slices.Collect(maps.Values(t.notes))
+	for e, terms := range t.written {
+		if terms == nil {
 			batch.Remove = append(batch.Remove, e)
+		} else {
+			batch.Add = append(batch.Add, store.Relationship{Edge: e, Terms: *terms})
+		}
+	}
+	for e, at := range t.history {
+		if at.IsZero() {
+			batch.Erase = append(batch.Erase, e)
+		} else {
+			batch.Record = append(batch.Record, store.Record{Edge: e, At: at})
 		}
 	}
 	return batch
-}
-
-// replay applies what others committed.
-func (t *transaction) replay(log store.Log) error {
-	for _, batch := range log.Batches {
-		for _, e := range batch.Remove {
-			if _, err := t.applyRelationship(e, false); err != nil {
-				return err
-			}
-		}
-		for _, e := range batch.Add {
-			if _, err := t.applyRelationship(e, true); err != nil {
-				return err
-			}
-		}
-		for _, r := range batch.Record {
-			if err := t.applyHistory(r.Edge); err != nil {
-				return err
-			}
-		}
-		for _, f := range batch.Erase {
-			t.applyErasure(f)
-		}
-	}
-	return nil
-}
-
-func (t *transaction) applyRelationship(e store.Edge, stored bool) (was bool, err error) {
-	key, err := t.Labels.Key(e.Label)
-	if err != nil {
-		return stored, err
-	}
-	var source graph.Source
-	if stored {
-		source = graph.Stored
-	}
-	fits := t.Setup.Model.CheckEdge(e.From, e.Label, e.To) == nil
-	old, err := t.Put(e.From, key.Fitting(fits), e.To, graph.Stored, source)
-	return old&graph.Stored != 0, err
-}
-
-func (t *transaction) applyHistory(e store.Edge) error {
-	if !t.Setup.Reads.Has(e.Label) {
-		return nil
-	}
-	key, err := t.Labels.Key(e.Label)
-	if err == nil {
-		_, err = t.Put(e.From, key, e.To, graph.Stored, graph.Stored)
-	}
-	return err
-}
-
-func (t *transaction) applyErasure(f store.Filter) {
-	t.Era = t.era + 1
-	t.erasures.add(f)
-	if f.Exact() && !t.Setup.Reads.Has(f.Label) {
-		return
-	}
-	var doomed []graph.Edge
-	for e := range candidates(&t.View, f) {
-		if e.Key.IsHistory() && f.Matches(t.Spell(e)) {
-			doomed = append(doomed, e)
-		}
-	}
-	for _, e := range doomed {
-		t.Drop(e)
-	}
-}
-
-// erasures is a set of filters. Most are for one edge each, and those are looked up.
-type erasures struct {
-	edges   map[store.Edge]bool
-	filters []store.Filter
-}
-
-func (e *erasures) add(f store.Filter) {
-	if !f.Exact() {
-		e.filters = append(e.filters, f)
-		return
-	}
-	if e.edges == nil {
-		e.edges = map[store.Edge]bool{}
-	}
-	e.edges[store.Edge(f)] = true
-}
-
-func (e *erasures) empty() bool { return len(e.edges)+len(e.filters) == 0 }
-
-func (e *erasures) cover(edge store.Edge) bool {
-	return e.edges[edge] || slices.ContainsFunc(e.filters, func(f store.Filter) bool { return f.Matches(edge) })
 }

@@ -179,23 +179,23 @@ func TestALongListComesWholeOrNotAtAll(t *testing.T) {
 	Equal(t, search("").Status, http.StatusUnprocessableEntity)
 }
 
-func TestAnImportThatStoppedHalfwayRunsAgain(t *testing.T) {
+func TestAnExportThatWasCutShortChangesNothing(t *testing.T) {
 	whole := `{"kind":"rppm-export","version":1}` + "\n"
 	for i := range 5000 {
 		whole += fmt.Sprintf(`{"kind":"history","from":"user:eve","label":"allowed(submit)","to":"invoice:%04d","at":"2026-01-02T03:04:05Z"}`+"\n", i)
 	}
 	whole += `{"kind":"end","relationships":0,"history":5000}` + "\n"
 	half := whole[:strings.LastIndex(whole[:len(whole)/2], "\n")]
-	s := describe(serve(t, project(t, forwardAuth, map[string]string{"whole.jsonl": whole, "half.jsonl": half, "newer.jsonl": `{"kind":"rppm-export","version":2}`})))
+	s := describe(serve(t, project(t, forwardAuth, map[string]string{"whole.jsonl": whole, "half.jsonl": half, "newer.jsonl": `{"kind":"rppm-export","version":3}`})))
 
 	for file, want := range map[string]string{"half.jsonl": "cut short", "newer.jsonl": "newer version"} {
 		status, output := run(t, s.dir, "import", "--server", s.Address["api"], file)
 		Equal(t, [2]any{status, s.history("")}, [2]any{1, []string(nil)})
 		Contains(t, output, file, want)
 	}
-	Contains(t, s.call(adminToken, "POST /v1/import", half).Body, "cut short", "only the first 2048 edges")
-	Equal(t, len(s.history("")), 2048)
+	Contains(t, s.call(adminToken, "POST /v1/import", half).Body, "cut short", "nothing was imported")
+	Equal(t, s.history(""), nil)
 	succeed(t, s.dir, "import", "--server", s.Address["api"], "whole.jsonl")
-	Equal(t, succeed(t, s.dir, "export", "--server", s.Address["api"]), whole+"exported 0 relationships and 5000 history edges\n")
+	Equal(t, edgeLines(succeed(t, s.dir, "export", "--server", s.Address["api"])), edgeLines(whole))
 	Equal(t, s.status("eve", "POST /invoices/4999/approve"), http.StatusForbidden)
 }

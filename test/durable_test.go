@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -71,12 +72,19 @@ func TestASecondSidecarCannotShareAnEmbeddedStore(t *testing.T) {
 	}
 }
 
+// edgeLines returns the relationships and the history in an export.
+func edgeLines(export string) []string {
+	return slices.DeleteFunc(strings.Split(export, "\n"), func(line string) bool {
+		return !strings.HasPrefix(line, `{"kind":"relationship"`) && !strings.HasPrefix(line, `{"kind":"history"`)
+	})
+}
+
 // The fixtures were written by the release that introduced each format. They never change.
 func TestEveryReleasedStoreStillOpens(t *testing.T) {
 	want := string(Must(os.ReadFile("testdata/formats/export-1.jsonl"))(t))
 	check := func(t *testing.T, dir string) {
 		succeed(t, dir, "export", "again.jsonl")
-		Equal(t, string(Must(os.ReadFile(filepath.Join(dir, "again.jsonl")))(t)), want)
+		Equal(t, edgeLines(string(Must(os.ReadFile(filepath.Join(dir, "again.jsonl")))(t))), edgeLines(want))
 		s := serve(t, dir)
 		Equal(t, []int{s.status("ana", "GET /files/1"), s.status("Zoë", "POST /invoices/7/approve"), s.status("auth0|42", "GET /docs/secret")}, []int{403, 403, 200})
 	}

@@ -222,7 +222,7 @@ func TestARestoredDatabaseIsNoticed(t *testing.T) {
 	relay := NewRelay(t, f.server.Address)
 	s := serve(t, f.project(relay.Address, patient))
 	var backup, restore string
-	for _, table := range []string{"heads", "log", "relationships", "history", "labels"} {
+	for _, table := range []string{"heads", "log", "relationships", "history", "labels", "notes", "changes"} {
 		backup += fmt.Sprintf("CREATE TABLE old_%s AS TABLE rppm_%[1]s;", table)
 		restore += fmt.Sprintf("TRUNCATE rppm_%s; INSERT INTO rppm_%[1]s TABLE old_%[1]s;", table)
 	}
@@ -274,6 +274,6 @@ func TestMovingFromTheEmbeddedStore(t *testing.T) {
 
 	running, apart := serve(t, f.project(f.server.Address, patient)), serve(t, f.project(f.server.Address, patient+", namespace: other"))
 	Contains(t, succeed(t, running.dir, "import", filepath.Join(old.dir, "backup.jsonl")), "1 relationships and 5 history edges")
-	Equal(t, running.admin("GET /v1/export", "").Body, want)
+	Equal(t, edgeLines(running.admin("GET /v1/export", "").Body), edgeLines(want))
 	Equal(t, [2]int{running.status("ana", "GET /files/1"), apart.status("ana", "GET /files/1")}, [2]int{403, 200})
 }

@@ -155,7 +155,7 @@ func eraseCommand(r *remote) *cobra.Command {
 			return err
 		}
 		var reply api.Erased
-		if err := c.call(cmd.Context(), http.MethodDelete, "/v1/history?"+filterQuery(*filter).Encode(), nil, &reply); err != nil {
+		if err := c.patient().call(cmd.Context(), http.MethodDelete, "/v1/history?"+filterQuery(*filter).Encode(), nil, &reply); err != nil {
 			return err
 		}
 		cmd.Printf("erased %d history edges\n", reply.Erased)

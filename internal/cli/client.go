@@ -202,3 +202,9 @@ func (c *client) each(ctx context.Context, what string, f pip.Filter, visit func
 		query.Set("page_token", page.Next)
 	}
 }
+
+// patient is for a call that takes as long as it is large.
+func (c *client) patient() *client {
+	c.http.Transport.(*http.Transport).ResponseHeaderTimeout = 0
+	return c
+}

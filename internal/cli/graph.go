@@ -9,6 +9,7 @@ import (
 	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -97,7 +98,7 @@ func drawEntity(cmd *cobra.Command, r *remote, entity string, depth uint) (*revi
 		return nil, err
 	}
 	g, err := openStore(cmd, cfg.Files, false)
-	if errors.Is(err, errNoStore) {
+	if errors.Is(err, store.ErrAbsent) {
 		g, err = pip.Open(cmd.Context(), cfg.Model, pip.Options{Files: cfg.Files})
 	}
 	if err != nil {

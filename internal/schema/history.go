@@ -64,3 +64,9 @@ func LabelMatches(pattern, label string) bool {
 	}
 	return pattern == label
 }
+
+// Wildcard returns the pattern that stands for all history labels of one's kind.
+func Wildcard(label string) string {
+	kind, _, _ := strings.Cut(label, "(")
+	return kind + wildcardSuffix
+}

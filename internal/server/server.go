@@ -4,6 +4,7 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"os"
@@ -19,6 +20,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/embedded"
 	"github.com/rppm/rppm/internal/store/postgres"
 	"github.com/rppm/rppm/pdp"
@@ -57,10 +59,11 @@ func OpenGraph(ctx context.Context, s *settings.File, files *pip.Files, log *slo
 		SyncAlways: s.History.Sync == settings.SyncAlways, Retention: s.History.Retention,
 	}
 	var err error
+	opening := store.Options{MustExist: s.Store.Create != nil && !*s.Store.Create, Log: log}
 	if s.Store.Postgres != "" {
-		options.Store, err = postgres.Open(ctx, s.Store.Postgres, s.Store.Namespace)
+		options.Store, err = postgres.Open(ctx, s.Store.Postgres, s.Store.Namespace, opening)
 	} else {
-		options.Store, err = embedded.Open(s.Store.Path, log)
+		options.Store, err = embedded.Open(s.Store.Path, opening)
 	}
 	if err != nil {
 		return nil, err
@@ -74,7 +77,9 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	s := &server{Options: options, started: parts.Settings, health: health.NewServer(), keysDue: make(chan struct{}, 1)}
 	s.parts.Store(parts)
 
-	if s.graph, err = OpenGraph(ctx, s.started, cfg.Files, s.Log); err != nil {
+	if s.graph, err = OpenGraph(ctx, s.started, cfg.Files, s.Log); errors.Is(err, store.ErrAbsent) {
+		return fmt.Errorf("%w, and store.create is false; mend the store's settings, or import a backup", err)
+	} else if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.graph.Close()) }()

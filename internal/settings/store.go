@@ -14,4 +14,6 @@ type Store struct {
 	Postgres     string        `yaml:"postgres"`
 	Namespace    string        `yaml:"namespace"`
 	MaxStaleness time.Duration `yaml:"max_staleness"`
+	// Create lets the sidecar start with a new, empty store if it finds none. Nil means true.
+	Create *bool `yaml:"create"`
 }

@@ -1,22 +1,17 @@
-// Package store defines what outlives the process: history, and relationships
-// written through the API. Its sub-packages implement it, and storetest holds
-// every implementation to the same contract.
+// Package store defines what outlives the process: history, relationships written
+// through the API, the trail of their changes, and notes. Its sub-packages implement
+// it, and package storetest holds every implementation to the same contract.
 //
 // A store knows nothing of the model or the policy. It compares all text byte
-// for byte, and orders edges by label, then from, then to.
+// for byte, and orders edges by label, then from, then to. Whatever it shows is as
+// durable as it promises, and whole: a part that is missing is an error, never empty.
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"maps"
+	"log/slog"
 	"math/rand/v2"
-	"slices"
-	"strings"
-	"time"
-
-	"github.com/rppm/rppm/internal/schema"
 )
 
 var (
@@ -25,39 +20,58 @@ var (
 	// was restored from a backup). The caller starts again from a Snapshot.
 	ErrLostTrack = errors.New("the store cannot replay its changes from this position")
 
-	// ErrInDoubt means that a commit may or may not have happened. A later Update
+	// ErrBehind means that something committed since the caller's position may bear
+	// on what it wants to write. The caller catches up, and tries again.
+	ErrBehind = errors.New("other writes came first")
+
+	// ErrInDoubt means that a commit may or may not have happened. A later Commit
 	// that succeeds, or reports ErrLostTrack, settles the question.
 	ErrInDoubt = errors.New("the outcome of a commit is unknown")
 
-	// ErrBehind means that Update would have more to replay than it should while
-	// others wait for the lock. The caller catches up through Since, and tries again.
-	ErrBehind = errors.New("too far behind the store to commit")
+	// ErrAbsent means that there is no store, and that the caller asked not to make one.
+	ErrAbsent = errors.New("there is no store")
 
 	// ErrStop ends a visit early when the visitor returns it. The visit then returns nil.
 	ErrStop = errors.New("stop visiting")
 )
 
+// Options say how to open a store.
+type Options struct {
+	// MustExist makes a store that is absent an ErrAbsent. Otherwise it is made, and that is logged.
+	MustExist bool
+	Log       *slog.Logger
+}
+
 // A Store is safe for concurrent use.
 type Store interface {
-	// Update takes the one write lock that all users of the store share, calls
-	// build once with everything committed after at, and commits the batch that
-	// build returns, durably and whole. Each call that succeeds makes exactly one
-	// new revision, even for an empty batch, which therefore tests the disk.
+	// Commit writes a batch that was worked out from the state at a position, durably
+	// and whole. It may follow later commits, but only if they touched nothing in
+	// the batch's Basis. Each call that succeeds makes exactly one new revision, even
+	// for an empty batch, which therefore tests the disk.
 	// After any error but ErrInDoubt, nothing was written.
-	Update(ctx context.Context, at Position, build func(missed Log) (Batch, error)) (Result, error)
+	Commit(ctx context.Context, at Position, batch Batch) (Result, error)
 
-	// Since returns what was committed after at. It never waits for the write lock.
-	Since(ctx context.Context, at Position) (Log, error)
-
-	// Read calls read with a view of one revision, valid until read returns.
-	// It does not hold up Update.
+	// Read calls read with a view of one revision, valid until read returns. It does
+	// not hold up Commit. What read saw counts only if Read then returns nil.
 	Read(ctx context.Context, read func(Snapshot) error) error
 
+	Close() error
+}
+
+// A Shared store is one that other processes write to as well.
+type Shared interface {
+	Store
+
+	// Since returns what was committed after at. It never waits for a writer.
+	Since(ctx context.Context, at Position) (Log, error)
+
 	// Hints signals when another process may have committed. Signals can be lost.
-	// It is nil for a store that no other process can write to.
 	Hints() <-chan struct{}
 
-	Close() error
+	// Audit adds history durably, with no revision and no place in the log. It leaves out,
+	// and returns, the labels that another process may read: those take a Commit.
+	// It fails with ErrBehind if a batch after at has a Cancel.
+	Audit(ctx context.Context, at Position, records []Record) (read []string, err error)
 }
 
 // A Snapshot reads one revision. Visitors may keep what they are given.
@@ -65,13 +79,19 @@ type Snapshot interface {
 	Position() Position
 
 	// Relationships visits every relationship, in order.
-	Relationships(visit func(Edge) error) error
+	Relationships(visit func(Relationship) error) error
 
 	// History visits, in order, the selected records that sort after the edge after.
 	History(filter Filter, after Edge, visit func(Record) error) error
 
 	// Labels counts the records of each history label that has any. It is cheap.
 	Labels() (map[string]int64, error)
+
+	// Notes visits every note, by kind and then key.
+	Notes(visit func(Note) error) error
+
+	// Changes visits the trail in order, starting at a place.
+	Changes(from Place, visit func(Change) error) error
 }
 
 // A Position names one state of a store.
@@ -83,86 +103,32 @@ type Position struct {
 	Token uint64
 }
 
-// A Log is a run of commits, oldest first. A store may leave out of a batch
-// whatever changed nothing.
+// Next returns the position of the commit after p.
+func (p Position) Next() Position { return Position{p.Revision + 1, rand.Uint64()} }
+
+// A Log is a run of commits, oldest first.
 type Log struct {
-	Batches []Batch
-	More    bool     // the log goes on after End
-	End     Position // of the last commit; the starting position if there were none
+	Entries []Entry
+	More    bool // the log goes on after them
 }
 
-// A Batch is one commit. Its parts apply in the order of the fields, each is
-// idempotent, and each may hold duplicates.
-type Batch struct {
-	Remove []Edge
-	Add    []Edge
-	// Record adds history. An edge that is already there keeps the earlier time.
-	Record []Record
-	// Erase deletes the history that any of the filters selects.
-	Erase []Filter
+// An Entry is a commit as other processes need it. Its batch lacks the Basis and
+// the trail, and the edges of a Prune.
+type Entry struct {
+	Position
+	Batch
+	// Swept comes only from a sidecar of format 1: all history that these select is gone.
+	Swept []Filter
 }
 
 // A Result describes a commit.
 type Result struct {
 	Position Position
-	Erased   int
+	// Missed are the commits between the caller's position and this one.
+	Missed []Entry
+	// Erased counts the history edges that Erase and Prune took.
+	Erased int
 }
-
-// An Edge is a relationship or a history edge.
-type Edge struct{ From, Label, To string }
-
-// Compare orders edges as stores do.
-func (e Edge) Compare(other Edge) int {
-	return cmp.Or(strings.Compare(e.Label, other.Label), strings.Compare(e.From, other.From), strings.Compare(e.To, other.To))
-}
-
-// A Record is a history edge with the time it first appeared, kept to the microsecond.
-type Record struct {
-	Edge
-	At time.Time
-}
-
-// A Filter selects the edges that equal it in each field that is not empty.
-// Its label may be a wildcard such as allowed(*).
-type Filter struct{ From, Label, To string }
-
-// Matches reports whether the filter selects e.
-func (f Filter) Matches(e Edge) bool {
-	return (f.From == "" || f.From == e.From) && (f.To == "" || f.To == e.To) &&
-		(f.Label == "" || schema.LabelMatches(f.Label, e.Label))
-}
-
-// Exact reports whether the filter selects one edge at most.
-func (f Filter) Exact() bool { return f.From != "" && f.To != "" && f.OneLabel() }
-
-// OneLabel reports whether the filter names a label that is not a wildcard.
-func (f Filter) OneLabel() bool { return f.Label != "" && !schema.IsWildcard(f.Label) }
-
-// Labels returns, in order, the labels that the filter selects. It calls all only if it must.
-func (f Filter) Labels(all func() (map[string]int64, error)) ([]string, error) {
-	if f.OneLabel() {
-		return []string{f.Label}, nil
-	}
-	counts, err := all()
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(counts)), func(label string) bool {
-		return f.Label != "" && !schema.LabelMatches(f.Label, label)
-	}), err
-}
-
-// Earliest returns the records in order, each edge once, with its earliest time.
-func Earliest(records []Record) []Record {
-	records = slices.Clone(records)
-	slices.SortFunc(records, func(a, b Record) int {
-		if order := a.Compare(b.Edge); order != 0 {
-			return order
-		}
-		return a.At.Compare(b.At)
-	})
-	return slices.CompactFunc(records, func(a, b Record) bool { return a.Edge == b.Edge })
-}
-
-// Next returns the position of the commit after p.
-func (p Position) Next() Position { return Position{p.Revision + 1, rand.Uint64()} }
 
 // Stopped returns nil for ErrStop, and any other error as it is.
 func Stopped(err error) error {

@@ -7,6 +7,7 @@ package disk
 import (
 	"log/slog"
 
+	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/embedded"
 	"github.com/rppm/rppm/pip"
 )
@@ -14,7 +15,7 @@ import (
 // Open opens the store in dir, or makes one if there is none. It fails if the store
 // is damaged, was written by a newer version, or is open in another process.
 func Open(dir string) (pip.Store, error) {
-	s, err := embedded.Open(dir, slog.Default())
+	s, err := embedded.Open(dir, store.Options{Log: slog.Default()})
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,8 @@
 // Package ask holds what the sidecar can add to a request for a decision, and an embedding program cannot.
 package ask
 
+import "encoding/json"
+
 // A Manner goes with the checks of one decision. The zero Manner adds nothing.
 type Manner struct {
 	// Anonymous marks a subject that anyone can be, by leaving out a credential.
@@ -8,6 +10,17 @@ type Manner struct {
 	Anonymous bool
 	// Require must hold too, or the first check is denied.
 	Require []Requirement
+	// Unsettled, if set, has a permit noted in the store as waiting for its backend's answer.
+	Unsettled *Unsettled
+}
+
+// An Unsettled is noted under the first check's subject, object and action.
+type Unsettled struct {
+	ID string
+	// Withdrawable means that the answer may take back the history that the permit adds.
+	Withdrawable bool
+	// Plan is kept with the note.
+	Plan json.RawMessage
 }
 
 // A Requirement holds when Path, which the policy was given as a Path, leads from one entity to the other.

@@ -139,7 +139,7 @@ func (v *View) Wasteful() bool {
 // that mask covers, as in Put. Entities left with no edge are forgotten.
 func (v *View) Rebuild(mask Source) (*Draft, error) {
 	d := NewDraft(v.Setup)
-	d.Era, d.Labels, d.Clock, d.holders = v.Era, v.Labels, v.Clock, v.holders
+	d.Era, d.Kept, d.Labels, d.Clock, d.holders = v.Era, v.Kept, v.Labels, v.Clock, v.holders
 	var copies []Copy
 	for e := range v.Edges() {
 		copies = slices.DeleteFunc(v.AppendCopies(copies[:0], e), func(c Copy) bool { return !mask.covers(c) })

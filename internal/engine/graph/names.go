@@ -3,6 +3,8 @@ package graph
 import (
 	"hash/maphash"
 	"slices"
+
+	"github.com/rppm/rppm/internal/store"
 )
 
 // With 128 shards of 128 buckets, a bucket holds about 60 of a million names.
@@ -46,7 +48,11 @@ func position(bucket []uint64, tag uint64) int {
 
 // Node returns the node of an entity that has, or once had, an edge.
 func (v *View) Node(entity string) (Node, bool) {
-	return v.find(entity, hashName(entity))
+	n, found := v.find(entity, hashName(entity))
+	if !found && v.trace != nil {
+		v.DependOn(store.AnyEdge(entity))
+	}
+	return n, found
 }
 
 func (v *View) find(entity string, hash nameHash) (Node, bool) {

@@ -10,8 +10,8 @@ func (v *View) Scratch() *Draft {
 	return d
 }
 
-// Cacheable reports whether caching edges may answer for v.
-func (v *View) Cacheable() bool { return v.stamps != nil }
+// Cacheable reports whether caching edges may answer for v. A trace would not see what they rest on.
+func (v *View) Cacheable() bool { return v.stamps != nil && v.trace == nil }
 
 // Record adds a history edge, if the policy reads its label.
 func (d *Draft) Record(e store.Edge) error {

@@ -14,10 +14,13 @@ type System interface {
 	// Labels returns the table that all its views share.
 	Labels() *Labels
 
-	// Commit calls decide on the latest state, one caller at a time across the whole
-	// store, and returns once the history edges that decide returned are durable.
-	// If ctx ends before decide is called, it never is.
-	Commit(ctx context.Context, decide func(latest *View) []store.Edge) error
+	// Latest returns the current state, trusted or not. It is for reports, never for a decision.
+	Latest() *View
+
+	// Commit calls decide on a state, and returns once what that returned is durable, with nothing
+	// committed in between that bears on what it read. It may call decide several times to get there.
+	// If ctx ends before decide is called, it never is. edges is about how many it will return.
+	Commit(ctx context.Context, edges int, decide func(latest *View) Recording) error
 
 	// Recorded reports that an edge which the policy does not read was recorded
 	// lately in v's era. False means only that it is not remembered.
@@ -36,8 +39,8 @@ type System interface {
 	// Read shows the store.
 	Read(ctx context.Context, read func(store.Snapshot) error) error
 
-	// Import adds relationships and history as they are, whatever the model says.
-	Import(ctx context.Context, relationships []store.Edge, history []store.Record) error
+	// Import adds part of an export as it is, whatever the model says.
+	Import(ctx context.Context, part store.Batch) error
 
 	// Misfits counts the stored relationships that the model does not admit.
 	Misfits() int
@@ -45,13 +48,23 @@ type System interface {
 	Stats() Stats
 }
 
+// A Recording is what one decision leaves in the store.
+type Recording struct {
+	// Edges are those of its history that may be absent, or are not firm.
+	Edges []store.Edge
+	// Unsettled, if set, is noted too. Its time, revision and holds are filled in.
+	Unsettled *Unsettled
+	// Withdrawable lets that request hold the edges.
+	Withdrawable bool
+}
+
 // Stats describe a running graph.
 type Stats struct {
-	Entities, Relationships, Misfits, History int
-	Backlog                                   int
-	Revision                                  uint64
-	Commits, FailedCommits, Resyncs           uint64
-	CommitSeconds                             float64
+	Entities, Relationships, Misfits, History  int
+	Backlog                                    int
+	Revision                                   uint64
+	Commits, FailedCommits, Conflicts, Resyncs uint64
+	CommitSeconds                              float64
 	// StalenessSeconds is the age of the last proof that a shared store held nothing newer.
 	StalenessSeconds float64
 }

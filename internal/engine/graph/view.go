@@ -28,12 +28,14 @@ type header struct {
 	Era uint64
 
 	Relationships, Misfits, History int
+	Kept
 
 	holders []HolderName // by number, less one; shared between views
 	nodes   Node
 	removed int // edges removed in this lineage; their entities may linger
 	version uint64
 	stamps  *stamps // one table for each lineage; nil before Fork
+	trace   *trace  // only while a commit is being worked out
 }
 
 // A Setup is the configuration that a view was built for.
@@ -70,6 +72,7 @@ func (v *View) page(n Node) *page {
 
 // AppendRuns appends the halves of n that key covers, as runs that are not empty.
 func (v *View) AppendRuns(runs [][]Half, n Node, key Key) [][]Half {
+	v.read(n, key)
 	low, high := key.bounds()
 	return v.appendBetween(runs, n, low, high)
 }
@@ -106,6 +109,7 @@ func (v *View) first(n Node, low Half) (Half, bool) {
 
 // Source returns what holds an edge: zero if there is no such edge.
 func (v *View) Source(from Node, key Key, to Node) Source {
+	v.read(from, key)
 	want := NewHalf(key, to)
 	if half, found := v.first(from, want); found && half>>sourceBits == want>>sourceBits {
 		return half.source()
@@ -144,6 +148,7 @@ func (v *View) Related(entity string) bool {
 }
 
 func (v *View) firstPresent(n Node) (Half, bool) {
+	v.read(n, anyKey)
 	half, found := v.first(n, 0)
 	for found && half.Limited() {
 		now := v.Clock.Now().UnixMicro()
@@ -174,6 +179,7 @@ func (v *View) Edges() iter.Seq[Edge] {
 }
 
 func (v *View) yieldEdges(n Node, incoming bool, yield func(Edge) bool) bool {
+	v.read(n, anyKey)
 	var room [4][]Half
 	for _, run := range v.appendBetween(room[:0], n, 0, math.MaxUint64) {
 		for _, half := range run {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/engine/pathcond"
+	"github.com/rppm/rppm/internal/store"
 )
 
 // detourKey marks a move that follows no edge. The rest of its key is an index into the program's detours.
@@ -88,6 +89,7 @@ func (f *frame) takeDetour(direction Direction, n graph.Node, m move) (done bool
 	}
 	// Any new entity of the type could change the result, and no stamp stands for that.
 	f.Footprint.Fleeting = true
+	f.view.DependOn(store.AnyCommit)
 	for each := range f.view.Nodes() + graph.Node(len(f.unknownNames)) {
 		fits := strings.HasPrefix(f.Name(each), d.prefix)
 		if fits || each%namesPerStep == 0 {

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/review"
@@ -36,6 +38,10 @@ type (
 	// Erased is the reply of DELETE /v1/history.
 	Erased struct {
 		Erased int `json:"erased"`
+	}
+	// Abandoned is the reply of DELETE /v1/import.
+	Abandoned struct {
+		Abandoned int `json:"abandoned"`
 	}
 	// Explain is the body of POST /v1/explain.
 	Explain struct {
@@ -117,11 +123,12 @@ func (s *server) listHistory(_ http.ResponseWriter, r *http.Request) (any, error
 		})
 }
 
-func (s *server) eraseHistory(_ http.ResponseWriter, r *http.Request) (any, error) {
+func (s *server) eraseHistory(w http.ResponseWriter, r *http.Request) (any, error) {
 	filter, _, err := readFilter(r)
 	if err != nil {
 		return nil, err
 	}
+	defer liftDeadlines(w)()
 	erased, err := s.graph.EraseHistory(r.Context(), filter)
 	return Erased{erased}, err
 }
@@ -178,9 +185,30 @@ func (s *server) export(w http.ResponseWriter, r *http.Request) (any, error) {
 }
 
 func (s *server) importAll(w http.ResponseWriter, r *http.Request) (any, error) {
-	counts, err := backup.Import(r.Context(), s.graph.System(), &stream{w: w, body: r.Body})
+	checked, err := backup.Check(&stream{w: w, body: r.Body})
+	if err != nil {
+		return nil, err
+	}
+	defer liftDeadlines(w)()
+	// A client that goes away must not leave the import part done.
+	counts, err := checked.Import(context.WithoutCancel(r.Context()), s.graph.System(), checked.Reader())
 	if err == nil {
 		s.log.Info("imported", "relationships", counts.Relationships, "history", counts.History, "misfits", counts.Misfits)
 	}
 	return counts, err
+}
+
+func (s *server) abandonImport(_ http.ResponseWriter, r *http.Request) (any, error) {
+	count, err := backup.Abandon(r.Context(), s.graph.System())
+	if err == nil && count > 0 {
+		s.log.Warn("an unfinished import was abandoned; decisions now rest on the part that went in")
+	}
+	return Abandoned{count}, err
+}
+
+// liftDeadlines is for work that takes as long as it is large, and whose steps have limits of their own.
+func liftDeadlines(w http.ResponseWriter) (restore func()) {
+	control := http.NewResponseController(w)
+	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{}) // every server of ours supports deadlines
+	return func() { extendDeadlines(w) }
 }

@@ -59,10 +59,11 @@ var routes = []route{
 	{pattern: "POST /v1/relationships", access: admin, handle: (*server).writeRelationships},
 	{pattern: "GET /v1/relationships", access: admin, handle: (*server).listRelationships},
 	{pattern: "GET /v1/history", access: admin, handle: (*server).listHistory},
-	{pattern: "DELETE /v1/history", access: admin, handle: (*server).eraseHistory},
+	{pattern: "DELETE /v1/history", access: admin, handle: (*server).eraseHistory, streams: true},
 	{pattern: "POST /v1/explain", access: admin, handle: (*server).explain},
 	{pattern: "GET /v1/export", access: admin, handle: (*server).export, streams: true},
 	{pattern: "POST /v1/import", access: admin, handle: (*server).importAll, streams: true},
+	{pattern: "DELETE /v1/import", access: admin, handle: (*server).abandonImport},
 	{pattern: "GET /openapi.json", access: admin, handle: (*server).describe},
 }
 

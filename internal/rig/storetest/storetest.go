@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"testing"
 	"time"
 
@@ -26,7 +25,10 @@ func Run(t *testing.T, fresh func(*testing.T) Opener) {
 		"filters and pages":                       filters,
 		"erasing":                                 erasing,
 		"text is intact and in byte order":        text,
-		"a failed build writes nothing":           failedBuild,
+		"terms are kept, and replaced":            terms,
+		"pruning checks age and readers":          pruning,
+		"notes":                                   notes,
+		"the trail":                               trail,
 		"a stale or foreign position is caught":   positions,
 		"a snapshot stands still":                 isolation,
 		"updates take turns":                      turns,
@@ -50,12 +52,29 @@ func Records(at time.Time, edges ...store.Edge) []store.Record {
 	return records
 }
 
+// Plain makes relationships that always hold.
+func Plain(edges ...store.Edge) (all []store.Relationship) {
+	for _, e := range edges {
+		all = append(all, store.Relationship{Edge: e})
+	}
+	return all
+}
+
+func collect[T any](into *[]T) func(T) error {
+	return func(item T) error {
+		*into = append(*into, item)
+		return nil
+	}
+}
+
 // Contents is all that a store holds.
 type Contents struct {
 	Position      store.Position
-	Relationships []store.Edge
+	Relationships []store.Relationship
 	History       []store.Record
 	Labels        map[string]int64
+	Notes         []store.Note
+	Changes       []store.Change
 }
 
 // Read reads a whole store.
@@ -64,17 +83,14 @@ func Read(t *testing.T, s store.Store) (c Contents) {
 	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) (err error) {
 		c.Position, c.History = snapshot.Position(), history(t, snapshot, store.Filter{}, store.Edge{}, 0)
 		c.Labels, err = snapshot.Labels()
-		return errors.Join(err, snapshot.Relationships(func(e store.Edge) error {
-			c.Relationships = append(c.Relationships, e)
-			return nil
-		}))
+		return errors.Join(err, snapshot.Relationships(collect(&c.Relationships)), snapshot.Notes(collect(&c.Notes)), snapshot.Changes(store.Place{}, collect(&c.Changes)))
 	}))
 	return c
 }
 
 // Try commits a batch after the given position.
 func Try(s store.Store, at store.Position, batch store.Batch) (store.Result, error) {
-	return s.Update(context.Background(), at, func(store.Log) (store.Batch, error) { return batch, nil })
+	return s.Commit(context.Background(), at, batch)
 }
 
 // Position returns where a store is.
@@ -116,10 +132,10 @@ func use(t *testing.T, open Opener) store.Store {
 func relationships(t *testing.T, open Opener) {
 	s := use(t, open)
 	a, b, c := Edge("u:a", "r", "o:1"), Edge("u:b", "r", "o:1"), Edge("u:c", "r", "o:1")
-	Commit(t, s, store.Batch{Add: []store.Edge{b, a, a}, Remove: []store.Edge{c}})
-	Commit(t, s, store.Batch{Add: []store.Edge{a}, Remove: []store.Edge{a, b, b}})
+	Commit(t, s, store.Batch{Add: Plain(b, a), Remove: []store.Edge{c}})
+	Commit(t, s, store.Batch{Add: Plain(a), Remove: []store.Edge{a, b, b}})
 	Commit(t, s, store.Batch{})
-	testkit.Equal(t, Read(t, s).Relationships, []store.Edge{a})
+	testkit.Equal(t, Read(t, s).Relationships, Plain(a))
 }
 
 func firstTime(t *testing.T, open Opener) {
@@ -173,8 +189,9 @@ func filters(t *testing.T, open Opener) {
 func erasing(t *testing.T, open Opener) {
 	s, all := use(t, open), Records(Start, grid()...)
 	for _, f := range someFilters()[1:] {
-		// What the same batch records is erased too, and a filter given twice counts once.
-		result := Commit(t, s, store.Batch{Record: all, Erase: []store.Filter{f, f}})
+		// What the same batch records is erased too, and an edge given twice counts once.
+		doomed := slices.DeleteFunc(grid(), func(e store.Edge) bool { return !f.Matches(e) })
+		result := Commit(t, s, store.Batch{Record: all, Erase: slices.Concat(doomed, doomed, []store.Edge{Edge("u:0", "denied(a)", "o:absent")})})
 		kept := slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return f.Matches(r.Edge) })
 		counts := map[string]int64{}
 		for _, r := range kept {
@@ -195,48 +212,18 @@ func text(t *testing.T, open Opener) {
 		return id[:1024]
 	}
 	var edges, recorded []store.Edge
-	for _, id := range []string{"a.b+c@example.com", "auth0|42", "spiffe://td/ns/x", "a#b", "Zoë", "Bob", "bob", "*", `'; --"\{a,b}`, "NULL", "%_", " ", "😀", long()} {
+	for _, id := range []string{"a.b+c@example.com", "auth0|42", "spiffe://td/ns/x", "a#b", "Zoë", "Bob", "bob", "*", `'; --"\{a,b}`, "NULL", "$$", `\'`, "\u2028", "%_", " ", "😀", long()} {
 		edges, recorded = append(edges, Edge("u:"+id, "r", "o:"+long())), append(recorded, Edge("u:"+id, "allowed(a:b/c)", "o:"+long()))
 	}
 	s := open()
-	result := Commit(t, s, store.Batch{Add: edges, Record: Records(Start, recorded...)})
+	result := Commit(t, s, store.Batch{Add: Plain(edges...), Record: Records(Start, recorded...)})
 	testkit.OK(t, s.Close())
 
 	slices.SortFunc(edges, store.Edge.Compare)
 	slices.SortFunc(recorded, store.Edge.Compare)
-	testkit.Equal(t, Read(t, use(t, open)), Contents{result.Position, edges, Records(Start, recorded...), map[string]int64{"allowed(a:b/c)": int64(len(edges))}})
-}
-
-func failedBuild(t *testing.T, open Opener) {
-	s, refusal := use(t, open), errors.New("no")
-	before := Read(t, s)
-	_, err := s.Update(context.Background(), before.Position, func(store.Log) (store.Batch, error) { return store.Batch{Add: grid()}, refusal })
-	testkit.Is(t, err, refusal)
-	testkit.Equal(t, Read(t, s), before)
-	Commit(t, s, store.Batch{})
-}
-
-func positions(t *testing.T, open Opener) {
-	s, ctx := use(t, open), context.Background()
-	first := Commit(t, s, store.Batch{}).Position
-	batch := store.Batch{Remove: grid()[:1], Add: grid()[1:2], Record: Records(Start, grid()[2]), Erase: []store.Filter{{Label: "denied(*)"}}}
-	second := Commit(t, s, batch).Position
-
-	testkit.Equal(t, testkit.Must(s.Since(ctx, second))(t), store.Log{End: second})
-	// Only a store that nobody else can write to may do without a log.
-	if log, err := s.Since(ctx, first); s.Hints() != nil || err == nil {
-		testkit.OK(t, err)
-		testkit.Equal(t, log, store.Log{Batches: []store.Batch{batch}, End: second})
-	} else {
-		testkit.Is(t, err, store.ErrLostTrack)
-	}
-	for _, foreign := range []store.Position{second.Next(), {Revision: second.Revision, Token: 1}, {Revision: first.Revision, Token: 1}} {
-		_, err := s.Since(ctx, foreign)
-		testkit.Is(t, err, store.ErrLostTrack)
-		_, err = Try(s, foreign, batch)
-		testkit.Is(t, err, store.ErrLostTrack)
-	}
-	testkit.Equal(t, Position(t, s), second)
+	testkit.Equal(t, Read(t, use(t, open)), Contents{
+		Position: result.Position, Relationships: Plain(edges...), History: Records(Start, recorded...), Labels: map[string]int64{"allowed(a:b/c)": int64(len(edges))},
+	})
 }
 
 func isolation(t *testing.T, open Opener) {
@@ -246,28 +233,4 @@ func isolation(t *testing.T, open Opener) {
 		testkit.Equal(t, history(t, snapshot, store.Filter{Label: "denied(a)"}, store.Edge{}, 0), nil)
 		return nil
 	}))
-}
-
-// turns has each update record the revision that it saw. Two that saw the same would leave one record.
-func turns(t *testing.T, open Opener) {
-	const writers, each = 4, 10
-	s := use(t, open)
-	var all sync.WaitGroup
-	for range writers {
-		all.Go(func() {
-			for done := 0; done < each; {
-				_, err := s.Update(context.Background(), Position(t, s), func(missed store.Log) (store.Batch, error) {
-					return store.Batch{Record: Records(Start, Edge("u:1", "allowed(a)", fmt.Sprint("revision:", missed.End.Revision)))}, nil
-				})
-				if err == nil {
-					done++
-				} else if !errors.Is(err, store.ErrLostTrack) {
-					t.Error(err)
-					return
-				}
-			}
-		})
-	}
-	all.Wait()
-	testkit.Equal(t, len(Read(t, s).History), writers*each)
 }

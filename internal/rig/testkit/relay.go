@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-// A Fault is what a Relay does to the next COMMIT.
+// A Fault is what a Relay does to the next commit.
 type Fault int32
 
 // The faults.
@@ -19,6 +19,8 @@ const (
 	LoseAnswer        // the server commits, and the client never hears
 	// LoseAnswerAndGoDown also leaves the relay down, so that the client cannot ask.
 	LoseAnswerAndGoDown
+	// Stall passes on all but the last byte, and keeps the connection open.
+	Stall
 )
 
 // cancelCode follows the length in a CancelRequest. pgx sends one when its connection
@@ -54,7 +56,7 @@ func NewRelay(t testing.TB, server string) *Relay {
 	return r
 }
 
-// Inject sets the fault for the next COMMIT.
+// Inject sets the fault for the next commit.
 func (r *Relay) Inject(f Fault) { r.next.Store(int32(f)) }
 
 // SetDown cuts every connection and refuses new ones, or accepts them again.
@@ -98,8 +100,14 @@ func (r *Relay) pass(client net.Conn, address string) {
 		if err != nil || size >= 8 && string(buffer[4:8]) == cancelCode {
 			return
 		}
-		if bytes.Contains(buffer[:size], []byte("COMMIT\x00")) {
+		if bytes.Contains(buffer[:size], []byte("FROM rppm_commit(")) {
 			fault = Fault(r.next.Swap(int32(None)))
+		}
+		if fault == Stall {
+			_, _ = server.Write(buffer[:size-1])
+			r.Injected.Add(1)
+			_, _ = io.Copy(io.Discard, client)
+			return
 		}
 		if fault != None {
 			r.Injected.Add(1)

@@ -158,6 +158,7 @@ var keys = map[string]about{
 	"Store.path":          optional("The embedded store's folder. Default: data."),
 	"Store.postgres":      optional("A PostgreSQL URL. More than one replica needs this."),
 	"Store.namespace":     optional("Keeps apart the services that share a database. Default: default."),
+	"Store.create": optional("false stops start-up if there is no store yet, as after a lost volume or a wrong URL. Default: true."),
 	"Store.max_staleness": optional("How long to go on without news from PostgreSQL. Default: 5s."),
 
 	"Listener.listen":    required("HOST:PORT or unix:PATH."),

@@ -1,6 +1,6 @@
 // Package embedded is the store for one sidecar: a Pebble database in a folder.
 //
-//	FORMAT    "rppm-store 1": the version of this layout and of the keys
+//	FORMAT    "rppm-store 2": the version of this layout and of the keys
 //	REVISION  the last revision known to be durable, which shows up a database that lost its end
 //	pebble/   the database
 package embedded
@@ -14,12 +14,16 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/rppm/rppm/internal/store"
 )
+
+// maxSyncWait keeps a disk that hangs from holding up a reader for ever.
+const maxSyncWait = 10 * time.Second
 
 // Store implements store.Store.
 type Store struct {
@@ -29,22 +33,22 @@ type Store struct {
 	lock    *pebble.Lock
 	witness *os.File
 
-	writing sync.Mutex   // held for the whole of an Update
-	syncing sync.Mutex   // held while the database shows a commit that is not durable yet
-	using   sync.RWMutex // held for reading by each Read, and for writing to replace db
-	db      *database    // nil if reopening it failed
+	writing sync.Mutex    // held for the whole of a Commit
+	syncing chan struct{} // a lock, held while the database shows a commit that is not durable yet
+	using   sync.RWMutex  // held for reading by each Read, and for writing to replace db
+	db      *database     // nil if reopening it failed
 
 	position atomic.Pointer[store.Position]
 }
 
 // Open opens the store in dir, or makes one if there is none.
-func Open(dir string, log *slog.Logger) (*Store, error) {
-	return open(dir, vfs.Default, log)
+func Open(dir string, options store.Options) (*Store, error) {
+	return open(dir, vfs.Default, options)
 }
 
-func open(dir string, disk vfs.FS, log *slog.Logger) (*Store, error) {
-	s := &Store{dir: dir, disk: disk, log: log}
-	if err := s.start(); err != nil {
+func open(dir string, disk vfs.FS, options store.Options) (*Store, error) {
+	s := &Store{dir: dir, disk: disk, log: options.Log, syncing: make(chan struct{}, 1)}
+	if err := s.start(options.MustExist); err != nil {
 		return nil, fmt.Errorf("store %s: %w", dir, errors.Join(err, s.release()))
 	}
 	return s, nil
@@ -52,8 +56,8 @@ func open(dir string, disk vfs.FS, log *slog.Logger) (*Store, error) {
 
 func (s *Store) databaseDir() string { return filepath.Join(s.dir, "pebble") }
 
-// Update implements store.Store.
-func (s *Store) Update(ctx context.Context, at store.Position, build func(store.Log) (store.Batch, error)) (store.Result, error) {
+// Commit implements store.Store.
+func (s *Store) Commit(_ context.Context, at store.Position, batch store.Batch) (store.Result, error) {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if s.db == nil || s.db.fuse.cause() != nil {
@@ -61,13 +65,8 @@ func (s *Store) Update(ctx context.Context, at store.Position, build func(store.
 			return store.Result{}, fmt.Errorf("store %s: %w", s.dir, err)
 		}
 	}
-	missed, err := s.Since(ctx, at)
-	if err != nil {
-		return store.Result{}, err
-	}
-	batch, err := build(missed)
-	if err != nil {
-		return store.Result{}, err
+	if at != *s.position.Load() {
+		return store.Result{}, store.ErrLostTrack
 	}
 	result, err := s.commit(at.Next(), batch)
 	if err != nil {
@@ -77,13 +76,13 @@ func (s *Store) Update(ctx context.Context, at store.Position, build func(store.
 }
 
 func (s *Store) commit(next store.Position, batch store.Batch) (store.Result, error) {
-	w := newWriter(s.db.DB, len(batch.Erase) > 0)
+	w := newWriter(s.db.DB, len(batch.Erase) > 0 || batch.Prune != nil || len(batch.Changes) > 0)
 	defer w.batch.Close()
 	if err := w.write(next, batch); err != nil {
 		return store.Result{}, err
 	}
-	s.syncing.Lock()
-	defer s.syncing.Unlock()
+	s.syncing <- struct{}{}
+	defer func() { <-s.syncing }()
 	if err := errors.Join(w.batch.Commit(pebble.Sync), s.db.fuse.cause()); err != nil {
 		s.db.fuse.blow(err)
 		return store.Result{}, fmt.Errorf("%w: %w", store.ErrInDoubt, err)
@@ -111,14 +110,6 @@ func (s *Store) reopen() error {
 	return s.openDatabase(true)
 }
 
-// Since implements store.Store. With one user, there is no log to keep.
-func (s *Store) Since(_ context.Context, at store.Position) (store.Log, error) {
-	if at != *s.position.Load() {
-		return store.Log{}, store.ErrLostTrack
-	}
-	return store.Log{End: at}, nil
-}
-
 // Read implements store.Store.
 func (s *Store) Read(ctx context.Context, read func(store.Snapshot) error) error {
 	s.using.RLock()
@@ -126,18 +117,21 @@ func (s *Store) Read(ctx context.Context, read func(store.Snapshot) error) error
 	if s.db == nil {
 		return fmt.Errorf("store %s is not open", s.dir)
 	}
-	s.syncing.Lock()
+	select {
+	case s.syncing <- struct{}{}:
+	case <-time.After(maxSyncWait):
+		return fmt.Errorf("store %s: the disk has not finished a commit in %s", s.dir, maxSyncWait)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	view, position, failure := s.db.NewSnapshot(), *s.position.Load(), s.db.fuse.cause()
-	s.syncing.Unlock()
+	<-s.syncing
 	defer view.Close()
 	if failure != nil {
 		return fmt.Errorf("store %s: %w", s.dir, failure)
 	}
 	return read(snapshot{ctx, view, position})
 }
-
-// Hints implements store.Store.
-func (s *Store) Hints() <-chan struct{} { return nil }
 
 // Close implements store.Store.
 func (s *Store) Close() error {

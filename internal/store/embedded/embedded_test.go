@@ -19,10 +19,12 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
+var quietly = store.Options{Log: Quiet}
+
 func TestContract(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) storetest.Opener {
 		dir := t.TempDir()
-		return func() store.Store { return Must(Open(dir, Quiet))(t) }
+		return func() store.Store { return Must(Open(dir, quietly))(t) }
 	})
 }
 
@@ -47,7 +49,7 @@ func TestAFailedCommitLeavesNothingAndServiceResumes(t *testing.T) {
 					return syscall.ENOSPC
 				}
 				return nil
-			})), Quiet))(t)
+			})), quietly))(t)
 			at := storetest.Commit(t, s, numbered("before", 1)).Position
 
 			failing.Store(true)
@@ -59,7 +61,7 @@ func TestAFailedCommitLeavesNothingAndServiceResumes(t *testing.T) {
 			Must(storetest.Try(s, at, numbered("after", 1)))(t)
 			OK(t, s.Close())
 
-			s = Must(Open(dir, Quiet))(t)
+			s = Must(Open(dir, quietly))(t)
 			defer s.Close()
 			Equal(t, storetest.Read(t, s).History, append(numbered("after", 1).Record, numbered("before", 1).Record...))
 		})
@@ -77,7 +79,7 @@ func TestRandomDiskFailuresLoseNoAnsweredCommit(t *testing.T) {
 		}
 		return nil
 	}))
-	s := Must(open(dir, disk, Quiet))(t)
+	s := Must(open(dir, disk, quietly))(t)
 	at, answered, failures := storetest.Position(t, s), map[string]bool{}, 0
 	for round := range 120 {
 		if untilFailure.Load() < 0 || round == 0 {
@@ -96,7 +98,7 @@ func TestRandomDiskFailuresLoseNoAnsweredCommit(t *testing.T) {
 	}
 	_ = s.Close() // the disk may be down
 
-	s = Must(Open(dir, Quiet))(t)
+	s = Must(Open(dir, quietly))(t)
 	defer s.Close()
 	kept := map[string]int{}
 	for _, r := range storetest.Read(t, s).History {
@@ -125,7 +127,7 @@ func TestStartUpRefusesAStoreThatItCannotTrust(t *testing.T) {
 		harm    func(t *testing.T, dir string)
 		want    string
 	}{
-		"a newer format":      {false, func(t *testing.T, dir string) { OK(t, os.WriteFile(dir+"/FORMAT", []byte("rppm-store 2\n"), 0o600)) }, "newer version"},
+		"a newer format":      {false, func(t *testing.T, dir string) { OK(t, os.WriteFile(dir+"/FORMAT", []byte("rppm-store 3\n"), 0o600)) }, "newer version"},
 		"an empty format":     {false, func(t *testing.T, dir string) { OK(t, os.Truncate(dir+"/FORMAT", 0)) }, "damaged"},
 		"no format":           {false, func(t *testing.T, dir string) { OK(t, os.Remove(dir+"/FORMAT")) }, "damaged"},
 		"no database":         {false, func(t *testing.T, dir string) { OK(t, os.RemoveAll(dir+"/pebble")) }, "sidecar import"},
@@ -137,7 +139,7 @@ func TestStartUpRefusesAStoreThatItCannotTrust(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
-			s := Must(Open(dir, Quiet))(t)
+			s := Must(Open(dir, quietly))(t)
 			storetest.Commit(t, s, numbered("ana", 2000))
 			if c.crashed {
 				copied := t.TempDir()
@@ -147,7 +149,7 @@ func TestStartUpRefusesAStoreThatItCannotTrust(t *testing.T) {
 			OK(t, s.Close())
 			c.harm(t, dir)
 			for range 2 { // the first refusal must not make the second start succeed
-				_, err := Open(dir, Quiet)
+				_, err := Open(dir, quietly)
 				Fails(t, err, dir, c.want)
 			}
 		})
@@ -156,14 +158,14 @@ func TestStartUpRefusesAStoreThatItCannotTrust(t *testing.T) {
 
 func TestASecondOpenIsRefused(t *testing.T) {
 	dir := t.TempDir()
-	defer Must(Open(dir, Quiet))(t).Close()
-	_, err := Open(dir, Quiet)
+	defer Must(Open(dir, quietly))(t).Close()
+	_, err := Open(dir, quietly)
 	Fails(t, err, "another process holds this store")
 }
 
 func TestReopeningRefusesADatabaseThatLostItsEnd(t *testing.T) {
 	dir := t.TempDir()
-	s := Must(Open(dir, Quiet))(t)
+	s := Must(Open(dir, quietly))(t)
 	defer s.Close()
 	at := storetest.Commit(t, s, numbered("ana", 1)).Position
 	s.db.fuse.blow(syscall.EIO)

@@ -16,8 +16,11 @@ import (
 const (
 	countTable        = 'c' // label -> how many history edges have it
 	historyTable      = 'h' // label 0 from 0 to -> microseconds since 1970
+	changeIDTable     = 'i' // id -> (nothing)
+	noteTable         = 'n' // kind 0 key -> the note's value
 	positionTable     = 'p' // "revision" or "token" -> that number
-	relationshipTable = 'r' // label 0 from 0 to -> (nothing)
+	relationshipTable = 'r' // label 0 from 0 to -> (nothing), or its terms as JSON
+	trailTable        = 't' // revision, index -> a change as JSON
 )
 
 const separator = "\x00"

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -20,14 +21,14 @@ type snapshot struct {
 
 func (s snapshot) Position() store.Position { return s.position }
 
-// scan visits the keys that start with prefix and follow after.
-func (s snapshot) scan(prefix, after []byte, visit func(key, value []byte) error) error {
+// scan visits the keys that start with prefix and are not below first.
+func (s snapshot) scan(prefix, first []byte, visit func(key, value []byte) error) error {
 	// 0xff is in no UTF-8 text.
 	keys, err := s.reader.NewIter(&pebble.IterOptions{LowerBound: prefix, UpperBound: append(bytes.Clone(prefix), 0xff)})
 	if err != nil {
 		return err
 	}
-	for more := keys.SeekGE(append(after, 0)); more && err == nil; more = keys.Next() {
+	for more := keys.SeekGE(first); more && err == nil; more = keys.Next() {
 		if err = s.ctx.Err(); err == nil {
 			err = visit(keys.Key(), keys.Value())
 		}
@@ -35,13 +36,31 @@ func (s snapshot) scan(prefix, after []byte, visit func(key, value []byte) error
 	return errors.Join(err, keys.Close())
 }
 
-func (s snapshot) Relationships(visit func(store.Edge) error) error {
-	return store.Stopped(s.scan(key(relationshipTable), nil, func(key, _ []byte) error {
-		e, err := edgeOf(key)
+func (s snapshot) Relationships(visit func(store.Relationship) error) error {
+	return store.Stopped(s.scan(key(relationshipTable), nil, func(key, value []byte) error {
+		e, keyErr := edgeOf(key)
+		terms, valueErr := decodeTerms(value)
+		if err := errors.Join(keyErr, valueErr); err != nil {
+			return err
+		}
+		return visit(store.Relationship{Edge: e, Terms: terms})
+	}))
+}
+
+func (s snapshot) Notes(visit func(store.Note) error) error {
+	return store.Stopped(s.scan(key(noteTable), nil, func(key, value []byte) error {
+		kind, name, _ := strings.Cut(string(key[1:]), separator)
+		return visit(store.Note{Kind: kind, Key: name, Value: string(value)})
+	}))
+}
+
+func (s snapshot) Changes(from store.Place, visit func(store.Change) error) error {
+	return store.Stopped(s.scan(key(trailTable), placeKey(from), func(key, value []byte) error {
+		c, err := decodeChange(key, value)
 		if err != nil {
 			return err
 		}
-		return visit(e)
+		return visit(c)
 	}))
 }
 
@@ -52,7 +71,7 @@ func (s snapshot) History(filter store.Filter, after store.Edge, visit func(stor
 		if filter.From != "" {
 			prefix = key(historyTable, labels[i], filter.From, filter.To)
 		}
-		err = s.scan(prefix, edgeKey(historyTable, after), func(key, value []byte) error {
+		err = s.scan(prefix, append(edgeKey(historyTable, after), 0), func(key, value []byte) error {
 			e, keyErr := edgeOf(key)
 			micros, valueErr := numberOf(value)
 			if err := errors.Join(keyErr, valueErr); err != nil || !filter.Matches(e) {

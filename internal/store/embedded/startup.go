@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	formatVersion = 1
+	// Format 2 adds notes, the trail and terms. A database of format 1 is one that has none of them yet.
+	formatVersion = 2
 	formatPrefix  = "rppm-store "
 	formatFile    = "FORMAT"
 	witnessFile   = "REVISION"
@@ -36,13 +37,16 @@ func damaged(cause error) error {
 	return fmt.Errorf("the store is damaged: %w. Move the folder aside and restore a backup with `sidecar import`; starting without its history would lift every wall", cause)
 }
 
-func (s *Store) start() error {
-	formatted, err := s.checkFormat()
+func (s *Store) start(mustExist bool) error {
+	version, err := s.checkFormat()
 	if err != nil {
 		return err
 	}
+	formatted := version > 0
 	if _, err := os.Stat(s.databaseDir()); formatted && errors.Is(err, fs.ErrNotExist) {
 		return damaged(errors.New("its database is missing"))
+	} else if mustExist && errors.Is(err, fs.ErrNotExist) {
+		return store.ErrAbsent
 	}
 	if err := s.takeLock(); err != nil {
 		return err
@@ -63,29 +67,35 @@ func (s *Store) start() error {
 	if err := s.Read(context.Background(), verify); err != nil {
 		return damaged(err)
 	}
-	if formatted {
+	switch version {
+	case formatVersion:
 		return nil
+	case 0:
+		s.log.Warn("creating a new store, with no history; if there should be one, check store.path and its volume", "path", s.dir)
+	default:
+		s.log.Info("upgrading the store; earlier versions will not open it", "path", s.dir, "from_format", version, "to_format", formatVersion)
 	}
-	// Last, so that a crash before this point leaves a folder that is still new.
+	// Last, so that a crash before this point leaves the folder as it was.
 	return s.writeFormat()
 }
 
-func (s *Store) checkFormat() (formatted bool, err error) {
+// checkFormat returns 0 for a folder that is new.
+func (s *Store) checkFormat() (version int, err error) {
 	text, err := os.ReadFile(filepath.Join(s.dir, formatFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		return false, nil
+		return 0, nil
 	} else if err != nil {
-		return false, err
+		return 0, err
 	}
 	number, ours := strings.CutPrefix(strings.TrimSpace(string(text)), formatPrefix)
-	version, err := strconv.Atoi(number)
+	version, err = strconv.Atoi(number)
 	switch {
 	case !ours || err != nil || version < 1:
-		return false, damaged(errors.New("its FORMAT file names no format"))
+		return 0, damaged(errors.New("its FORMAT file names no format"))
 	case version > formatVersion:
-		return false, fmt.Errorf("a newer version of the sidecar wrote this store (format %d; this one reads up to %d): run that version or a later one", version, formatVersion)
+		return 0, fmt.Errorf("a newer version of the sidecar wrote this store (format %d; this one reads up to %d): run that version or a later one", version, formatVersion)
 	}
-	return true, nil
+	return version, nil
 }
 
 func (s *Store) writeFormat() error {
@@ -191,7 +201,10 @@ func (s *Store) openDatabase(mustExist bool) (err error) {
 
 // verify reads everything, which makes Pebble check each block's checksum.
 func verify(s store.Snapshot) error {
-	if err := s.Relationships(func(store.Edge) error { return nil }); err != nil {
+	if err := s.Relationships(func(store.Relationship) error { return nil }); err != nil {
+		return err
+	}
+	if err := s.Changes(store.Place{}, func(store.Change) error { return nil }); err != nil {
 		return err
 	}
 	listed, err := s.Labels()

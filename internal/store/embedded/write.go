@@ -3,9 +3,11 @@ package embedded
 import (
 	"context"
 	"errors"
+	"math"
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 )
 
@@ -17,8 +19,8 @@ type writer struct {
 	erased int
 }
 
-func newWriter(db *pebble.DB, erases bool) *writer {
-	if erases {
+func newWriter(db *pebble.DB, rereads bool) *writer {
+	if rereads {
 		batch := db.NewIndexedBatch()
 		return &writer{db: db, batch: batch, reader: batch}
 	}
@@ -31,20 +33,16 @@ func (w *writer) write(next store.Position, batch store.Batch) error {
 			return err
 		}
 	}
-	for _, e := range batch.Add {
-		if err := w.batch.Set(edgeKey(relationshipTable, e), nil, nil); err != nil {
+	for _, r := range batch.Add {
+		if err := w.batch.Set(edgeKey(relationshipTable, r.Edge), encodeTerms(r.Terms), nil); err != nil {
 			return err
 		}
 	}
 	if err := w.record(batch.Record); err != nil {
 		return err
 	}
-	for _, filter := range batch.Erase {
-		if err := w.erase(filter); err != nil {
-			return err
-		}
-	}
-	return errors.Join(w.batch.Set(revisionKey, number(int64(next.Revision)), nil), w.batch.Set(tokenKey, number(int64(next.Token)), nil))
+	return errors.Join(w.erase(batch.Erase, math.MaxInt64), w.prune(batch.Prune), w.note(batch.Notes), w.trail(next.Revision, batch),
+		w.batch.Set(revisionKey, number(int64(next.Revision)), nil), w.batch.Set(tokenKey, number(int64(next.Token)), nil))
 }
 
 // record looks the edges up in order with one iterator, which is much cheaper than a Get for each.
@@ -77,17 +75,86 @@ func (w *writer) record(records []store.Record) (err error) {
 	return w.count(added)
 }
 
-func (w *writer) erase(filter store.Filter) error {
+// erase deletes those of the edges whose time is below before.
+func (w *writer) erase(edges []store.Edge, before int64) error {
 	removed := map[string]int64{}
-	err := snapshot{ctx: context.Background(), reader: w.reader}.History(filter, store.Edge{}, func(r store.Record) error {
-		removed[r.Label]--
-		w.erased++
-		return w.batch.Delete(edgeKey(historyTable, r.Edge), nil)
-	})
-	if err != nil {
-		return err
+	for _, e := range edges {
+		key := edgeKey(historyTable, e)
+		if found, err := w.has(key); err != nil {
+			return err
+		} else if !found {
+			continue
+		}
+		first, err := readNumber(w.reader, key)
+		if err == nil && first < before {
+			removed[e.Label]--
+			w.erased++
+			err = w.batch.Delete(key, nil)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return w.count(removed)
+}
+
+func (w *writer) has(key []byte) (bool, error) {
+	_, closer, err := w.reader.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	return true, closer.Close()
+}
+
+func (w *writer) prune(prune *store.Prune) error {
+	if prune == nil {
+		return nil
+	}
+	var unread []store.Edge
+	for _, e := range prune.Edges {
+		read, labelErr := w.has(key(noteTable, store.NoteRead, e.Label))
+		kindRead, kindErr := w.has(key(noteTable, store.NoteRead, schema.Wildcard(e.Label)))
+		if err := errors.Join(labelErr, kindErr); err != nil {
+			return err
+		} else if !read && !kindRead {
+			unread = append(unread, e)
+		}
+	}
+	return w.erase(unread, prune.Before.UnixMicro())
+}
+
+func (w *writer) note(notes []store.Note) (err error) {
+	for i := 0; i < len(notes) && err == nil; i++ {
+		if n := notes[i]; n.Value == "" {
+			err = w.batch.Delete(key(noteTable, n.Kind, n.Key), nil)
+		} else {
+			err = w.batch.Set(key(noteTable, n.Kind, n.Key), []byte(n.Value), nil)
+		}
+	}
+	return err
+}
+
+func (w *writer) trail(revision uint64, batch store.Batch) error {
+	for i, c := range batch.Changes {
+		known, err := w.has(changeIDKey(c.ID))
+		if err == nil && !known {
+			err = errors.Join(w.batch.Set(changeIDKey(c.ID), nil, nil), w.batch.Set(placeKey(store.Place{Revision: revision, Index: i}), encodeChange(c), nil))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if batch.DropChanges == 0 {
+		return nil
+	}
+	return snapshot{ctx: context.Background(), reader: w.db}.Changes(store.Place{}, func(c store.Change) error {
+		if c.Revision > batch.DropChanges {
+			return store.ErrStop
+		}
+		return errors.Join(w.batch.Delete(changeIDKey(c.ID), nil), w.batch.Delete(placeKey(c.Place), nil))
+	})
 }
 
 func (w *writer) count(changes map[string]int64) error {

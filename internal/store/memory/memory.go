@@ -8,101 +8,115 @@ import (
 	"sync"
 	"time"
 
+	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
 )
 
 // Store implements store.Store.
 type Store struct {
-	writing sync.Mutex // held for the whole of an Update
-	mu      sync.Mutex // guards state
+	mu      sync.Mutex // guards all the rest
 	state   snapshot
+	changed map[uint64]bool // the ids in the trail
 }
 
 type snapshot struct {
 	position      store.Position
-	relationships map[store.Edge]bool
+	relationships map[store.Edge]store.Terms
 	history       map[store.Edge]time.Time
+	notes         map[[2]string]string
+	trail         []store.Change
 }
 
 // New returns an empty store.
 func New() *Store {
-	return &Store{state: snapshot{relationships: map[store.Edge]bool{}, history: map[store.Edge]time.Time{}}}
+	return &Store{
+		state:   snapshot{relationships: map[store.Edge]store.Terms{}, history: map[store.Edge]time.Time{}, notes: map[[2]string]string{}},
+		changed: map[uint64]bool{},
+	}
 }
 
-// Update implements store.Store.
-func (s *Store) Update(ctx context.Context, at store.Position, build func(store.Log) (store.Batch, error)) (store.Result, error) {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	missed, err := s.Since(ctx, at)
-	if err != nil {
-		return store.Result{}, err
-	}
-	batch, err := build(missed)
-	if err != nil {
-		return store.Result{}, err
-	}
+// Commit implements store.Store.
+func (s *Store) Commit(_ context.Context, at store.Position, batch store.Batch) (store.Result, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.state.apply(batch), nil
+	state := &s.state
+	if at != state.position {
+		return store.Result{}, store.ErrLostTrack
+	}
+	state.position = at.Next()
+	for _, e := range batch.Remove {
+		delete(state.relationships, e)
+	}
+	for _, r := range batch.Add {
+		state.relationships[r.Edge] = r.Terms
+	}
+	erased := state.changeHistory(batch)
+	for _, n := range batch.Notes {
+		if state.notes[[2]string{n.Kind, n.Key}] = n.Value; n.Value == "" {
+			delete(state.notes, [2]string{n.Kind, n.Key})
+		}
+	}
+	for i, c := range batch.Changes {
+		if !s.changed[c.ID] {
+			c.Place, c.At = store.Place{Revision: state.position.Revision, Index: i}, toMicrosecond(c.At)
+			s.changed[c.ID], state.trail = true, append(state.trail, c)
+		}
+	}
+	for ; len(state.trail) > 0 && state.trail[0].Revision <= batch.DropChanges; state.trail = state.trail[1:] {
+		delete(s.changed, state.trail[0].ID)
+	}
+	return store.Result{Position: state.position, Erased: erased}, nil
 }
 
-func (s *snapshot) apply(batch store.Batch) store.Result {
-	for _, e := range batch.Remove {
-		delete(s.relationships, e)
-	}
-	for _, e := range batch.Add {
-		s.relationships[e] = true
-	}
+func toMicrosecond(t time.Time) time.Time { return time.UnixMicro(t.UnixMicro()).UTC() }
+
+func (s *snapshot) changeHistory(batch store.Batch) (erased int) {
 	for _, r := range batch.Record {
 		if first, found := s.history[r.Edge]; !found || r.At.Before(first) {
-			s.history[r.Edge] = time.UnixMicro(r.At.UnixMicro()).UTC()
+			s.history[r.Edge] = toMicrosecond(r.At)
 		}
 	}
 	before := len(s.history)
-	for _, f := range batch.Erase {
-		if f.Exact() {
-			delete(s.history, store.Edge(f))
-		} else {
-			maps.DeleteFunc(s.history, func(e store.Edge, _ time.Time) bool { return f.Matches(e) })
+	for _, e := range batch.Erase {
+		delete(s.history, e)
+	}
+	if prune := batch.Prune; prune != nil {
+		for _, e := range prune.Edges {
+			if s.history[e].Before(prune.Before) && s.notes[[2]string{store.NoteRead, e.Label}]+s.notes[[2]string{store.NoteRead, schema.Wildcard(e.Label)}] == "" {
+				delete(s.history, e)
+			}
 		}
 	}
-	s.position = s.position.Next()
-	return store.Result{Position: s.position, Erased: before - len(s.history)}
-}
-
-// Since implements store.Store. With one user, there is no log to keep.
-func (s *Store) Since(_ context.Context, at store.Position) (store.Log, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if at != s.state.position {
-		return store.Log{}, store.ErrLostTrack
-	}
-	return store.Log{End: at}, nil
+	return before - len(s.history)
 }
 
 // Read implements store.Store. It copies the whole store.
 func (s *Store) Read(_ context.Context, read func(store.Snapshot) error) error {
 	s.mu.Lock()
-	copied := &snapshot{s.state.position, maps.Clone(s.state.relationships), maps.Clone(s.state.history)}
+	copied := s.state
+	copied.relationships, copied.history, copied.notes = maps.Clone(copied.relationships), maps.Clone(copied.history), maps.Clone(copied.notes)
 	s.mu.Unlock()
-	return read(copied)
+	return read(&copied)
 }
-
-// Hints implements store.Store.
-func (s *Store) Hints() <-chan struct{} { return nil }
 
 // Close implements store.Store.
 func (s *Store) Close() error { return nil }
 
 func (s *snapshot) Position() store.Position { return s.position }
 
-func (s *snapshot) Relationships(visit func(store.Edge) error) error {
-	for _, e := range slices.SortedFunc(maps.Keys(s.relationships), store.Edge.Compare) {
-		if err := visit(e); err != nil {
+func visitAll[T any](all []T, visit func(T) error) error {
+	for _, item := range all {
+		if err := visit(item); err != nil {
 			return store.Stopped(err)
 		}
 	}
 	return nil
+}
+
+func (s *snapshot) Relationships(visit func(store.Relationship) error) error {
+	return visitAll(slices.SortedFunc(maps.Keys(s.relationships), store.Edge.Compare), func(e store.Edge) error {
+		return visit(store.Relationship{Edge: e, Terms: s.relationships[e]})
+	})
 }
 
 func (s *snapshot) History(filter store.Filter, after store.Edge, visit func(store.Record) error) error {
@@ -112,12 +126,7 @@ func (s *snapshot) History(filter store.Filter, after store.Edge, visit func(sto
 			selected = append(selected, store.Record{Edge: e, At: at})
 		}
 	}
-	for _, r := range store.Earliest(selected) {
-		if err := visit(r); err != nil {
-			return store.Stopped(err)
-		}
-	}
-	return nil
+	return visitAll(store.Earliest(selected), visit)
 }
 
 func (s *snapshot) Labels() (map[string]int64, error) {
@@ -126,4 +135,14 @@ func (s *snapshot) Labels() (map[string]int64, error) {
 		counts[e.Label]++
 	}
 	return counts, nil
+}
+
+func (s *snapshot) Notes(visit func(store.Note) error) error {
+	keys := slices.SortedFunc(maps.Keys(s.notes), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) })
+	return visitAll(keys, func(key [2]string) error { return visit(store.Note{Kind: key[0], Key: key[1], Value: s.notes[key]}) })
+}
+
+func (s *snapshot) Changes(from store.Place, visit func(store.Change) error) error {
+	first, _ := slices.BinarySearchFunc(s.trail, from, func(c store.Change, p store.Place) int { return c.Place.Compare(p) })
+	return visitAll(s.trail[first:], visit)
 }

@@ -2,121 +2,96 @@ package postgres
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
+	"strconv"
 	"time"
-
-	"github.com/jackc/pgx/v5"
 
 	"github.com/rppm/rppm/internal/store"
 )
 
 const (
-	// logLifetime rides out a failover, and the loading of a large snapshot. A sidecar
-	// that needs an older entry loads a snapshot again.
-	logLifetime = 5 * time.Minute
-	// compactEvery commits, one of them deletes up to compactStep old entries.
-	compactEvery = 128
-	compactStep  = 8 * compactEvery
-	// logPage entries take well under a second to replay, however full they are.
-	logPage = 128
+	// logLifetime rides out a failover, and the loading of a large snapshot. A sidecar that needs an
+	// older entry loads a snapshot again. With the interval, it stays within the stated five minutes.
+	logLifetime     = 280 * time.Second
+	compactInterval = 10 * time.Second
+	compactStep     = 4096
+	// A page of the log takes well under a second to replay. A commit can pass over one page.
+	pageEntries = 1024
+	pageBytes   = 8 << 20
 )
 
-// An entry is a store.Batch as the log's JSON holds it. Each edge is [from, label, to].
-type entry struct {
-	Remove [][3]string `json:"remove,omitempty"`
-	Add    [][3]string `json:"add,omitempty"`
-	Record [][3]string `json:"record,omitempty"`
-	At     []int64     `json:"at,omitempty"` // for each record, in microseconds
-	Erase  [][3]string `json:"erase,omitempty"`
+// selectLog leaves out the changes of the entry that has the given token.
+func (s *Store) selectLog(at store.Position, known uint64) string {
+	return fmt.Sprintf("SELECT * FROM rppm_since(%s, %d, %d, %d, %d); ", literal(s.namespace), at.Revision, int64(known), pageEntries, pageBytes)
 }
 
-func encode(batch store.Batch) (string, error) {
-	e := entry{Remove: triples(batch.Remove), Add: triples(batch.Add), Erase: triples(batch.Erase)}
-	for _, r := range batch.Record {
-		e.Record, e.At = append(e.Record, [3]string{r.From, r.Label, r.To}), append(e.At, r.At.UnixMicro())
-	}
-	text, err := json.Marshal(e)
-	return string(text), err
-}
-
-func decode(text []byte) (store.Batch, error) {
-	var e entry
-	if err := json.Unmarshal(text, &e); err != nil {
-		return store.Batch{}, err
-	}
-	if len(e.At) != len(e.Record) {
-		return store.Batch{}, fmt.Errorf("%d records have %d times", len(e.Record), len(e.At))
-	}
-	batch := store.Batch{Remove: edges[store.Edge](e.Remove), Add: edges[store.Edge](e.Add), Erase: edges[store.Filter](e.Erase)}
-	for i, edge := range edges[store.Edge](e.Record) {
-		batch.Record = append(batch.Record, store.Record{Edge: edge, At: time.UnixMicro(e.At[i]).UTC()})
-	}
-	return batch, nil
-}
-
-func triples[E store.Edge | store.Filter](list []E) (all [][3]string) {
-	for _, item := range list {
-		e := store.Edge(item)
-		all = append(all, [3]string{e.From, e.Label, e.To})
-	}
-	return all
-}
-
-func edges[E store.Edge | store.Filter](list [][3]string) (all []E) {
-	for _, t := range list {
-		all = append(all, E(store.Edge{From: t[0], Label: t[1], To: t[2]}))
-	}
-	return all
-}
-
-// One statement, so that the head and the entries are of one moment.
-const selectLog = `
-SELECT h.revision, h.token, l.revision, l.token, l.previous, l.changes
-FROM rppm_heads h LEFT JOIN rppm_log l ON l.namespace = h.namespace AND l.revision > $2
-WHERE h.namespace = $1 ORDER BY l.revision LIMIT $3`
-
-// Since implements store.Store.
+// Since implements store.Shared.
 func (s *Store) Since(ctx context.Context, at store.Position) (store.Log, error) {
-	rows, _ := s.pool.Query(ctx, selectLog, s.namespace, int64(at.Revision), logPage) // rows carries the error
-	return readLog(rows, at)
-}
-
-// readLog checks that the entries form an unbroken chain from at to the head.
-func readLog(rows pgx.Rows, at store.Position) (store.Log, error) {
-	log := store.Log{End: at}
-	var (
-		headRevision, headToken   int64
-		revision, token, previous *int64
-		changes                   []byte
-	)
-	tag, err := pgx.ForEachRow(rows, []any{&headRevision, &headToken, &revision, &token, &previous, &changes}, func() error {
-		if revision == nil {
-			return nil
-		}
-		if position(*revision-1, *previous) != log.End {
-			return store.ErrLostTrack
-		}
-		batch, err := decode(changes)
-		if err != nil {
-			return fmt.Errorf("log entry %d: %w", *revision, err)
-		}
-		log.Batches, log.End = append(log.Batches, batch), position(*revision, *token)
-		return nil
-	})
-	switch {
-	case err != nil:
+	r, err := s.send(ctx, begin+selectServer+s.selectLog(at, at.Token)+"COMMIT")
+	if err != nil {
+		return store.Log{}, s.explain(ctx, err)
+	}
+	log, err := readLog(r, at)
+	if err == nil && len(log.Entries) > 0 {
+		err = s.confirm(ctx, log.Entries[len(log.Entries)-1].Position, r.first("standby", 1) == "t")
+	}
+	if err != nil {
 		return store.Log{}, err
-	case tag.RowsAffected() == 0:
-		return store.Log{}, errNoHead
-	case len(log.Batches) == logPage:
-		log.More = log.End != position(headRevision, headToken)
-	case log.End != position(headRevision, headToken):
-		return store.Log{}, store.ErrLostTrack
 	}
 	return log, nil
 }
 
-func position(revision, token int64) store.Position {
-	return store.Position{Revision: uint64(revision), Token: uint64(token)}
+// readLog checks that the entries form an unbroken chain from at. After an error, the log has those before the break.
+func readLog(r reply, at store.Position) (log store.Log, err error) {
+	rows := r.rows["head_revision"]
+	if len(rows) == 0 {
+		return log, fmt.Errorf("%w: the database does not hold this namespace", errNotWhole)
+	}
+	for _, row := range rows {
+		if row[2] == nil {
+			break
+		}
+		reached := position(row[2], row[3])
+		if reached.Revision != at.Revision+1 || number(row[4]) != at.Token {
+			return log, store.ErrLostTrack
+		}
+		entry, err := decode(row[5])
+		if err != nil {
+			return log, fmt.Errorf("log entry %d: %w", reached.Revision, err)
+		}
+		entry.Position, at = reached, reached
+		log.Entries = append(log.Entries, entry)
+	}
+	head := position(rows[0][0], rows[0][1])
+	if log.More = len(log.Entries) > 0 && at.Revision < head.Revision; !log.More && at != head {
+		return log, store.ErrLostTrack
+	}
+	return log, nil
+}
+
+// number takes a bigint as the server spells it.
+func number(text []byte) uint64 {
+	n, _ := strconv.ParseInt(string(text), 10, 64)
+	return uint64(n)
+}
+
+func position(revision, token []byte) store.Position {
+	return store.Position{Revision: number(revision), Token: number(token)}
+}
+
+// compact deletes the entries that have had their time, with the names in them. It needs no commit to set it off,
+// takes no lock that one needs, and leaves the work to any other sidecar that is already at it.
+func (s *Store) compact(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, compactInterval)
+	defer cancel()
+	message := begin + fmt.Sprintf(`SET LOCAL synchronous_commit = off; WITH gone AS (DELETE FROM rppm_log WHERE namespace = %[1]s
+		AND (SELECT pg_try_advisory_xact_lock(hashtextextended('rppm_log' || %[1]s, 0)))
+		AND revision < (SELECT min(revision) + %[2]d FROM rppm_log WHERE namespace = %[1]s) AND at < now() - interval '%[3]d seconds' RETURNING 1)
+		SELECT count(*) FROM gone; COMMIT`, literal(s.namespace), compactStep, int(logLifetime.Seconds()))
+	for {
+		// The follower reports a database that fails, and the next round tries again.
+		if r, err := s.send(ctx, message); err != nil || r.first("count", 0) == "0" {
+			return
+		}
+	}
 }

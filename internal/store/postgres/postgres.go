@@ -1,28 +1,37 @@
 // Package postgres is the store that many sidecars share.
 //
-// Each namespace has a head row. A commit locks it, reads the log entries that its
-// sidecar missed, and writes the next entry, so revisions are in commit order and
-// have no gaps, which a sequence could not promise. Nothing outlasts a transaction
-// but LISTEN, and that is only a hint: the store works behind a transaction pooler.
+// Each namespace has a head row. A commit locks it, checks that the log entries which its
+// sidecar missed touched nothing that it read, and writes the next entry. So revisions are
+// in commit order and have no gaps, which a sequence could not promise. All that is one
+// message to the server, and so no sidecar can stall while it holds the lock. Nothing outlasts
+// a message but LISTEN, and that is only a hint: the store works behind a transaction pooler.
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/rppm/rppm/internal/store"
 )
 
 const (
-	// maxConnections covers the one writer, the follower and a few readers.
-	maxConnections = 6
-	connectTimeout = 5 * time.Second
+	// busyConnections are for the one commit, the audit and the follower.
+	busyConnections = 3
+	maxReaders      = 3
+	connectTimeout  = 5 * time.Second
+	// idleTimeout gives back the connections that only a burst needed.
+	idleTimeout = 30 * time.Second
 	// relistenAfter spaces attempts to get notifications back. Polling covers the gap.
 	relistenAfter = time.Second
 	channel       = "rppm"
@@ -31,17 +40,20 @@ const (
 // ErrBadURL does not quote the URL, which may hold a password.
 var ErrBadURL = errors.New("not a PostgreSQL connection string: write postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded")
 
-// Store implements store.Store.
+// Store implements store.Shared.
 type Store struct {
 	pool      *pgxpool.Pool
+	log       *slog.Logger
 	namespace string
 	self      string        // tells our own notifications from others'
-	lifetime  time.Duration // of a log entry
-	readers   chan struct{} // leaves connections for the writer and the follower
+	readers   chan struct{} // leaves connections for the busy ones
 
-	hints     chan struct{}
-	stop      context.CancelFunc
-	listening sync.WaitGroup
+	// durable is the last position known to be on every synchronous standby.
+	durable atomic.Pointer[store.Position]
+
+	hints   chan struct{}
+	stop    context.CancelFunc
+	workers sync.WaitGroup
 }
 
 // CheckURL reports whether Open could parse url.
@@ -53,42 +65,45 @@ func CheckURL(url string) error {
 }
 
 // Open connects, and creates or upgrades the tables.
-func Open(ctx context.Context, url, namespace string) (*Store, error) {
+func Open(ctx context.Context, url, namespace string, options store.Options) (*Store, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
 		return nil, ErrBadURL
 	}
-	config.MaxConns = maxConnections
+	config.MaxConns, config.MaxConnIdleTime, config.BeforeConnect = busyConnections+maxReaders, idleTimeout, neverCancel
 	connection := config.ConnConfig
 	connection.DefaultQueryExecMode = pgx.QueryExecModeExec // a pooler may not keep prepared statements
 	connection.RuntimeParams["client_encoding"] = "UTF8"
-	if connection.ConnectTimeout == 0 {
-		connection.ConnectTimeout = connectTimeout
-	}
+	connection.ConnectTimeout = cmp.Or(connection.ConnectTimeout, connectTimeout)
+	connection.ValidateConnect, connection.OnNotice = pgconn.ValidateConnectTargetSessionAttrsPrimary, noteBrokenWait
 	// Through a pooler, notifications can arrive on any connection, where they would pile up.
 	listener := connection.Copy()
 	connection.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
 
-	s := &Store{namespace: namespace, self: rand.Text(), lifetime: logLifetime, readers: make(chan struct{}, maxConnections-2), hints: make(chan struct{}, 1)}
+	s := &Store{log: options.Log, namespace: namespace, self: rand.Text(), readers: make(chan struct{}, maxReaders), hints: make(chan struct{}, 1)}
+	s.durable.Store(&store.Position{})
 	if s.pool, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
 		return nil, fmt.Errorf("PostgreSQL: %w", err)
 	}
-	if err := s.migrate(ctx); err != nil {
-		s.pool.Close()
+	if err := s.prepare(ctx, options.MustExist); err != nil {
+		s.closePool()
 		return nil, fmt.Errorf("PostgreSQL: %w", err)
 	}
 	lifetime, stop := context.WithCancel(context.Background())
 	s.stop = stop
-	s.listening.Go(func() {
-		for lifetime.Err() == nil {
-			s.listen(lifetime, listener)
-			select {
-			case <-time.After(relistenAfter):
-			case <-lifetime.Done():
-			}
-		}
-	})
+	s.workers.Go(func() { repeat(lifetime, relistenAfter, func() { s.listen(lifetime, listener) }) })
+	s.workers.Go(func() { repeat(lifetime, compactInterval, func() { s.compact(lifetime) }) })
 	return s, nil
+}
+
+func repeat(ctx context.Context, pause time.Duration, do func()) {
+	for ctx.Err() == nil {
+		do()
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+		}
+	}
 }
 
 // listen returns when its connection fails. That is no error: the follower polls, and reports its own.
@@ -115,13 +130,26 @@ func (s *Store) listen(ctx context.Context, config *pgx.ConnConfig) {
 	}
 }
 
-// Hints implements store.Store.
+// Hints implements store.Shared.
 func (s *Store) Hints() <-chan struct{} { return s.hints }
 
 // Close implements store.Store.
 func (s *Store) Close() error {
 	s.stop()
-	s.listening.Wait()
-	s.pool.Close()
+	s.workers.Wait()
+	s.closePool()
 	return nil
+}
+
+// closePool does not wait for a connection whose server has stopped answering.
+func (s *Store) closePool() {
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		s.pool.Close()
+	}()
+	select {
+	case <-closed:
+	case <-time.After(time.Second):
+	}
 }

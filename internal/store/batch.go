@@ -1,0 +1,108 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"time"
+)
+
+// A Batch is one commit. Its parts apply in the order of the fields, and each is idempotent.
+type Batch struct {
+	// Basis is what was read to work out the batch. Only a Shared store needs it.
+	Basis Basis
+
+	Remove []Edge
+	// Add replaces the terms of a relationship that is already there. It holds each edge once.
+	Add []Relationship
+	// Record adds history. An edge that is already there keeps the earlier time.
+	Record []Record
+	// Erase deletes history.
+	Erase []Edge
+	// Prune deletes history that is old, and that no note of kind NoteRead covers.
+	Prune *Prune
+	// Cancel tells every process to drop the selected history from its queue.
+	Cancel []Filter
+	// Notes holds each kind and key once.
+	Notes []Note
+	// Changes join the trail, but for those whose ID is in it.
+	Changes []Change
+	// DropChanges deletes the trail up to and including this revision.
+	DropChanges uint64
+}
+
+// Empty reports whether committing the batch would change nothing.
+func (b *Batch) Empty() bool {
+	return len(b.Remove)+len(b.Add)+len(b.Record)+len(b.Erase)+len(b.Cancel)+len(b.Notes)+len(b.Changes) == 0 && b.Prune == nil && b.DropChanges == 0
+}
+
+// A Prune takes those of Edges that first appeared before a time.
+type Prune struct {
+	Edges  []Edge
+	Before time.Time
+}
+
+// A Note is a small fact that every process keeps in memory.
+type Note struct {
+	Kind, Key string
+	// Value is JSON on one line. In a batch, an empty one deletes the note.
+	Value string
+	// About is an entity whose Holds the note bears on, or is empty. It is not stored.
+	About string
+}
+
+// The kinds of note.
+const (
+	// NoteRead has a history label, or a wildcard, for its key: some policy has read it.
+	NoteRead = "read"
+	// NoteImport stands while an import is part done. Its key is the export's digest.
+	NoteImport = "import"
+	// NoteUnsettled is a request that waits for its backend's answer. Its key is the decision's id.
+	NoteUnsettled = "unsettled"
+	// NoteTrail is a fact about the trail, such as how far it was dropped.
+	NoteTrail = "trail"
+)
+
+// A Change is one line of the trail.
+type Change struct {
+	// Place is set by the store.
+	Place
+	// ID is drawn at random. It stays the same through an export and an import.
+	ID uint64
+	At time.Time
+	Op string
+	// Relationship is the filter, for an erasure.
+	Relationship
+	// By says who made the change. It holds no control character.
+	By string
+}
+
+// The values of Change.Op.
+const (
+	OpAdd    = "add"
+	OpRemove = "remove"
+	OpErase  = "erase"
+)
+
+// A Place in the trail is a commit, and an index into its Changes.
+type Place struct {
+	Revision uint64
+	Index    int
+}
+
+// Compare orders places as the trail does.
+func (p Place) Compare(other Place) int {
+	return cmp.Or(cmp.Compare(p.Revision, other.Revision), cmp.Compare(p.Index, other.Index))
+}
+
+type authorKey struct{}
+
+// WithAuthor names who makes the changes that are written under a context.
+func WithAuthor(ctx context.Context, by string) context.Context {
+	return context.WithValue(ctx, authorKey{}, by)
+}
+
+// Author undoes WithAuthor. It is empty if nobody was named.
+func Author(ctx context.Context) string {
+	by, _ := ctx.Value(authorKey{}).(string)
+	return by
+}

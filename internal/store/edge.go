@@ -1,0 +1,79 @@
+package store
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/schema"
+)
+
+// An Edge is a relationship or a history edge.
+type Edge struct{ From, Label, To string }
+
+// Compare orders edges as stores do.
+func (e Edge) Compare(other Edge) int {
+	return cmp.Or(strings.Compare(e.Label, other.Label), strings.Compare(e.From, other.From), strings.Compare(e.To, other.To))
+}
+
+// A Record is a history edge with the time it first appeared, kept to the microsecond.
+type Record struct {
+	Edge
+	At time.Time
+}
+
+// A Filter selects the edges that equal it in each field that is not empty.
+// Its label may be a wildcard such as allowed(*).
+type Filter struct{ From, Label, To string }
+
+// Matches reports whether the filter selects e.
+func (f Filter) Matches(e Edge) bool {
+	return (f.From == "" || f.From == e.From) && (f.To == "" || f.To == e.To) &&
+		(f.Label == "" || schema.LabelMatches(f.Label, e.Label))
+}
+
+// Exact reports whether the filter selects one edge at most.
+func (f Filter) Exact() bool { return f.From != "" && f.To != "" && f.OneLabel() }
+
+// OneLabel reports whether the filter names a label that is not a wildcard.
+func (f Filter) OneLabel() bool { return f.Label != "" && !schema.IsWildcard(f.Label) }
+
+// Labels returns, in order, the labels that the filter selects. It calls all only if it must.
+func (f Filter) Labels(all func() (map[string]int64, error)) ([]string, error) {
+	if f.OneLabel() {
+		return []string{f.Label}, nil
+	}
+	counts, err := all()
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(counts)), func(label string) bool {
+		return f.Label != "" && !schema.LabelMatches(f.Label, label)
+	}), err
+}
+
+// Earliest returns the records in order, each edge once, with its earliest time.
+func Earliest(records []Record) []Record {
+	records = slices.Clone(records)
+	slices.SortFunc(records, func(a, b Record) int {
+		if order := a.Compare(b.Edge); order != 0 {
+			return order
+		}
+		return a.At.Compare(b.At)
+	})
+	return slices.CompactFunc(records, func(a, b Record) bool { return a.Edge == b.Edge })
+}
+
+// Terms limit when a relationship holds. The zero Terms hold always. Stores keep them and never judge them.
+type Terms struct {
+	// Expires is zero for never. It is in UTC and to the microsecond, so that == compares Terms.
+	Expires   time.Time
+	Condition string
+	// Params is a JSON object with sorted keys, or empty.
+	Params string
+}
+
+// A Relationship is an edge with its terms.
+type Relationship struct {
+	Edge
+	Terms
+}
