@@ -6,6 +6,7 @@ package config
 
 import (
 	"github.com/rppm/rppm/internal/front"
+	"github.com/rppm/rppm/internal/source/mapping"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
@@ -23,10 +24,11 @@ type Config struct {
 	// Warnings point out what is allowed but probably not meant.
 	Warnings []error
 
-	path    string
-	scope   Scope
-	parts   front.Parts
-	sources *sources
+	path      string
+	scope     Scope
+	parts     front.Parts
+	sources   *sources
+	databases []*mapping.Plan
 	// graphDigest covers all that Files was made from.
 	graphDigest string
 }

@@ -149,6 +149,7 @@ func (l *loader) compile() {
 		l.loadSecrets()
 		if model != nil {
 			l.compileMapping(model, state)
+			l.compileDatabases(model)
 		}
 	}
 }

@@ -40,8 +40,12 @@ func (e *Engine) decide(ctx context.Context, checks []Request, manner ask.Manner
 	if e.preemptor != nil {
 		defer e.preemptor.enter(&checks[0]).leave()
 	}
+	behind, err := e.mayBeBehind(ctx, manner)
+	if err != nil {
+		return 0, err
+	}
 	for range maxAttempts {
-		if made, err = e.attempt(ctx, checks, manner, decisions); err == nil {
+		if made, err = e.attempt(ctx, checks, manner, decisions, &behind); err == nil {
 			return made, nil
 		} else if !errors.Is(err, errOvertaken) {
 			break
@@ -53,13 +57,16 @@ func (e *Engine) decide(ctx context.Context, checks []Request, manner ask.Manner
 // attempt decides on a snapshot, with no lock. If the decision adds nothing that
 // the policy reads, no other can depend on it, and it takes its place in the serial
 // order at that snapshot. Only the others have to queue.
-func (e *Engine) attempt(ctx context.Context, checks []Request, manner ask.Manner, decisions []Decision) (int, error) {
-	view, err := e.system.View()
+func (e *Engine) attempt(ctx context.Context, checks []Request, manner ask.Manner, decisions []Decision, behind *bool) (int, error) {
+	view, err := e.settledView(ctx)
 	if err != nil {
 		return 0, err
 	}
 	p := pass{engine: e, view: view, manner: manner}
-	if err := p.run(ctx, checks, decisions); err != nil {
+	if err = p.run(ctx, checks, decisions); *behind && mayChange(p.permits, err) {
+		*behind, err = false, cmp.Or(e.confirm(ctx, view), err)
+	}
+	if err != nil {
 		return 0, err
 	}
 	if err := ctx.Err(); err != nil || checks[0].DryRun {
@@ -77,7 +84,7 @@ func (e *Engine) attempt(ctx context.Context, checks []Request, manner ask.Manne
 	}
 	// Copies, made so that the originals can stay on the stack.
 	final, err := e.commit(ctx, append([]Request(nil), checks...), len(p.edges), &pass{
-		engine: e, manner: manner, policy: view.Setup.Policy.(*Policy), earlier: append([]Decision(nil), decisions[:p.made]...),
+		engine: e, manner: manner, behind: *behind, policy: view.Setup.Policy.(*Policy), earlier: append([]Decision(nil), decisions[:p.made]...),
 	})
 	return copy(decisions, final), err
 }
@@ -91,6 +98,10 @@ func (e *Engine) commit(ctx context.Context, checks []Request, edges int, blank 
 		p = *blank
 		p.view = latest
 		if failure = cmp.Or(p.run(ctx, checks, decisions), ctx.Err()); failure != nil {
+			return r
+		}
+		if p.behind && !p.permits {
+			failure = errOvertaken // a commit cannot wait for the sources, and the next attempt will
 			return r
 		}
 		if u, first := p.manner.Unsettled, &checks[0]; u != nil && p.permits {
@@ -115,6 +126,7 @@ type pass struct {
 	// A pass within a commit has the policy and the decisions of the pass before it.
 	policy  *Policy
 	earlier []Decision
+	behind  bool // its view may lack what a live source had committed
 
 	permits bool         // all the checks
 	made    int          // how many checks it decided

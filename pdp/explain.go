@@ -5,17 +5,12 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pip"
 )
 
-// Explain decides as a dry run does, and says why. It always searches the graph;
-// CacheHit tells whether Decide would have had to. After an error the outcome is Indeterminate.
-func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, error) {
-	view, err := e.system.View()
-	if err != nil {
-		return Explanation{}, err
-	}
+func (e *Engine) explain(ctx context.Context, view *graph.View, request Request) (x Explanation, err error) {
 	var v evaluation
 	defer v.release()
 	if err := v.start(view, request); err != nil {
@@ -24,7 +19,6 @@ func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, err
 	if err := v.prepare(ctx); err != nil {
 		return Explanation{}, err
 	}
-	var x Explanation
 	x.Matches, err = v.matchWithWalks()
 	x.EntitiesVisited, x.EdgesConsidered = v.matcher.Visited, v.matcher.Considered
 	if err == nil {

@@ -32,7 +32,7 @@ func (e *Engine) SearchObjects(ctx context.Context, request Request, typ string,
 // SearchActions returns the actions, among more and those that the policy names,
 // that a dry run of the request would permit.
 func (e *Engine) SearchActions(ctx context.Context, request Request, more []string, page Page) ([]string, error) {
-	view, policy, err := e.searchView(request)
+	view, policy, err := e.searchView(ctx, request)
 	if err != nil {
 		return nil, err
 	}
@@ -43,8 +43,8 @@ func (e *Engine) SearchActions(ctx context.Context, request Request, more []stri
 	})
 }
 
-func (e *Engine) searchView(request Request) (*graph.View, *Policy, error) {
-	view, err := e.system.View()
+func (e *Engine) searchView(ctx context.Context, request Request) (*graph.View, *Policy, error) {
+	view, err := e.currentView(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -53,7 +53,7 @@ func (e *Engine) searchView(request Request) (*graph.View, *Policy, error) {
 }
 
 func (e *Engine) searchEntities(ctx context.Context, request Request, sought end, typ string, page Page) ([]string, error) {
-	view, policy, err := e.searchView(request)
+	view, policy, err := e.searchView(ctx, request)
 	if err != nil {
 		return nil, err
 	}

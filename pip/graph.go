@@ -68,6 +68,8 @@ type Graph struct {
 	committer            chan struct{} // the lock on making a commit
 	lightJobs, heavyJobs chan *job
 
+	feeds atomic.Pointer[feedSet]
+
 	reconfiguring sync.Mutex
 	backlog       backlog
 	recent        recent

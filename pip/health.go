@@ -1,9 +1,12 @@
 package pip
 
 import (
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/rppm/rppm/internal/source"
 )
 
 // health is what is known of the store without asking it.
@@ -66,6 +69,9 @@ func (g *Graph) Ready() error {
 		return errHung
 	}
 	_, err := internals{g}.View()
+	if errors.Is(err, source.ErrSwitching) {
+		return nil // decisions only wait; or a whole fleet would drop out at each reload
+	}
 	if cause := g.health.lagging.Load(); err != nil && cause != nil && *cause != nil {
 		return fmt.Errorf("%w: %w", err, *cause)
 	}

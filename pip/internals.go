@@ -19,8 +19,11 @@ func (s internals) View() (*graph.View, error) {
 	if err := s.g.health.trusted(); err != nil {
 		return nil, err
 	}
-	view := s.g.view.Load()
-	if err := view.Usable(); err != nil {
+	view, err := s.g.fedView()
+	if err == nil {
+		err = view.Usable()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return view, nil

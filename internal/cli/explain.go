@@ -11,14 +11,19 @@ import (
 	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/review"
+	"github.com/rppm/rppm/internal/server"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
 )
 
-// filesAlone stands beside the outcome in every format, where no pipe or screenshot leaves it out.
-const filesAlone = "decided from the files alone; for history and stored relationships, add --server"
+// These stand beside the outcome in every format, where no pipe or screenshot leaves them out.
+const (
+	filesAlone      = "decided from the files alone"
+	filesAndSources = "decided from the files and the sources alone"
+	serverHint      = "; for history and stored relationships, add --server"
+)
 
 func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -26,7 +31,7 @@ func explainCommand() *cobra.Command {
 		Short: "Decide without recording, and say why",
 		Long: `Print the walk that matched each principal, and the rule or constraint that decided.
 
-It decides from the files alone, with no history, unless --server names a running sidecar.
+It decides from the files, and one reading of any sources, with no history, unless --server names a running sidecar.
 The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`,
 		Example: "  sidecar explain user:ana read doc:plan\n  sidecar explain --server http://127.0.0.1:8181 --format mermaid user:ana publish doc:plan",
 		Args:    takes(3),
@@ -37,10 +42,10 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 	context := cmd.Flags().String("context", "{}", "the request's context as a `JSON` object, with the parameters of conditions")
 	cmd.MarkFlagsMutuallyExclusive("format", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		x, err := explain(cmd, r, args, *context)
+		x, basis, err := explain(cmd, r, args, *context)
 		caveat := ""
-		if r.server == "" {
-			caveat = filesAlone
+		if basis != "" {
+			caveat = basis + serverHint
 		}
 		switch {
 		case err != nil:
@@ -63,7 +68,7 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 		default:
 			d := x.Diagram()
 			if caveat != "" {
-				d.AddNode("decided from the files alone")
+				d.AddNode(basis)
 			}
 			draw(cmd, d, format)
 		}
@@ -75,50 +80,57 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 	return cmd
 }
 
-func explain(cmd *cobra.Command, r *remote, args []string, context string) (x review.Explanation, err error) {
+// explain also says what it decided from, unless that was a running sidecar.
+func explain(cmd *cobra.Command, r *remote, args []string, context string) (x review.Explanation, basis string, err error) {
 	value, err := strictjson.Whole([]byte(context))
 	params, isObject := value.(map[string]any)
 	if err != nil || !isObject {
-		return x, errors.New(`--context takes a JSON object, such as '{"address": "10.0.0.1"}'`)
+		return x, "", errors.New(`--context takes a JSON object, such as '{"address": "10.0.0.1"}'`)
 	}
 	request := pdp.Request{Subject: args[0], Action: args[1], Object: args[2], Params: params}
 	if r.server == "" {
 		return explainFromFiles(cmd, request)
 	}
 	if err := checkUTF8(args); err != nil {
-		return x, err
+		return x, "", err
 	}
 	c, err := r.connect(cmd)
 	if err != nil {
-		return x, err
+		return x, "", err
 	}
 	err = c.call(cmd.Context(), http.MethodPost, "/v1/explain", api.Explain{Subject: request.Subject, Action: request.Action, Object: request.Object, Context: params}, &x)
-	return x, err
+	return x, "", err
 }
 
-func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Explanation, err error) {
+func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Explanation, basis string, err error) {
 	cfg, err := config.Load(configPath(cmd), config.Decisions)
 	if err != nil {
-		return none, err
+		return none, "", err
 	}
 	printAll(cmd.ErrOrStderr(), "warning", cfg.Warnings)
 	g, err := pip.Open(cmd.Context(), cfg.Model, pip.Options{Files: cfg.Files})
 	if err != nil {
-		return none, err
+		return none, "", err
 	}
 	defer g.Close()
+	basis = filesAlone
+	if sources, err := server.ReadSources(cmd.Context(), configPath(cmd), g, commandLog(cmd)); err != nil {
+		return none, "", err
+	} else if sources > 0 {
+		basis = filesAndSources
+	}
 	engine, err := pdp.New(cmd.Context(), g, cfg.Policy, pdp.CacheOptions{})
 	if err != nil {
-		return none, err
+		return none, "", err
 	}
 	defer engine.Close()
 	if request.Contextual, err = api.Contextual(request.Params, nil); err != nil {
-		return none, err
+		return none, "", err
 	}
 	request.PostCheck = cfg.Rego.PostCheck(rego.Input{Context: request.Params}, nil)
 	x, err := engine.Explain(cmd.Context(), request)
 	if errors.Is(err, pip.ErrInvalid) {
-		return none, err
+		return none, "", err
 	}
-	return review.Explain(request, x, err), nil
+	return review.Explain(request, x, err), basis, nil
 }

@@ -25,16 +25,22 @@ const (
 )
 
 func initCommand() *cobra.Command {
-	return &cobra.Command{
+	var database string
+	cmd := &cobra.Command{
 		Use:   "init [FOLDER]",
 		Short: "Write a small working project",
-		Long:  "Write a commented configuration, relationships, a scenario and a fresh API token. It overwrites nothing.",
-		Args:  takes(0, 1),
+		Long: `Write a commented configuration, relationships, a scenario and a fresh API token. It overwrites nothing.
+
+With --from-database, draft the model and a source from that database's foreign keys instead, with no grants.`,
+		Args: takes(0, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if cmd.Flag("config").Changed {
 				return withHelpHint(cmd, errors.New("init always writes sidecar.yaml; name a FOLDER instead of --config"))
 			}
 			folder := append(args, ".")[0]
+			if cmd.Flag("from-database").Changed {
+				return writeDraft(cmd, folder, database)
+			}
 			if err := writeStarter(folder); err != nil {
 				return err
 			}
@@ -43,12 +49,24 @@ func initCommand() *cobra.Command {
 			return nil
 		},
 	}
+	cmd.Flags().StringVar(&database, "from-database", "", "the `URL` of a PostgreSQL or MySQL database; it is not written to the project")
+	return cmd
+}
+
+func writeDraft(cmd *cobra.Command, folder, url string) error {
+	text, err := draftConfig(cmd.Context(), url)
+	if err == nil {
+		err = writeProject(folder, map[string]string{"sidecar.yaml": text})
+	}
+	if err == nil {
+		cmd.Printf("Wrote a draft in %s. It allows nothing yet. Read sidecar.yaml through, and then from there:\n\n", folder)
+		cmd.Printf("  export %s=...\n  sidecar sources check\n", urlVariable)
+	}
+	return err
 }
 
 func writeStarter(folder string) error {
-	files := map[string]string{
-		"sidecar.schema.json": configschema.JSON(), tokenFile: rand.Text() + rand.Text() + "\n", ignoreFile: "/" + tokenFile + "\n/data/\n",
-	}
+	files := map[string]string{}
 	for _, name := range []string{"sidecar.yaml", "relationships.csv", "tests/docs.yaml"} {
 		text, err := starter.ReadFile("starter/" + name)
 		if err != nil {
@@ -56,16 +74,22 @@ func writeStarter(folder string) error {
 		}
 		files[name] = string(text)
 	}
+	return writeProject(folder, files)
+}
+
+// writeProject adds to files those that every project has.
+func writeProject(folder string, files map[string]string) error {
+	files["sidecar.schema.json"], files[tokenFile], files[ignoreFile] = configschema.JSON(), rand.Text()+rand.Text()+"\n", "/"+tokenFile+"\n/data/\n"
 	names := slices.Sorted(maps.Keys(files))
 	for _, name := range names {
 		if _, err := os.Lstat(filepath.Join(folder, name)); err == nil && name != ignoreFile {
 			return fmt.Errorf("%s already exists; nothing was written", filepath.Join(folder, name))
 		}
 	}
-	if err := os.MkdirAll(filepath.Join(folder, "tests"), 0o755); err != nil {
-		return err
-	}
 	for _, name := range names {
+		if err := os.MkdirAll(filepath.Dir(filepath.Join(folder, name)), 0o755); err != nil {
+			return err
+		}
 		if err := writeStarterFile(filepath.Join(folder, name), files[name]); err != nil {
 			return err
 		}

@@ -28,7 +28,7 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 		post = newPostChecks(state.Rego, x.request, t, who.Claims, 1+len(q.Also))
 		first.PostCheck = post.of(0)
 	}
-	if len(q.Also) == 0 && len(q.Require) == 0 && !who.Anonymous {
+	if len(q.Also) == 0 && len(q.Require) == 0 && !q.Fresh && !who.Anonymous {
 		decision, err := e.Engine.Decide(ctx, first)
 		if x.event.SetDecision(decision, err); post != nil {
 			x.rego = post.results[0]
@@ -49,7 +49,7 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 			x.event.Checks = append(x.event.Checks, observe.Check{Object: c.Object, Action: c.Action})
 		}
 	}
-	decisions, err := e.Engine.DecideAll(ctx, checks, ask.Manner{Anonymous: who.Anonymous, Require: q.Require})
+	decisions, err := e.Engine.DecideAll(ctx, checks, ask.Manner{Anonymous: who.Anonymous, Require: q.Require, Fresh: q.Fresh})
 	if err != nil {
 		return err
 	}

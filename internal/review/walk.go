@@ -6,6 +6,7 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/rppm/rppm/internal/source/mapping"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
@@ -76,7 +77,7 @@ func (w Walk) write(text *strings.Builder, indent, lead string) {
 	for step, edge := range w.edges() {
 		if step.Wildcard != "" {
 			edge.From = step.Wildcard
-		} else if step.Terms == "" {
+		} else if step.Terms == "" && !strings.HasPrefix(step.HeldBy, mapping.HolderPrefix) {
 			continue
 		}
 		fmt.Fprintf(text, "%sby %s, held by %s\n", indent, strings.TrimSpace(edge.String()+" "+step.Terms), cmp.Or(step.HeldBy, "the store"))

@@ -15,7 +15,9 @@ import (
 // reload puts next in force, unless loading it failed with err.
 func (s *server) reload(ctx context.Context, next *config.Config, err error) error {
 	if err == nil {
-		err = s.enforcer.Replace(next.Parts().State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
+		err = s.withSources(ctx, next.Databases(), func() error {
+			return s.enforcer.Replace(next.Parts().State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
+		})
 	}
 	if s.metrics.reloadFailing.Set(flag(err != nil)); err != nil {
 		s.metrics.reloads.WithLabelValues("failure").Inc()

@@ -20,6 +20,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/source/sqlsource"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/embedded"
 	"github.com/rppm/rppm/internal/store/postgres"
@@ -45,6 +46,7 @@ type server struct {
 	parts   atomic.Pointer[front.Parts]
 
 	graph    *pip.Graph
+	sources  atomic.Pointer[[]*sqlsource.Source]
 	enforcer *pep.Enforcer
 	metrics  *metrics
 	health   *health.Server
@@ -83,6 +85,8 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.graph.Close()) }()
+	s.startSources(cfg.Databases())
+	defer func() { closeSources(s.runningSources(), nil) }()
 	cfg.Files = nil // or the first rows would stay in memory beside those that replace them
 	engine, err := pdp.New(ctx, s.graph, cfg.Policy, cfg.Cache)
 	if err != nil {
@@ -102,6 +106,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	}()
 	s.enforcer = pep.NewEnforcer(engine, parts.State, observer, s.Log)
 	s.metrics = s.newMetrics()
+	observer.Registry.MustRegister(sourceMetrics(s.runningSources))
 	s.announce(ctx, cfg)
 	return s.serve(ctx, cfg)
 }
@@ -124,7 +129,7 @@ func (s *server) serve(ctx context.Context, cfg *config.Config) error {
 	for _, l := range listeners {
 		go func() { failures <- l.serve() }()
 	}
-	s.Log.Info("ready", "version", s.Version, "policy_digest", s.enforcer.State().Digest)
+	workers.Go(func() { s.announceReady(background) })
 
 	var signal os.Signal
 	select {

@@ -9,6 +9,7 @@ type Route struct {
 	Also         []Check           `yaml:"also"`
 	Require      []Requirement     `yaml:"require"`
 	Context      map[string]string `yaml:"context"`
+	Fresh        bool              `yaml:"fresh"`
 	Hide         bool              `yaml:"hide"`
 	Public       bool              `yaml:"public"`
 	EncodedSlash bool              `yaml:"encoded_slash"`

@@ -18,6 +18,7 @@ type File struct {
 	Version       int       `yaml:"version"`
 	Model         pip.Model `yaml:"model"`
 	Relationships []string  `yaml:"relationships"`
+	Sources       []Source  `yaml:"sources"`
 	Policy        pdp.Spec  `yaml:"policy"`
 
 	Subject []SubjectSource `yaml:"subject"`

@@ -8,12 +8,16 @@ package source
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
+
+// ErrSwitching is why there is no view while a reload replaces feeds. It passes, and is worth waiting for.
+var ErrSwitching = errors.New("a reload is replacing the sources")
 
 // A Holding is all that one holder says of one edge.
 type Holding struct {

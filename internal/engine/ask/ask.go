@@ -8,6 +8,8 @@ type Manner struct {
 	// Anonymous marks a subject that anyone can be, by leaving out a credential.
 	// History cannot tell such callers apart, so it is denied wherever a duty or a wall applies.
 	Anonymous bool
+	// Fresh makes a permit wait for the sources, as a denial does.
+	Fresh bool
 	// Require must hold too, or the first check is denied.
 	Require []Requirement
 	// Unsettled, if set, has a permit noted in the store as waiting for its backend's answer.

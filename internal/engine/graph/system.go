@@ -11,6 +11,12 @@ type System interface {
 	// View returns the current state, or an error if it cannot be trusted for a decision.
 	View() (*View, error)
 
+	// Live reports whether a source is followed live, so that a denial has to wait for CatchUp.
+	Live() bool
+
+	// CatchUp returns once View holds all that the live sources, or all sources, had committed when the request in ctx arrived.
+	CatchUp(ctx context.Context, all bool) error
+
 	// Labels returns the table that all its views share.
 	Labels() *Labels
 

@@ -15,6 +15,7 @@ import (
 	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -106,7 +107,7 @@ func (s *server) serve(rt route, w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if !rt.streams {
-		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout-time.Second)
+		ctx, cancel := context.WithTimeout(source.WithArrival(r.Context(), time.Now()), requestTimeout-time.Second)
 		defer cancel()
 		r = r.WithContext(ctx)
 		defer func() {

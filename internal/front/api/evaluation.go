@@ -51,7 +51,7 @@ func (s *server) evaluate(r *http.Request, q question, inherited controls) (deci
 		Subject: q.Subject.name(), Object: q.Resource.name(), Action: q.Action.Name, DryRun: c.dryRun,
 	}
 	s.enforcer.Answer(r.Context(), &event, func(ctx context.Context, state *pep.State) error {
-		if err := s.graph.WaitFor(ctx, c.minRevision); err != nil {
+		if err := s.await(ctx, c); err != nil {
 			return err
 		}
 		d, err := s.enforcer.Engine.Decide(ctx, pdp.Request{

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
 	"strconv"
 	"strings"
@@ -95,8 +96,8 @@ func (q question) regoInput() rego.Input {
 
 // controls are our own keys in a context.
 type controls struct {
-	dryRun      bool
-	minRevision uint64
+	dryRun, fresh bool
+	minRevision   uint64
 }
 
 // and keeps what a batch's context asked for even in an item that has a context of its own.
@@ -108,6 +109,14 @@ func (c controls) and(context map[string]any) (controls, error) {
 		}
 		c.dryRun = c.dryRun || dryRun
 	}
+	ours, _ := context["rppm"].(map[string]any)
+	if value := ours["fresh"]; value != nil {
+		fresh, isBool := value.(bool)
+		if !isBool {
+			return c, badRequest("context.rppm.fresh must be true or false")
+		}
+		c.fresh = c.fresh || fresh
+	}
 	if value := context["min_revision"]; value != nil {
 		number, _ := value.(json.Number)
 		revision, err := strconv.ParseUint(number.String(), 10, 64)
@@ -117,4 +126,12 @@ func (c controls) and(context map[string]any) (controls, error) {
 		c.minRevision = max(c.minRevision, revision)
 	}
 	return c, nil
+}
+
+// await returns once the graph is as recent as the controls ask.
+func (s *server) await(ctx context.Context, c controls) error {
+	if err := s.graph.WaitFor(ctx, c.minRevision); err != nil || !c.fresh {
+		return err
+	}
+	return s.graph.System().CatchUp(ctx, true)
 }

@@ -127,7 +127,7 @@ func (s *server) search(ctx context.Context, q searchRequest, kind search) (any,
 	kind.request.Contextual, kind.request.Params = contextual, q.Context
 	waiting, cancel := context.WithTimeout(ctx, s.enforcer.State().Timeout)
 	defer cancel()
-	if err := s.graph.WaitFor(waiting, c.minRevision); err != nil {
+	if err := s.await(waiting, c); err != nil {
 		return nil, err
 	}
 	var found []string

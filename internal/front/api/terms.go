@@ -53,8 +53,8 @@ func Contextual(context map[string]any, model *schema.Model) (edges []pip.Edge, 
 	ours, _ := context["rppm"].(map[string]any)
 	for other := range ours {
 		// A ban that a slip left out must not go unnoticed.
-		if other != key && problem.Nearest(other, []string{key}) != "" {
-			return nil, badRequest("context.rppm has the unknown key %.80q; did you mean %q?", other, key)
+		if meant := problem.Nearest(other, []string{key, "fresh"}); other != key && other != "fresh" && meant != "" {
+			return nil, badRequest("context.rppm has the unknown key %.80q; did you mean %q?", other, meant)
 		}
 	}
 	if ours[key] == nil {

@@ -20,6 +20,7 @@ type Question struct {
 	Check
 	Also    []Check
 	Require []ask.Requirement
+	Fresh   bool           // a permit has to wait for the sources
 	Params  map[string]any // for conditions
 }
 
@@ -121,6 +122,7 @@ func RequiredPaths(specs []settings.Route) (paths []ask.Path) {
 }
 
 func (vs *values) question(r *route) (q Question, err error) {
+	q.Fresh = r.fresh
 	if q.Check, err = vs.check(&r.check); err != nil {
 		return Question{}, err
 	}

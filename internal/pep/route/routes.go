@@ -28,7 +28,7 @@ type route struct {
 
 	answering Answering
 
-	public, hide, encodedSlash bool
+	public, hide, fresh, encodedSlash bool
 }
 
 func (r *route) takesRest() bool { return r.pattern.parts[len(r.pattern.parts)-1].rest }
@@ -49,7 +49,7 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 	}
 	for i, spec := range specs {
 		field := fmt.Sprintf("routes[%d]", i)
-		r := &route{index: i, text: spec.Match, public: spec.Public, hide: spec.Hide, encodedSlash: spec.EncodedSlash}
+		r := &route{index: i, text: spec.Match, public: spec.Public, hide: spec.Hide, fresh: spec.Fresh, encodedSlash: spec.EncodedSlash}
 		var err error
 		if r.pattern, err = parsePattern(spec.Match); err == nil {
 			err = routes.router.conflict(r)
@@ -61,8 +61,8 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 		scope := r.compileWhere(field, &spec, problems)
 		if !spec.Public {
 			compiler{r, scope, model, problems}.compileQuestion(field, &spec)
-		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require)+len(spec.Context) > 0 || spec.Hide {
-			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require, context or hide")
+		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require)+len(spec.Context) > 0 || spec.Hide || spec.Fresh {
+			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require, context, fresh or hide")
 		}
 		if spec.Public && spec.HasAnswerKeys() {
 			problems.Addf(field, "a public route has no subject and no object, so it takes no on_success, withdraw_on, filter or answer")

@@ -21,6 +21,11 @@ type Sidecar struct {
 
 // StartSidecar serves dir/sidecar.yaml, and returns once it is ready.
 func StartSidecar(binary, dir string) (*Sidecar, error) {
+	return StartSidecarUntil(binary, dir, `"msg":"ready"`)
+}
+
+// StartSidecarUntil returns once the sidecar has logged a text, which must be one that follows its listening.
+func StartSidecarUntil(binary, dir, logged string) (*Sidecar, error) {
 	decisions, err := os.CreateTemp(dir, ".decisions-*.log")
 	if err != nil {
 		return nil, err
@@ -32,7 +37,7 @@ func StartSidecar(binary, dir string) (*Sidecar, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.Await(func() bool { return strings.Contains(p.Log(), `"msg":"ready"`) }); err != nil {
+	if err := p.Await(func() bool { return strings.Contains(p.Log(), logged) }); err != nil {
 		return nil, err
 	}
 	s := &Sidecar{Process: p, Address: map[string]string{}, DecisionLog: decisions.Name()}

@@ -32,6 +32,8 @@ func of(t reflect.Type, definitions node) node {
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[time.Duration]():
 		return either(node{"type": "string", "pattern": `^(0|([0-9.]+(ns|us|µs|ms|s|m|h))+|[0-9.]+d)$`}, node{"const": 0}, fromEnvironment)
+	case t == reflect.TypeFor[yamlfile.Nullable]():
+		return node{"type": []string{"string", "number", "boolean", "null"}}
 	case kind == reflect.Pointer:
 		return of(t.Elem(), definitions)
 	case kind == reflect.Slice:

@@ -199,7 +199,7 @@ func singular(name string) string {
 	name = words(name)
 	for _, rule := range [][2]string{{"people", "person"}, {"ies", "y"}, {"sses", "ss"}, {"tuses", "tus"}, {"ches", "ch"}, {"shes", "sh"}, {"xes", "x"}, {"ss", "ss"}, {"us", "us"}, {"s", ""}} {
 		if stem, found := strings.CutSuffix(name, rule[0]); found {
-			return cmp.Or(stem+rule[1], name)
+			return cmp.Or(strings.TrimSuffix(stem+rule[1], "-"), name)
 		}
 	}
 	return name

@@ -72,7 +72,7 @@ func TestTablesTestsAndTimesAreRead(t *testing.T) {
 	Equal(t, plan.Tables[0].Path, []string{"a.b", "C d"})
 	Equal(t, plan.Tables[0].Columns, []string{"user id", "t"})
 	Equal(t, plan.Tables[0].Where, []Test{{"x", []string{"null", "1"}, true}, {"y", nil, true}})
-	Equal(t, plan.Holders(), []string{`source app, table "a.b".C d`, `source app, table "a.b".C d #2`, "source app, query #1"})
+	Equal(t, plan.Holders(), []string{`source app, table "a.b".C d`, `source app, table "a.b".C d #2`, "source app, query"})
 }
 
 func TestRowsBecomeEdges(t *testing.T) {

@@ -35,7 +35,7 @@ type Plan struct {
 
 // A Table says how the rows of one table or query become edges.
 type Table struct {
-	// Name is for people, and differs from that of the source's other tables.
+	// Name is as configured, or "query", with a number if it would not otherwise differ from the source's others.
 	Name string
 	// Path is the table's name, after that of its schema if one is given. It is empty for a query.
 	Path  []string
@@ -102,10 +102,9 @@ func (p *Plan) compileTables(field string, model *schema.Model, problems *proble
 		problems.Addf(field, "a source has from 1 to %d tables, not %d", maxTables, n)
 		return
 	}
-	uses := map[string]int{}
 	for i, spec := range p.spec.Tables {
 		field := fmt.Sprintf("%s.tables[%d]", field, i)
-		t := &Table{Name: "table " + spec.Table, Query: strings.TrimRight(spec.Query, "; \t\r\n"), expires: -1, model: model}
+		t := &Table{Name: spec.Table, Query: strings.TrimRight(spec.Query, "; \t\r\n"), expires: -1, model: model}
 		switch {
 		case (spec.Table == "") == (t.Query == ""):
 			problems.Addf(field, "give either table or query")
@@ -118,8 +117,9 @@ func (p *Plan) compileTables(field string, model *schema.Model, problems *proble
 			t.Path, err = splitPath(spec.Table)
 			problems.Add(field+".table", err)
 		}
-		if uses[t.Name]++; uses[t.Name] > 1 || t.Query != "" {
-			t.Name = fmt.Sprintf("%s #%d", t.Name, uses[t.Name])
+		base := t.Name
+		for n := 2; slices.ContainsFunc(p.Tables, func(other *Table) bool { return other.Name == t.Name }); n++ {
+			t.Name = fmt.Sprintf("%s #%d", base, n)
 		}
 		t.compileWhere(field+".where", spec, problems)
 		t.compileEdges(field, spec, problems)
@@ -175,11 +175,22 @@ func (t *Table) column(name string) int {
 	return slices.Index(t.Columns, name)
 }
 
+// String is the name for a sentence.
+func (t *Table) String() string {
+	if t.Query != "" {
+		return t.Name
+	}
+	return "table " + t.Name
+}
+
+// HolderPrefix starts the name of every table in the graph.
+const HolderPrefix = "source "
+
 // Holders names the tables as the graph knows them.
 func (p *Plan) Holders() []string {
 	names := make([]string, len(p.Tables))
 	for i, t := range p.Tables {
-		names[i] = "source " + p.Name + ", " + t.Name
+		names[i] = HolderPrefix + p.Name + ", " + t.String()
 	}
 	return names
 }

@@ -130,7 +130,7 @@ func (r *Report) sample(ctx context.Context, plan *mapping.Plan, rows *reading) 
 	l.Load(rows.tables)
 	err := l.Flush(ctx, sampler(r.Tables))
 	for i, t := range plan.Tables {
-		r.Tables[i].Name, r.Tables[i].Counts = t.Name, l.Counts(i)
+		r.Tables[i].Name, r.Tables[i].Counts = t.String(), l.Counts(i)
 	}
 	return err
 }

@@ -26,7 +26,12 @@ func mend(t *testing.T, a *app, url, keys, want string) (mended bool) {
 	if mended {
 		Equal(t, Must(Check(t.Context(), plan(t, url, keys), Quiet))(t).Flaws, nil)
 		f.holds(anaInA)
-		a.run("DELETE FROM members") // the application still can
+		// The application still can. In PostgreSQL, the wait then has to flush the log.
+		if IsMySQL(url) {
+			a.run("DELETE FROM members")
+		} else {
+			a.run("BEGIN; SET LOCAL synchronous_commit = off; DELETE FROM members; COMMIT")
+		}
 		f.holds()
 	}
 	return mended
@@ -67,7 +72,7 @@ func TestASetUpThatWouldHarmOrMissIsRefusedAndTheAdviceMendsIt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			a := postgresApp(t, Must(sharedPostgres())(t), "SELECT")
 			role := "reader_" + a.name
-			a.run("CREATE ROLE "+role+" LOGIN", strings.ReplaceAll(c.schema, "READER", role))
+			a.run("CREATE ROLE "+role+" LOGIN", "ALTER ROLE "+role+" SET default_transaction_read_only = on", strings.ReplaceAll(c.schema, "READER", role))
 			Equal(t, mend(t, a, strings.Replace(a.url, "rppm@", role+"@", 1), c.keys, c.want), c.mendable)
 		})
 	}

@@ -180,7 +180,7 @@ func (my *mySQL) statement(ctx context.Context, t *mapping.Table, refusal *Refus
 			schema = myText(t.Path[0])
 		}
 		_, err = my.scan(ctx, fmt.Sprintf(engineSQL, schema, myText(t.Path[len(t.Path)-1])), func(row mapping.Row) error {
-			refusal.add("%s uses %s, which has no snapshots, so a reading would hold up the application's writes", t.Name, row[0]).
+			refusal.add("%s uses %s, which has no snapshots, so a reading would hold up the application's writes", t, row[0]).
 				mend("ALTER TABLE %s ENGINE = InnoDB", myName.join(t.Path, "."))
 			return nil
 		})
@@ -194,7 +194,7 @@ func (my *mySQL) statement(ctx context.Context, t *mapping.Table, refusal *Refus
 		}
 		// MySQL would take any text, 'true' too, for the number 0.
 		if !number.MatchString(value) {
-			refusal.add("%s: column %q holds numbers, and where compares it with %.80q", t.Name, column, value)
+			refusal.add("%s: column %q holds numbers, and where compares it with %.80q", t, column, value)
 			return "NULL"
 		}
 		return value
@@ -212,10 +212,10 @@ func (my *mySQL) blame(ctx context.Context, t *mapping.Table, err error) error {
 		return errReshaped
 	// The classes are: names and rights, values, and writing in a read-only transaction.
 	case !fromServer || !slices.Contains([]string{"42", "22", "25"}, string(failure.SQLState[:2])) && failure.Number != brokenView:
-		return fmt.Errorf("%s: %w", t.Name, err)
+		return fmt.Errorf("%s: %w", t, err)
 	}
 	var refusal Refusal
-	flaw := refusal.add("%s: %s", t.Name, failure.Message)
+	flaw := refusal.add("%s: %s", t, failure.Message)
 	var account string
 	if (failure.Number == noTableRight || failure.Number == noColumnRight) && t.Query == "" && my.conn.QueryRowContext(ctx, "SELECT CURRENT_USER()").Scan(&account) == nil {
 		at := max(strings.LastIndex(account, "@"), 0)

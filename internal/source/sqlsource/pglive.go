@@ -67,6 +67,10 @@ func (l *live) prepare(ctx context.Context) (err error) {
 	if l.tables, err = l.control.inspect(ctx, l.Plan); err != nil {
 		return err
 	}
+	// This connection is idle during the copy. Older servers, which inspect has refused, lack the setting.
+	if err := l.control.exec(ctx, "SET idle_session_timeout = 0"); err != nil {
+		return err
+	}
 	statement := l.control.shapeStatement(l.Plan, l.tables)
 	if err := l.prepareQuestions(ctx, statement); err != nil {
 		return err

@@ -77,7 +77,7 @@ func (pg *postgres) inspectTable(ctx context.Context, t *mapping.Table, publicat
 		return nil, pg.blame(t, err)
 	}
 	if len(tree) == 0 {
-		refusal.add("%s does not exist; upper and lower case count, and a table outside the search path needs its schema", t.Name)
+		refusal.add("%s does not exist; upper and lower case count, and a table outside the search path needs its schema", t)
 		return nil, nil
 	}
 	if !checkKinds(tree, refusal) {

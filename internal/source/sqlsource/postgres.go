@@ -234,10 +234,10 @@ func (pg *postgres) blame(t *mapping.Table, err error) error {
 	failure, ok := errors.AsType[*pgconn.PgError](err)
 	// The classes are: names and rights, values, unsupported features, and schemas.
 	if !ok || !strings.Contains("42 22 0A 3F", failure.Code[:2]) && failure.Code != codeReadOnly {
-		return fmt.Errorf("%s: %w", t.Name, err)
+		return fmt.Errorf("%s: %w", t, err)
 	}
 	var refusal Refusal
-	switch flaw := refusal.add("%s: %s", t.Name, failure.Message); {
+	switch flaw := refusal.add("%s: %s", t, failure.Message); {
 	case failure.Code != codeNoPrivilege:
 	case failure.Routine == "check_enable_rls":
 		flaw.mend("ALTER ROLE %s BYPASSRLS", pgName(pg.user))

@@ -3,7 +3,10 @@ package sqlsource
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rppm/rppm/internal/rig/harness"
@@ -136,4 +139,25 @@ func TestTheGraphIsAlwaysSomeCommittedStateOfMariaDB(t *testing.T) {
 		maria.Crash()
 		OK(t, maria.Start())
 	})
+}
+
+// Ana is always in just one of two tables, so a reading that mixed two moments would have her twice or not at all.
+func TestAReadingIsOfOneMoment(t *testing.T) {
+	const schema = "CREATE TABLE a (usr text); CREATE TABLE b (usr text); INSERT INTO a VALUES ('ana')"
+	for _, a := range []*app{postgresApp(t, Must(sharedPostgres())(t), schema), mariaApp(t, Must(sharedMariaDB())(t), schema)} {
+		f := follow(t, a.url, `tables: [{table: a, edges: "user:{usr} member team:a"}, {table: b, edges: "user:{usr} member team:b"}]`)
+		var reader sync.WaitGroup
+		var done atomic.Bool
+		reader.Go(func() {
+			for !done.Load() && f.await() == nil {
+			}
+		})
+		for i := 0; f.Stats().Readings < 100 && i < 100_000; i++ {
+			a.run(fmt.Sprintf("BEGIN; DELETE FROM %c; INSERT INTO %c VALUES ('ana'); COMMIT", 'a'+i%2, 'b'-i%2))
+		}
+		done.Store(true)
+		reader.Wait()
+		f.Close()
+		Equal(t, slices.Compact(slices.Sorted(slices.Values(f.states))), []string{"user:ana member team:a", "user:ana member team:b"})
+	}
 }

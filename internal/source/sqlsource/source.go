@@ -24,8 +24,6 @@ const (
 	// maxRestarts is how often in a row a session may be overtaken by a change of schema before that counts as a failure.
 	maxRestarts  = 5
 	briefSession = time.Minute
-	// A table that does not fit at all must not flood the log.
-	misfitLines, misfitPeriod = 20, time.Minute
 )
 
 // errReshaped ends a session whose copy may no longer be what a SELECT would give.
@@ -49,10 +47,7 @@ type Source struct {
 	readings, commits, flushes atomic.Uint64
 	failures                   atomic.Uint64
 
-	// These belong to the session.
-	readingTime   time.Duration // of the last whole reading
-	misfitsSince  time.Time
-	misfitsLogged int
+	readingTime time.Duration // of the last whole reading; only the session uses it
 }
 
 // Start connects in the background, and goes on trying until Close. The first reading waits for Attach.
@@ -61,7 +56,7 @@ func Start(plan *mapping.Plan, log *slog.Logger) *Source {
 		Plan: plan, freshness: newFreshness(plan.Name, plan.MaxStaleness), log: log.With("source", plan.Name),
 		attached: make(chan struct{}), prepared: make(chan error, 1), stopped: make(chan struct{}),
 	}
-	s.ledger = ledger.New(plan, s.reportMisfit)
+	s.ledger = ledger.New(plan, (&misfitLog{log: s.log, tables: plan.Tables}).report)
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
 	go s.run(ctx)
@@ -170,25 +165,19 @@ func (s *Source) load(ctx context.Context, r *reading) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	before := s.Stats().Tables
 	if err := s.ledger.Flush(ctx, s.sink); err != nil {
 		return err
+	}
+	for i, now := range s.Stats().Tables {
+		if before[i].Edges > 0 && now.Edges == 0 {
+			s.log.Warn("a table that made edges now makes none, as in the middle of a restore; any bans in it have ended", "table", s.Plan.Tables[i].Name)
+		}
 	}
 	if first := s.readings.Add(1) == 1; first || s.failure.Load() != nil {
 		s.log.Info("read the source", "rows", r.rows.Load(), "took", time.Since(r.started).Round(time.Millisecond).String())
 	}
 	return nil
-}
-
-func (s *Source) reportMisfit(table int, misfit error) {
-	if time.Since(s.misfitsSince) > misfitPeriod {
-		s.misfitsSince, s.misfitsLogged = time.Now(), 0
-	}
-	switch s.misfitsLogged++; {
-	case s.misfitsLogged <= misfitLines:
-		s.log.Warn("a row does not fit; if it is a ban, the ban may not be in force", "table", s.Plan.Tables[table].Name, "error", misfit)
-	case s.misfitsLogged == misfitLines+1:
-		s.log.Warn("more rows do not fit; for the next minute they are only counted, in rppm_source_misfits")
-	}
 }
 
 // Stats describe a running source.

@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/mapping"
+	"github.com/rppm/rppm/internal/source/sqlsource"
+)
+
+func sourcesCommand() *cobra.Command {
+	check := &cobra.Command{
+		Use:   "check",
+		Short: "Check that each database is set up to be a source",
+		Long: `Connect to each source, verify its rights and settings, and read its tables once.
+Show a few edges of each table, and the SQL that an administrator has to run, if any.
+
+It changes nothing, and makes no replication slot. The exit status is 1 if a source cannot be used.`,
+		Args: takes(0),
+	}
+	strict := check.Flags().Bool("strict", false, "exit with 1 if a row does not fit, too")
+	check.RunE = func(cmd *cobra.Command, _ []string) error {
+		plans, err := config.ReadDatabases(configPath(cmd))
+		if err != nil {
+			return err
+		} else if len(plans) == 0 {
+			return errors.New(configPath(cmd) + " has no sources")
+		}
+		for i, plan := range plans {
+			if i > 0 {
+				cmd.Println()
+			}
+			if usable, fits := checkSource(cmd, plan); !usable || *strict && !fits {
+				err = errSaid
+			}
+		}
+		return err
+	}
+	return group("sources", "Work with the databases that hold relationships", check)
+}
+
+// commandLog is for the progress and the warnings of a command that reads a source.
+func commandLog(cmd *cobra.Command) *slog.Logger {
+	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+}
+
+func checkSource(cmd *cobra.Command, plan *mapping.Plan) (usable, fits bool) {
+	// Rows, names and a server's messages are not ours, and must not steer the terminal.
+	say := func(format string, args ...any) { cmd.Println(printable(fmt.Sprintf(format, args...))) }
+	if plan.Publication == "" {
+		say("source %s, read every %s", plan.Name, plan.Every)
+	} else {
+		say("source %s, followed live through the publication %s", plan.Name, plan.Publication)
+	}
+	report, err := sqlsource.Check(cmd.Context(), plan, commandLog(cmd))
+	if err != nil {
+		say("  error: %s", strings.Join(strings.Fields(err.Error()), " "))
+		return false, false
+	}
+	fits = true
+	for _, t := range report.Tables {
+		say("  %s: %d rows, %d edges, %d misfits", t.Name, t.Rows, t.Edges, t.Misfits)
+		for _, sample := range t.Samples {
+			say("    %s", spellHolding(sample))
+		}
+		for _, misfit := range t.Problems {
+			say("    misfit: %v", misfit)
+		}
+		fits = fits && t.Misfits == 0
+	}
+	for _, note := range report.Notes {
+		say("  note: %s", note)
+	}
+	var mend []string
+	for _, flaw := range report.Flaws {
+		say("  error: %s", flaw.Problem)
+		if len(flaw.Mend) > 0 && slices.ContainsFunc(flaw.Mend, func(statement string) bool { return !slices.Contains(mend, statement) }) {
+			mend = append(mend, flaw.Mend...)
+		}
+	}
+	if len(mend) > 0 {
+		cmd.Print("\nAn administrator of the database has to run this, in this order:\n\n")
+		for _, statement := range mend {
+			say("  %s", statement)
+		}
+	} else if len(report.Flaws) == 0 {
+		say("  ok")
+	}
+	return len(report.Flaws) == 0, fits
+}
+
+func spellHolding(h source.Holding) string {
+	text := h.From + " " + h.Label + " " + h.To
+	for _, c := range h.Copies {
+		if c.Unknown {
+			text += " (unknown)"
+		} else if !c.Expires.IsZero() {
+			text += " (expires " + c.Expires.Format(time.RFC3339) + ")"
+		}
+	}
+	return text
+}
+
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}

@@ -1,0 +1,115 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/mapping"
+	"github.com/rppm/rppm/internal/source/sqlsource"
+	"github.com/rppm/rppm/pip"
+)
+
+// switchTimeout is how long a reload stays ready while decisions wait for its sources.
+const switchTimeout = time.Minute
+
+// ReadSources reads the sources of a configuration file into a graph, once. It is for commands that
+// decide with no running sidecar. It returns how many sources there are.
+func ReadSources(ctx context.Context, path string, g *pip.Graph, log *slog.Logger) (int, error) {
+	plans, err := config.ReadDatabases(path)
+	feeds := make([]source.Feed, len(plans))
+	for i := 0; i < len(plans) && err == nil; i++ {
+		feeds[i], err = sqlsource.ReadOnce(ctx, plans[i], log)
+	}
+	if err != nil {
+		return 0, err
+	}
+	g.Follow(feeds)
+	return len(feeds), nil
+}
+
+func (s *server) runningSources() []*sqlsource.Source {
+	if running := s.sources.Load(); running != nil {
+		return *running
+	}
+	return nil
+}
+
+func asFeeds(sources []*sqlsource.Source) (feeds []source.Feed) {
+	for _, running := range sources {
+		feeds = append(feeds, running)
+	}
+	return feeds
+}
+
+// startSources does not wait for them: the listeners must answer meanwhile, if only to say that we are not ready.
+func (s *server) startSources(plans []*mapping.Plan) {
+	var started []*sqlsource.Source
+	for _, plan := range plans {
+		started = append(started, sqlsource.Start(plan, s.Log))
+	}
+	s.sources.Store(&started)
+	s.graph.Follow(asFeeds(started))
+}
+
+// closeSources closes those that are not kept.
+func closeSources(sources, kept []*sqlsource.Source) {
+	for _, running := range sources {
+		if !slices.Contains(kept, running) {
+			running.Close()
+		}
+	}
+}
+
+// withSources calls reload and changes over to the planned sources. Those whose edges would be the same go on
+// undisturbed. The others are read first, beside the old ones, so that a mistake in them fails the reload and nothing else.
+func (s *server) withSources(ctx context.Context, plans []*mapping.Plan, reload func() error) error {
+	old := s.runningSources()
+	var next, fresh []*sqlsource.Source
+	for _, plan := range plans {
+		if at := slices.IndexFunc(old, func(running *sqlsource.Source) bool { return running.Plan.Same(plan) }); at >= 0 {
+			next = append(next, old[at])
+		} else {
+			fresh = append(fresh, sqlsource.Start(plan, s.Log))
+			next = append(next, fresh[len(fresh)-1])
+		}
+	}
+	var err error
+	for i := 0; i < len(fresh) && err == nil; i++ {
+		if err = fresh[i].Prepared(ctx); err != nil {
+			err = fmt.Errorf("reading a source that has changed: %w", err)
+		}
+	}
+	if err == nil {
+		ctx, cancel := context.WithTimeout(ctx, switchTimeout)
+		defer cancel()
+		err = s.graph.Refollow(ctx, asFeeds(next), reload)
+	}
+	if err != nil {
+		closeSources(fresh, nil)
+		return err
+	}
+	s.sources.Store(&next)
+	closeSources(old, next)
+	return nil
+}
+
+// announceReady logs that the sidecar is ready, once its sources have been read.
+func (s *server) announceReady(ctx context.Context) {
+	unread := func(running *sqlsource.Source) bool { return running.Trusted() != nil }
+	if slices.ContainsFunc(s.runningSources(), unread) {
+		s.Log.Info("waiting for the first reading of the sources; until then, decisions are indeterminate")
+	}
+	for slices.ContainsFunc(s.runningSources(), unread) {
+		select {
+		case <-time.After(10 * time.Millisecond):
+		case <-ctx.Done():
+			return
+		}
+	}
+	s.Log.Info("ready", "version", s.Version, "policy_digest", s.enforcer.State().Digest)
+}
