@@ -55,7 +55,7 @@ func (w *twin) setFiles(copies []held) {
 
 // change does one of the things that can outdate a caching edge.
 func (w *twin) change(g generator) {
-	switch g.IntN(4) {
+	switch g.IntN(5) {
 	case 0:
 		w.setClock(g.instant())
 	case 1:
@@ -70,7 +70,23 @@ func (w *twin) change(g generator) {
 }
 
 func (w *twin) write(g generator) {
-	w.setFiles(g.fileCopies(w.filed[min(1, len(w.filed)):], 1))
+	e := g.termEdges(1)[0]
+	if len(w.stored) > 0 && g.IntN(2) == 0 {
+		e.Relationship = w.stored[g.IntN(len(w.stored))].Relationship
+	}
+	w.stored = slices.DeleteFunc(w.stored, func(c held) bool {
+		return c.Relationship == e.Relationship || c.Label == symmetric && c.Relationship == pip.Relationship{From: e.To, Label: e.Label, To: e.From}
+	})
+	if g.IntN(3) > 0 {
+		w.stored = append(w.stored, held{Edge: e})
+		Must(w.graph.WriteEdges(w.t.Context(), []pip.Addition{{Edge: e, ClearExpires: true, ClearCondition: true, ClearParams: true}}, nil))(w.t)
+		return
+	}
+	// A file's copy would refuse the removal, even one that the store has too.
+	w.setFiles(slices.DeleteFunc(slices.Clone(w.filed), func(c held) bool {
+		return c.Label == e.Label && (c.From == e.From && c.To == e.To || c.From == e.To && c.To == e.From)
+	}))
+	Must(w.graph.Write(w.t.Context(), nil, []pip.Relationship{e.Relationship}))(w.t)
 }
 
 func (w *twin) scene(r pdp.Request, contextual bool) scene {

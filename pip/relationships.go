@@ -15,85 +15,34 @@ import (
 
 // Write removes some relationships and then adds others, all or none. It is
 // idempotent. When it returns, the change is durable and in force in this graph.
+// Adding one that the store holds leaves its terms as they are.
 func (g *Graph) Write(ctx context.Context, add, remove []Relationship) (revision uint64, err error) {
+	return g.WriteEdges(ctx, plainly(add), remove)
+}
+
+// WriteEdges is Write for relationships that may have terms.
+func (g *Graph) WriteEdges(ctx context.Context, add []Addition, remove []Relationship) (revision uint64, err error) {
 	tally, err := g.WriteAndCount(ctx, add, remove)
 	return tally.Revision, err
 }
 
-// WriteAndCount is Write, and says what changed.
+// WriteAndCount is WriteEdges, and says what changed.
 // Its signature holds an internal type, so it is outside the compatibility promise.
-func (g *Graph) WriteAndCount(ctx context.Context, add, remove []Relationship) (store.Tally, error) {
-	var tally store.Tally
+func (g *Graph) WriteAndCount(ctx context.Context, add []Addition, remove []Relationship) (store.Tally, error) {
+	var plan *writePlan
 	revision, err := g.submit(ctx, &job{
 		edges: len(add) + len(remove),
-		check: func(t *transaction) error { return t.checkWrite(add, remove) },
-		apply: func(t *transaction) (err error) {
-			tally, err = t.applyWrite(add, remove)
+		check: func(t *transaction) (err error) {
+			plan, err = t.planWrite(add, remove)
 			return err
 		},
+		apply: func(*transaction) error { return plan.apply() },
 	})
 	if err != nil {
 		return store.Tally{Revision: revision}, err // the job may still be running
 	}
-	tally.Revision = revision
-	return tally, nil
-}
-
-func (t *transaction) applyWrite(add, remove []Relationship) (tally store.Tally, err error) {
-	for i, r := range remove {
-		if !t.isStored(r) {
-			tally.Absent = append(tally.Absent, i)
-		}
-	}
-	for _, r := range remove {
-		if t.isStored(r) {
-			tally.Removed++
-		}
-		for _, e := range t.spellings(r) {
-			if err := t.unstore(e); err != nil {
-				return tally, err
-			}
-		}
-	}
-	for _, r := range add {
-		if t.isStored(r) {
-			continue
-		}
-		if err := t.store(store.Relationship{Edge: store.Edge(r)}); err != nil {
-			return tally, err
-		}
-		tally.Added++
-	}
-	return tally, nil
-}
-
-func (t *transaction) isStored(r Relationship) bool {
-	return slices.ContainsFunc(t.spellings(r), func(e store.Edge) bool {
-		_, stored := t.stored(e)
-		return stored
-	})
-}
-
-func (t *transaction) checkWrite(add, remove []Relationship) error {
-	for i, r := range add {
-		if err := t.Setup.Model.CheckEdge(r.From, r.Label, r.To); err != nil {
-			return fmt.Errorf("%w: add[%d]: %w", ErrInvalid, i, err)
-		}
-	}
-	for i, r := range remove {
-		// A misspelt removal must not pass for a revocation, but a stored misfit can go.
-		if err := t.Setup.Model.CheckEdge(r.From, r.Label, r.To); err != nil && t.source(store.Edge(r)) == 0 {
-			return fmt.Errorf("%w: remove[%d]: %w", ErrInvalid, i, err)
-		}
-		for _, e := range t.spellings(r) {
-			for _, c := range t.CopiesOf(e) {
-				if c.Holder != graph.TheStore && !c.Expired(t.Clock.Now()) {
-					return fmt.Errorf("%w: remove %s from %s", ErrHeldByFile, Relationship(e), t.HolderName(c.Holder))
-				}
-			}
-		}
-	}
-	return nil
+	plan.tally.Revision = revision
+	return plan.tally, nil
 }
 
 // spellings returns the edges that mean r: two if its label is symmetric.
@@ -104,19 +53,30 @@ func (t *transaction) spellings(r Relationship) []store.Edge {
 	return []store.Edge{store.Edge(r)}
 }
 
-// source returns what holds a relationship, whether or not it fits the model.
-func (t *transaction) source(e store.Edge) graph.Source {
-	key, known := t.Labels.Find(e.Label)
-	if !known || key.IsHistory() {
-		return 0
-	}
-	return t.SourceByName(e.From, key, e.To) | t.SourceByName(e.From, key.Fitting(false), e.To)
-}
-
 // Relationships returns the first limit of the selected relationships that follow
 // after, ordered by From, Label and To. The zero Relationship precedes all. Each is
-// as it was written, and those that the model no longer admits are among them.
+// as it was written, and those that the model no longer admits are among them. Those that have expired are not.
 func (g *Graph) Relationships(filter Filter, after Relationship, limit int) ([]Relationship, error) {
+	page, err := g.list(filter, after, limit)
+	var relationships []Relationship
+	for _, r := range page {
+		relationships = append(relationships, Relationship(r.Edge))
+	}
+	return relationships, err
+}
+
+// Edges is Relationships with their terms. Where the store, files or tables
+// hold one on different terms, it gives those that ask the least and last the longest.
+func (g *Graph) Edges(filter Filter, after Relationship, limit int) ([]Edge, error) {
+	page, err := g.list(filter, after, limit)
+	edges := make([]Edge, len(page))
+	for i := 0; i < len(page) && err == nil; i++ {
+		edges[i], err = Unpack(page[i])
+	}
+	return edges, err
+}
+
+func (g *Graph) list(filter Filter, after Relationship, limit int) ([]store.Relationship, error) {
 	if err := filter.check(schema.CheckName); err != nil {
 		return nil, err
 	}
@@ -124,22 +84,43 @@ func (g *Graph) Relationships(filter Filter, after Relationship, limit int) ([]R
 	if err != nil || limit <= 0 {
 		return nil, err
 	}
-	var page []Relationship
-	var last *Relationship // of the best page so far, once there is a whole one
-	for e := range candidates(view, store.Filter(filter)) {
-		if from := view.Name(e.From); e.Key.IsHistory() || from < after.From || last != nil && from > last.From {
-			continue
-		}
-		if r := Relationship(view.Spell(e)); store.Filter(filter).Matches(store.Edge(r)) && compare(r, after) > 0 {
-			page = append(page, r)
-		}
-		if len(page)/2 >= limit {
-			slices.SortFunc(page, compare)
-			page, last = page[:limit], new(page[limit-1])
+	var page []store.Relationship
+	var copies []graph.Copy
+	last, now := "", view.Clock.Now() // last is the highest From of the best page so far, once there is a whole one
+	trim := func() {
+		slices.SortFunc(page, func(a, b store.Relationship) int {
+			return cmp.Or(compare(Relationship(a.Edge), Relationship(b.Edge)), widestFirst(a.Terms, b.Terms))
+		})
+		if page = slices.CompactFunc(page, func(a, b store.Relationship) bool { return a.Edge == b.Edge }); len(page) >= limit {
+			page, last = page[:limit], page[limit-1].From
 		}
 	}
-	slices.SortFunc(page, compare)
-	return page[:min(len(page), limit)], nil
+	for e := range candidates(view, store.Filter(filter)) {
+		if from := view.Name(e.From); e.Key.IsHistory() || from < after.From || last != "" && from > last {
+			continue
+		}
+		spelt := view.Spell(e)
+		if !store.Filter(filter).Matches(spelt) || compare(Relationship(spelt), after) <= 0 {
+			continue
+		}
+		copies = view.AppendCopies(copies[:0], e)
+		for _, c := range copies {
+			// A copy whose expiry cannot be read would pass for one that has none, so any other comes before it.
+			if !c.Expired(now) && (!c.Unknown || !slices.ContainsFunc(copies, func(c graph.Copy) bool { return !c.Unknown && !c.Expired(now) })) {
+				page = append(page, store.Relationship{Edge: spelt, Terms: c.Terms})
+			}
+		}
+		if len(page)/2 >= limit {
+			trim()
+		}
+	}
+	trim()
+	return page, nil
+}
+
+func widestFirst(a, b store.Terms) int {
+	end := func(terms store.Terms) int64 { return graph.Pack(graph.Copy{Terms: terms}).Expires }
+	return cmp.Or(strings.Compare(a.Condition, b.Condition), cmp.Compare(end(b), end(a)), strings.Compare(a.Params, b.Params))
 }
 
 func compare(a, b Relationship) int {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"errors"
@@ -13,7 +14,6 @@ import (
 
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/source/relfile"
-	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/pip"
 )
@@ -24,8 +24,8 @@ func relationshipsCommand() *cobra.Command {
 	cmd := group("relationships", "Add, remove and list the relationships of a running sidecar")
 	r := addRemoteFlags(cmd, serverUsage)
 	cmd.AddCommand(
-		writeCommand(r, "add", "Add relationships", func(list []pip.Relationship) api.Write { return api.Write{Add: list} }),
-		writeCommand(r, "remove", "Remove relationships that were added through the API", func(list []pip.Relationship) api.Write { return api.Write{Remove: list} }),
+		writeCommand(r, "add", "Add relationships", func(list []api.Edge) api.Write { return api.Write{Add: list} }),
+		writeCommand(r, "remove", "Remove relationships that were added through the API", func(list []api.Edge) api.Write { return api.Write{Remove: list} }),
 		listCommand(r, "relationships", "--from user:ana"),
 	)
 	return cmd
@@ -38,14 +38,17 @@ func historyCommand() *cobra.Command {
 	return cmd
 }
 
-func writeCommand(r *remote, verb, short string, body func([]pip.Relationship) api.Write) *cobra.Command {
+func writeCommand(r *remote, verb, short string, body func([]api.Edge) api.Write) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: verb + " FROM LABEL TO", Short: short, Long: short + ", all or none. Doing it twice is no error.", Args: takes(0, 3),
 		Example: fmt.Sprintf("  sidecar relationships %[1]s user:ana member team:design\n  sidecar relationships %[1]s --file changes.csv", verb),
 	}
 	file := cmd.Flags().String("file", "", "take up to 10,000 relationships from a CSV, TSV, YAML or JSON `file`")
+	if verb == "add" {
+		addTermFlags(cmd)
+	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		list, err := gather(cmd, args, *file)
+		list, err := gather(cmd, r, args, *file)
 		if err != nil {
 			return err
 		}
@@ -64,21 +67,28 @@ func writeCommand(r *remote, verb, short string, body func([]pip.Relationship) a
 	return cmd
 }
 
-func gather(cmd *cobra.Command, args []string, file string) (list []pip.Relationship, err error) {
+func gather(cmd *cobra.Command, r *remote, args []string, file string) (list []api.Edge, err error) {
 	if (len(args) == 0) == (file == "") {
 		return nil, withHelpHint(cmd, errors.New("give either FROM LABEL TO or --file"))
 	}
+	add := func(a pip.Addition, err error) error {
+		if err != nil {
+			return err
+		}
+		edge, err := api.EdgeOf(a)
+		// A removal needs no terms.
+		if cmd.Name() != "add" {
+			edge = api.Edge{Relationship: a.Relationship}
+		}
+		list = append(list, edge)
+		return err
+	}
 	if file == "" {
-		return []pip.Relationship{{From: args[0], Label: args[1], To: args[2]}}, checkUTF8(args)
+		err = add(withTermFlags(cmd, pip.Relationship{From: args[0], Label: args[1], To: args[2]}))
+		return list, cmp.Or(checkUTF8(args), err)
 	}
 	var warnings problem.List
-	err = relfile.Read(file, true, &warnings, func(row relfile.Row) error {
-		if row.Terms != (store.Terms{}) {
-			return errors.New("this command takes no expires, condition or params")
-		}
-		list = append(list, pip.Relationship(row.Edge))
-		return nil
-	})
+	err = relfile.Read(file, cmd.Name() == "add" && mayHaveConditions(cmd, r), &warnings, func(row relfile.Row) error { return add(additionOf(row)) })
 	printAll(cmd.ErrOrStderr(), "warning", warnings.Errors())
 	return list, err
 }
@@ -109,6 +119,9 @@ func listCommand(r *remote, what, example string) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if what != "history" {
+			return listRelationships(cmd.Context(), c, *filter, *asJSON, cmd.OutOrStdout())
+		}
 		var writeErr error
 		if *asJSON {
 			lines := json.NewEncoder(cmd.OutOrStdout())
@@ -116,13 +129,10 @@ func listCommand(r *remote, what, example string) *cobra.Command {
 			return errors.Join(err, writeErr)
 		}
 		// No cell can pass for a formula: each starts with a name or a year.
-		rows, columns := csv.NewWriter(cmd.OutOrStdout()), []string{"from", "label", "to", "at"}
-		if what != "history" {
-			columns = columns[:3]
-		}
-		writeErr = rows.Write(columns)
+		rows := csv.NewWriter(cmd.OutOrStdout())
+		writeErr = rows.Write([]string{"from", "label", "to", "at"})
 		err = c.each(cmd.Context(), what, *filter, func(e pip.HistoryEdge) bool {
-			return rows.Write([]string{e.From, e.Label, e.To, e.At.Format(time.RFC3339)}[:len(columns)]) == nil
+			return rows.Write([]string{e.From, e.Label, e.To, e.At.Format(time.RFC3339)}) == nil
 		})
 		if err == nil {
 			rows.Flush()

@@ -182,11 +182,15 @@ func filterQuery(f pip.Filter) url.Values {
 
 // each visits the "relationships" or the "history" that a filter selects, until visit returns false.
 func (c *client) each(ctx context.Context, what string, f pip.Filter, visit func(pip.HistoryEdge) bool) error {
+	return eachListed(ctx, c, what, f, visit)
+}
+
+func eachListed[T any](ctx context.Context, c *client, what string, f pip.Filter, visit func(T) bool) error {
 	for query := filterQuery(f); ; {
 		var page struct {
-			Relationships []pip.HistoryEdge `json:"relationships"`
-			History       []pip.HistoryEdge `json:"history"`
-			Next          string            `json:"next_page_token"`
+			Relationships []T    `json:"relationships"`
+			History       []T    `json:"history"`
+			Next          string `json:"next_page_token"`
 		}
 		if err := c.call(ctx, http.MethodGet, "/v1/"+what+"?"+query.Encode(), nil, &page); err != nil {
 			return err

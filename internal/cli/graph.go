@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
@@ -91,7 +92,7 @@ func drawEntity(cmd *cobra.Command, r *remote, entity string, depth uint) (*revi
 		if err != nil {
 			return nil, err
 		}
-		return neighbourhood(cmd, c.each, entity, depth)
+		return neighbourhood(cmd, remoteEdges(c), entity, depth)
 	}
 	cfg, err := config.Load(configPath(cmd), config.Decisions)
 	if err != nil {
@@ -114,10 +115,12 @@ func localEdges(g *pip.Graph) edgeSource {
 		if what == "history" {
 			edges, err = g.History(ctx, f, pip.Relationship{}, maxDrawn+1)
 		} else {
-			var relationships []pip.Relationship
-			relationships, err = g.Relationships(f, pip.Relationship{}, maxDrawn+1)
-			for _, r := range relationships {
-				edges = append(edges, pip.HistoryEdge{Relationship: r})
+			var listed []pip.Edge
+			listed, err = g.Edges(f, pip.Relationship{}, maxDrawn+1)
+			for _, e := range listed {
+				e.Params = nil // not drawn, and all that could fail to be spelt
+				spelt, _ := api.EdgeOf(pip.Addition{Edge: e})
+				edges = append(edges, drawnWithTerms(spelt))
 			}
 		}
 		for i := 0; i < len(edges) && visit(edges[i]); i++ {

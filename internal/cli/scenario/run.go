@@ -73,8 +73,7 @@ func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
 	if r.decoder.Has("now") {
 		r.problems.Add("now", r.setClock(r.file.Now))
 	}
-	given := r.relationships(r.file.Given, r.model.CheckEdge)
-	if _, err := r.graph.Write(ctx, given, nil); err != nil {
+	if _, err := r.graph.WriteEdges(ctx, r.additions(r.file.Given, false), nil); err != nil {
 		return err
 	}
 	for i := 0; i < len(r.file.Steps) && len(r.problems) == 0; i++ {
@@ -126,7 +125,7 @@ func (r *runner) step(ctx context.Context, field string, s *step) error {
 		if err := r.unfile(ctx, r.config, remove); err != nil {
 			return err
 		}
-		_, err := r.graph.Write(ctx, r.relationships(s.Add, r.model.CheckEdge), remove)
+		_, err := r.graph.WriteEdges(ctx, r.additions(s.Add, true), remove)
 		return err
 	}
 	return r.checkHistory(ctx, r.relationships(s.History, func(_, label, _ string) error { return schema.CheckHistoryLabel(label) }))

@@ -27,22 +27,32 @@ func (r *runner) setClock(text string) error {
 	return err
 }
 
-// edges leaves out, and notes, those that are malformed or do not fit the model.
-func (r *runner) edges(nodes []yaml.Node) (list []pip.Edge) {
+// additions leaves out, and notes, those that are malformed or do not fit the model.
+// If they may merge, one that names no condition may get it from the store.
+func (r *runner) additions(nodes []yaml.Node, mayMerge bool) (list []pip.Addition) {
 	for i := range nodes {
 		row, err := relfile.FromNode(r.path, &nodes[i])
 		if r.problems.Add("", err); err != nil {
 			continue
 		}
 		e, err := pip.Unpack(row.Relationship)
-		if err == nil {
+		if err == nil && mayMerge && e.Condition == "" {
+			err = r.model.CheckEnds(e.From, e.Label, e.To)
+		} else if err == nil {
 			_, err = e.Check(r.model)
 		}
 		if err != nil {
 			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "%v", err))
 		} else {
-			list = append(list, e)
+			list = append(list, pip.Addition{Edge: e, ClearExpires: row.NullExpires, ClearCondition: row.NullCondition, ClearParams: row.NullParams})
 		}
+	}
+	return list
+}
+
+func (r *runner) edges(nodes []yaml.Node) (list []pip.Edge) {
+	for _, a := range r.additions(nodes, false) {
+		list = append(list, a.Edge)
 	}
 	return list
 }

@@ -21,3 +21,6 @@ func (c *Clock) Now() time.Time {
 
 // Set stops the clock at a time.
 func (c *Clock) Set(at time.Time) { c.stopped.Store(&at) }
+
+// Stopped reports whether the clock has been set.
+func (c *Clock) Stopped() bool { return c.stopped.Load() != nil }

@@ -24,8 +24,9 @@ import (
 type (
 	// Write is the body of POST /v1/relationships.
 	Write struct {
-		Add    []pip.Relationship `json:"add,omitempty"`
-		Remove []pip.Relationship `json:"remove,omitempty"`
+		Add []Edge `json:"add,omitempty"`
+		// Remove ignores terms, so that it can take what a listing gave.
+		Remove []Edge `json:"remove,omitempty"`
 	}
 	// Written is its reply.
 	Written struct {
@@ -60,10 +61,18 @@ func (s *server) writeRelationships(w http.ResponseWriter, r *http.Request) (any
 	if count := len(write.Add) + len(write.Remove); count > maxWrite {
 		return nil, statusError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the write has %d relationships; the limit is %d", count, maxWrite)}
 	}
-	tally, err := s.graph.WriteAndCount(r.Context(), write.Add, write.Remove)
+	add, err := readAdditions(write.Add)
+	if err != nil {
+		return nil, err
+	}
+	remove := make([]pip.Relationship, len(write.Remove))
+	for i, e := range write.Remove {
+		remove[i] = e.Relationship
+	}
+	tally, err := s.graph.WriteAndCount(r.Context(), add, remove)
 	reply := Written{Revision: tally.Revision, Added: tally.Added, Removed: tally.Removed}
 	for _, i := range tally.Absent {
-		reply.Absent = append(reply.Absent, write.Remove[i])
+		reply.Absent = append(reply.Absent, remove[i])
 	}
 	return reply, err
 }
@@ -113,7 +122,7 @@ func list[T any](r *http.Request, name string, key func(T) pip.Relationship, rea
 }
 
 func (s *server) listRelationships(_ http.ResponseWriter, r *http.Request) (any, error) {
-	return list(r, "relationships", func(r pip.Relationship) pip.Relationship { return r }, s.graph.Relationships)
+	return list(r, "relationships", func(e pip.Edge) pip.Relationship { return e.Relationship }, s.graph.Edges)
 }
 
 func (s *server) listHistory(_ http.ResponseWriter, r *http.Request) (any, error) {
