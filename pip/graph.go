@@ -108,6 +108,7 @@ func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g.workers.Go(g.commitJobs)
 	g.workers.Go(g.writeBacklog)
 	g.workers.Go(g.keepReads)
+	g.workers.Go(g.sweepExpired)
 	if g.shared != nil {
 		g.workers.Go(g.followLog)
 	}
