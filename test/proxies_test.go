@@ -14,14 +14,15 @@ import (
 )
 
 // startCaddy runs the shipped Caddyfile behind the setting that makes Caddy believe a client's forwarding headers.
-func startCaddy(program string) func(*testing.T, sidecar, string) string {
+func startCaddy(program string, pairs ...string) func(*testing.T, sidecar, string) string {
 	return func(t *testing.T, s sidecar, backend string) string {
 		address, options := harness.FreeAddress(), "admin off\nauto_https off\n"
 		if program == currentCaddy { // 2.6 takes the setting only inside a directive
 			options += "servers {\ntrusted_proxies static private_ranges\n}\n"
 		}
-		dir := Dir(t, map[string]string{"Caddyfile": "{\n" + options + "}\n" + shipped(t, "Caddyfile", s, backend,
-			":8080 {", ":"+harness.Port(address)+" {\nbind 127.0.0.1", "uri /?", "uri /?\ntrusted_proxies private_ranges")})
+		dir := Dir(t, map[string]string{"Caddyfile": "{\n" + options + "}\n" + shipped(t, "Caddyfile", s, backend, append([]string{
+			":8080 {", ":" + harness.Port(address) + " {\nbind 127.0.0.1", "uri /?", "uri /?\ntrusted_proxies private_ranges",
+		}, pairs...)...)})
 		return startProxy(t, dir, address, program, "run", "--config", "Caddyfile")
 	}
 }

@@ -28,7 +28,7 @@ func TestAWriteCountsWhatItChanged(t *testing.T) {
 
 func TestAMisspeltRemovalSaysSo(t *testing.T) {
 	s := describe(serve(t, project(t, "", nil)))
-	s.write(slices.Concat(reads("ben", "budget"), reads("cho", "budget")), nil)
+	s.write(slices.Concat(reads("ben", "budget"), reads("cho", "budget"), reads("ana", "budget")), nil)
 	remove := func(args ...string) string {
 		return succeed(t, s.dir, append([]string{"relationships", "remove", "--server", s.Address["api"]}, args...)...)
 	}
@@ -37,5 +37,7 @@ func TestAMisspeltRemovalSaysSo(t *testing.T) {
 	Lacks(t, remove("user:zack", "reads", "doc:budget"), "did you mean")
 	OK(t, harness.WriteFiles(s.dir, map[string]string{"leavers.csv": "user:ben,reads,doc:budget\nuser:Cho,reads,doc:budget\n"}))
 	Contains(t, remove("--file", "leavers.csv"), "1 removed, and 1 not found", `did you mean "user:cho reads doc:budget"`)
+	// Ben is gone now, and Ana is someone else.
+	Lacks(t, remove("user:bne", "reads", "doc:budget"), "did you mean")
 	Lacks(t, remove("user:cho", "reads", "doc:budget"), "warning")
 }

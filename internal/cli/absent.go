@@ -73,6 +73,9 @@ func nearestBy(entity string, candidates []pip.Relationship, end func(pip.Relati
 			byID[id] = candidate
 		}
 	}
-	meant, found := byID[problem.Nearest(strings.TrimPrefix(entity, prefix), slices.Collect(maps.Keys(byID)))]
-	return meant, found
+	id := strings.TrimPrefix(entity, prefix)
+	nearest := problem.Nearest(id, slices.Collect(maps.Keys(byID)))
+	meant, found := byID[nearest]
+	// Whoever follows the hint revokes someone's access.
+	return meant, found && problem.IsSlip(id, nearest)
 }

@@ -66,8 +66,8 @@ func (c *compiler) separator(field string, r settings.ClaimRelationship) string 
 		return " "
 	case strings.EqualFold(*r.Split, "false"):
 		return ""
-	case strings.ContainsFunc(*r.Split, unicode.IsLetter):
-		// A word such as "comma" would never be found, and the roles would stay one id.
+	case *r.Split == "" || strings.ContainsFunc(*r.Split, func(char rune) bool { return unicode.IsLetter(char) || unicode.IsDigit(char) }):
+		// A word such as "comma", or an empty variable, would split nothing, and the roles would stay one id.
 		c.problems.Addf(field, `split is the text between two values, such as "," or " ", and not %q`, *r.Split)
 	}
 	return *r.Split

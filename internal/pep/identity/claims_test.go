@@ -144,6 +144,8 @@ func TestMistakesInTheSubjectSection(t *testing.T) {
 		"jwt: {OURS, require: {a: }}":                                          "no value",
 		"jwt: {OURS, require: {a: [b, c]}}":                                    "one value",
 		"jwt: {OURS, relationships: {" + edge + "}}":                           "value for claim",
+		"jwt: {OURS, relationships: {claim: scope, split: '', " + edge + "}}":  "between two values",
+		"jwt: {OURS, relationships: {claim: scope, split: 1, " + edge + "}}":   "between two values",
 		"jwt: {OURS, relationships: {claim: a, split: comma, " + edge + "}}":   "between two values",
 		"jwt: {type: user, issuer: a, jwks_file: FIRST, audience: []}":         "value for audience",
 		"jwt: {type: user, issuer: a, jwks_file: FIRST, audience: [a, '']}":    "value for audience",

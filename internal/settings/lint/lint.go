@@ -39,6 +39,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.misspeltDenials()
 	l.literalStars()
 	l.foreignPatterns()
+	l.missedRequests()
 	if files != nil {
 		l.misspeltEntities(files)
 	}

@@ -20,11 +20,36 @@ func Nearest(word string, candidates []string) string {
 			continue
 		}
 		distance := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(candidate))
-		if distance < least || distance == least && candidate < best {
+		if distance < least || distance == least && best != "" && winsTie(word, candidate, best) {
 			best, least = candidate, distance
 		}
 	}
 	return best
+}
+
+// winsTie prefers a swap, which counts as two edits and is one slip.
+func winsTie(word, candidate, best string) bool {
+	if swapped := isSwap(word, candidate); swapped != isSwap(word, best) {
+		return swapped
+	}
+	return candidate < best
+}
+
+// isSwap reports whether a and b differ by the order of two neighbouring letters.
+func isSwap(a, b string) bool {
+	x, y := []rune(strings.ToLower(a)), []rune(strings.ToLower(b))
+	for i := 0; len(x) == len(y) && i+1 < len(x); i++ {
+		if x[i] != y[i] {
+			x[i], x[i+1] = x[i+1], x[i]
+			return slices.Equal(x, y)
+		}
+	}
+	return false
+}
+
+// IsSlip reports whether word is near enough to meant for a hint that does harm if it is wrong.
+func IsSlip(word, meant string) bool {
+	return isSwap(word, meant) || levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(meant)) <= max(1, len(word)/3)
 }
 
 // DidYouMean returns a hint to end a message with, or "" if no candidate is close.

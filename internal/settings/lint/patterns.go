@@ -1,0 +1,51 @@
+package lint
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/text/problem"
+)
+
+// knownMethods are those of HTTP and WebDAV, and the ones that caches and APIs commonly add.
+var knownMethods = strings.Fields(`GET HEAD POST PUT PATCH DELETE OPTIONS CONNECT TRACE QUERY SEARCH PURGE BAN LIST LINK UNLINK
+	PROPFIND PROPPATCH MKCOL MKCALENDAR COPY MOVE LOCK UNLOCK REPORT MERGE ACL`)
+
+// splitPattern takes a route's match apart. The path has no leading slash.
+func splitPattern(match string) (method, host, path string) {
+	start, path, _ := strings.Cut(match, "/")
+	if at := strings.IndexAny(start, " \t"); at >= 0 {
+		method, start = start[:at], strings.TrimSpace(start[at:])
+	}
+	return method, start, path
+}
+
+// missedRequests warns of a route that leaves the requests that it was meant for to a broader one, which may be public.
+func (l *linter) missedRequests() {
+	firstSegments := map[string]bool{}
+	for _, route := range l.file.Routes {
+		_, _, path := splitPattern(route.Match)
+		first, _, _ := strings.Cut(path, "/")
+		firstSegments[first] = true
+	}
+	for i, route := range l.file.Routes {
+		field := fmt.Sprintf("routes[%d].match", i)
+		method, host, path := splitPattern(route.Match)
+		if method != "" && !slices.Contains(knownMethods, method) {
+			l.warnings.Addf(field, "this route takes only a request whose method is %q; for several methods write a route for each, and for all leave the method out%s",
+				method, problem.DidYouMean(method, knownMethods))
+			l.warnings[len(l.warnings)-1].Mild = true
+		}
+		if host == "" {
+			continue
+		}
+		if firstSegments[host] {
+			l.warnings.Addf(field, "%q is a host here, and the start of a path in another route; for a path, write %q", host, "/"+host+"/"+path)
+			l.warnings[len(l.warnings)-1].Mild = true
+		}
+		if f := l.file.ForwardAuth; f != nil && f.Dialect == "ingress-nginx" {
+			l.warnings.Addf(field, "behind ingress-nginx a client can choose the host that the sidecar is told, whichever Ingress it reaches; give each host sidecars of its own, and name no host here")
+		}
+	}
+}
