@@ -172,6 +172,9 @@ func (p *pass) check(ctx context.Context, v *evaluation, view *graph.View, reque
 	if p.manner.Anonymous {
 		v.refuseAnonymous()
 	}
+	if p.manner.Unsettled != nil && v.behind != nil {
+		p.manner.Unsettled.Walled = true
+	}
 	if p.made == 0 && len(p.manner.Require) > 0 {
 		if err := v.require(ctx, p.manner.Require); err != nil {
 			return err

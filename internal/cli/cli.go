@@ -74,7 +74,7 @@ history that enforces separation of duty and Chinese Walls.`,
 	root.SetFlagErrorFunc(withHelpHint)
 	root.AddCommand(
 		serveCommand(), initCommand(), validateCommand(), testCommand(), explainCommand(), graphCommand(), schemaCommand(),
-		sourcesCommand(), relationshipsCommand(), historyCommand(), exportCommand(), importCommand(), convertCommand(),
+		sourcesCommand(), relationshipsCommand(), historyCommand(), unsettledCommand(), exportCommand(), importCommand(), convertCommand(),
 		&cobra.Command{Use: "version", Short: "Print the version", Args: takes(0), Run: func(cmd *cobra.Command, _ []string) {
 			cmd.Printf("sidecar %s (%s, %s/%s)\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 		}},

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/inbound"
@@ -21,10 +22,8 @@ import (
 // A Plan goes into the note of an unsettled request. It holds all that settling
 // takes, since by then the route may have changed, and another sidecar may be asked.
 type Plan struct {
-	Subject string        `json:"subject"`
-	Object  string        `json:"object"`
-	Action  string        `json:"action"`
-	Effects graph.Effects `json:"effects"`
+	Withdrawable bool          `json:"withdrawable"`
+	Effects      graph.Effects `json:"effects"`
 	// Missing names the values that the effects still lack.
 	Missing []string `json:"missing,omitempty"`
 }
@@ -81,10 +80,11 @@ func (e *Enforcer) expect(state *State, x *exchange, match *route.Match, q *rout
 		return nil
 	}
 	for _, c := range append([]route.Check{q.Check}, q.Also...) {
-		f.plan.Effects.Succeeded = append(f.plan.Effects.Succeeded, graph.Pattern{From: f.plan.Subject, Label: schema.HistoryLabel(schema.Succeeded, c.Action), To: c.Object})
+		f.plan.Effects.Succeeded = append(f.plan.Effects.Succeeded, graph.Pattern{From: f.subject, Label: schema.HistoryLabel(schema.Succeeded, c.Action), To: c.Object})
 	}
 	if a.Own == 0 {
-		f.note = &unsettled{ID: f.id, Withdrawable: len(a.Withdraw) > 0}
+		f.plan.Withdrawable = len(a.Withdraw) > 0
+		f.note = &ask.Unsettled{ID: f.id, Withdrawable: f.plan.Withdrawable}
 		f.note.Plan, err = json.Marshal(f.plan)
 	}
 	return err
@@ -93,8 +93,16 @@ func (e *Enforcer) expect(state *State, x *exchange, match *route.Match, q *rout
 func (e *Enforcer) newFollowup(x *exchange) *Followup {
 	return &Followup{
 		enforcer: e, route: x.answering, id: x.event.ID, method: x.request.Method, monitor: x.event.Monitor, denials: x.denials,
-		plan: Plan{Subject: x.event.Subject, Object: x.event.Object, Action: x.event.Action},
+		subject: x.event.Subject, object: x.event.Object, action: x.event.Action,
 	}
+}
+
+// unsettled returns what the decision is to note in the store, if anything.
+func (x *exchange) unsettled() *ask.Unsettled {
+	if x.followup == nil {
+		return nil
+	}
+	return x.followup.note
 }
 
 // refuseAnonymous denies the anonymous subject an effect in its name, which everyone would then share.
@@ -123,7 +131,7 @@ func (e *Enforcer) follow(ctx context.Context, x *exchange, v Verdict) Verdict {
 			f = e.newFollowup(x)
 			f.plan.Missing = []string{"the request's values"}
 		}
-		f.refused, f.note, f.plan.Effects.Succeeded = true, nil, nil
+		f.refused, f.note, f.plan.Effects.Succeeded, f.plan.Withdrawable = true, nil, nil, false
 	}
 	v.Followup = f
 	f.shapeRequest(&v)

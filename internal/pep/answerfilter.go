@@ -89,6 +89,7 @@ type listing struct {
 	request *inbound.Request
 	target  inbound.Target
 	claims  map[string]any
+	fresh   bool
 }
 
 func (f *Followup) filter(ctx context.Context, answer *inbound.Answer, body answerBody) Edit {
@@ -162,6 +163,11 @@ func (f *Followup) permitted(ctx context.Context, text strictjson.Valid, list st
 	// From now, since the backend may have listed what it has only just committed to a live source.
 	ctx, cancel := context.WithTimeout(source.WithArrival(ctx, time.Now()), e.State().Timeout)
 	defer cancel()
+	if f.list.fresh {
+		if err := e.Engine.System().CatchUp(ctx, true); err != nil {
+			return nil, fmt.Errorf("%w: %w", errUndecided, err)
+		}
+	}
 	err = e.WithState(func(state *State) error {
 		request := f.list.check
 		if request.Policy, request.PostCheck, request.DryRun = state.Policy, nil, true; state.Rego != nil {

@@ -1,7 +1,6 @@
 package pep
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -9,10 +8,12 @@ import (
 	"net/http"
 	"runtime/debug"
 
+	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/internal/store"
 )
 
 // A Followup is what remains to be done about a request once it has gone to the backend.
@@ -23,9 +24,12 @@ type Followup struct {
 	pending    *route.Pending // nil if monitor mode let through a request that could not be read
 	id, method string
 	denials    Denials
-	plan       Plan
-	note       *unsettled // nil if nothing is to be written
-	list       *listing       // nil without a filter
+
+	subject, object, action string
+
+	plan Plan
+	note *ask.Unsettled // nil if nothing is to be written
+	list *listing       // nil without a filter
 
 	monitor bool
 	refused bool // only monitor mode let the request through
@@ -168,7 +172,7 @@ func (f *Followup) settle(ctx context.Context, s graph.Settlement, result observ
 func (f *Followup) write(ctx context.Context, s graph.Settlement) error {
 	ctx, cancel := f.writing(ctx)
 	defer cancel()
-	held, err := (noNotes{}).Settle(ctx, s)
+	held, err := f.enforcer.Engine.System().Settle(store.WithAuthor(ctx, f.subject+" "+f.id), s)
 	if held != "" {
 		f.enforcer.log.Warn("a relationship that a route removes is still in force", append(f.describe(nil), "reason", held)...)
 	}
@@ -184,10 +188,7 @@ func (f *Followup) writing(ctx context.Context) (context.Context, context.Cancel
 func (f *Followup) leave(ctx context.Context, what string, why error) {
 	f.enforcer.Observer.Answers.Count(observe.Unsettled)
 	if f.refused {
-		ctx, cancel := f.writing(ctx)
-		defer cancel()
-		plan, err := json.Marshal(f.plan)
-		if err = cmp.Or(err, (noNotes{}).Unsettle(ctx, f.id, plan)); err != nil {
+		if err := f.noteRefused(ctx); err != nil {
 			f.enforcer.log.Error(what+", and it could not be listed as unsettled", f.describe(err)...)
 			return
 		}
@@ -195,8 +196,25 @@ func (f *Followup) leave(ctx context.Context, what string, why error) {
 	f.enforcer.log.Warn(what+"; the request is unsettled", f.describe(why)...)
 }
 
+// maxRefusedNotes keeps callers who may have no credential at all from filling memory.
+const maxRefusedNotes = 100_000
+
+func (f *Followup) noteRefused(ctx context.Context) error {
+	system := f.enforcer.Engine.System()
+	if system.Latest().UnsettledCount >= maxRefusedNotes {
+		return fmt.Errorf("%d requests are unsettled already", maxRefusedNotes)
+	}
+	plan, err := json.Marshal(f.plan)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := f.writing(ctx)
+	defer cancel()
+	return system.Unsettle(ctx, graph.Unsettled{ID: f.id, Subject: f.subject, Object: f.object, Action: f.action, Plan: plan})
+}
+
 func (f *Followup) describe(err error) []any {
-	fields := []any{"decision_id", f.id, "route", f.route.Field, "subject", f.plan.Subject, "object", f.plan.Object, "action", f.plan.Action}
+	fields := []any{"decision_id", f.id, "route", f.route.Field, "subject", f.subject, "object", f.object, "action", f.action}
 	if f.route.HasEffects() {
 		effects, _ := json.Marshal(f.plan.Effects) // a plan has been through this already
 		fields = append(fields, "effects", string(effects))

@@ -18,17 +18,14 @@ import (
 func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who identity.Identity, q route.Question, t inbound.Target) error {
 	first := pdp.Request{Subject: who.Subject, Object: q.Object, Action: q.Action, Relationships: who.Relationships, Params: q.Params, Policy: state.Policy}
 	if f := x.followup; f != nil && f.route.Filter != nil {
-		f.list = &listing{check: first, request: x.request, target: t, claims: who.Claims}
-	}
-	if f := x.followup; f != nil && f.note != nil {
-		return errNoNotes
+		f.list = &listing{check: first, request: x.request, target: t, claims: who.Claims, fresh: q.Fresh}
 	}
 	var post *postChecks
 	if state.Rego != nil {
 		post = newPostChecks(state.Rego, x.request, t, who.Claims, 1+len(q.Also))
 		first.PostCheck = post.of(0)
 	}
-	if len(q.Also) == 0 && len(q.Require) == 0 && !q.Fresh && !who.Anonymous {
+	if len(q.Also) == 0 && len(q.Require) == 0 && !q.Fresh && !who.Anonymous && x.unsettled() == nil {
 		decision, err := e.Engine.Decide(ctx, first)
 		if x.event.SetDecision(decision, err); post != nil {
 			x.rego = post.results[0]
@@ -49,7 +46,7 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 			x.event.Checks = append(x.event.Checks, observe.Check{Object: c.Object, Action: c.Action})
 		}
 	}
-	decisions, err := e.Engine.DecideAll(ctx, checks, ask.Manner{Anonymous: who.Anonymous, Require: q.Require, Fresh: q.Fresh})
+	decisions, err := e.Engine.DecideAll(ctx, checks, ask.Manner{Anonymous: who.Anonymous, Require: q.Require, Unsettled: x.unsettled(), Fresh: q.Fresh})
 	if err != nil {
 		return err
 	}

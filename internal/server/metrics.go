@@ -50,6 +50,8 @@ func (s *server) newMetrics() *metrics {
 	factory.NewCounterFunc(prometheus.CounterOpts{Name: "rppm_store_commit_seconds_total", Help: "Time spent in commits."}, func() float64 { return system.Stats().CommitSeconds })
 	factory.NewGauge(prometheus.GaugeOpts{Name: "rppm_build_info", Help: "The version.", ConstLabels: prometheus.Labels{"version": s.Version}}).Set(1)
 
+	s.registerUnsettled(factory)
+
 	m := &metrics{
 		reloads:         factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_reloads_total", Help: "Reloads, by result."}, []string{"result"}),
 		reloadFailing:   factory.NewGauge(prometheus.GaugeOpts{Name: "rppm_reload_failing", Help: "1 when the files are not the configuration in force."}),

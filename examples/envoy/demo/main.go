@@ -1,37 +1,21 @@
-// Command demo runs this folder's example: the sidecar, a real Envoy and a small backend.
-// It sends signed requests and checks each answer. Run it with `make demo`.
+// Command demo runs two examples, each with the sidecar, a real Envoy and a small backend: this folder's,
+// and that in examples/answers. It sends signed requests and checks each answer. Run it with `make demo`.
 package main
 
 import (
 	"context"
 	"flag"
 	"fmt"
-	"net/http"
 	"net/http/httptest"
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
 	"github.com/rppm/rppm/internal/rig/harness"
 )
-
-type step struct {
-	story, user, request, body string
-	want                       int
-}
-
-var steps = []step{
-	{"Ana, a consultant, reads a file of North Bank's.", "ana", "GET /files/north-plan", "", http.StatusOK},
-	{"South Bank competes with North Bank, so a wall now stands.", "ana", "GET /files/south-plan", "", http.StatusForbidden},
-	{"An airline competes with neither.", "ana", "GET /files/east-plan", "", http.StatusOK},
-	{"Ben, a clerk, submits an invoice.", "ben", "POST /invoices/7/submit", `{"amount": 900}`, http.StatusOK},
-	{"He may not approve what he submitted.", "ben", "POST /invoices/7/approve", "", http.StatusForbidden},
-	{"Cho, another clerk, may.", "cho", "POST /invoices/7/approve", "", http.StatusOK},
-	{"Rego stops an amount over the limit.", "ben", "POST /invoices/8/submit", `{"amount": 50000}`, http.StatusForbidden},
-	{"Without a token, nothing passes.", "", "GET /files/north-plan", "", http.StatusUnauthorized},
-}
 
 func main() {
 	binary := flag.String("sidecar", "bin/sidecar", "the sidecar to run")
@@ -46,61 +30,82 @@ func main() {
 // noRoles is in every token, as the example requires the claim. The roles that count here are in the relationship file.
 var noRoles = map[string]any{"roles": []string{}}
 
+// A demo holds what its examples share.
+type demo struct {
+	binary string
+	issuer *harness.Issuer
+	stops  []func()
+}
+
 func run(binary string, keep bool) error {
 	interrupted, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
-	dir, err := os.MkdirTemp("", "rppm-demo-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	issuer := harness.NewIssuer("demo")
-	if err := copyExample(dir, issuer); err != nil {
-		return err
-	}
-	backend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		fmt.Fprintf(w, "the backend served %s\n", r.Header.Get("X-Rppm-Subject"))
-	}))
-	defer backend.Close()
-	sidecar, err := harness.StartSidecar(binary, dir)
-	if err != nil {
-		return err
-	}
-	defer sidecar.Stop(syscall.SIGINT)
-	envoy, err := harness.StartEnvoy(dir, "examples/envoy/envoy.yaml", sidecar.Address["ext_authz"], backend.Listener.Addr().String())
-	if err != nil {
-		return err
-	}
-	defer envoy.Stop(syscall.SIGKILL)
-
-	fmt.Printf("Envoy is on %s, and asks the sidecar on %s.\n", envoy.Address, sidecar.Address["ext_authz"])
-	for _, s := range steps {
-		if err := s.play(envoy.Address, issuer); err != nil {
+	d := &demo{binary: binary, issuer: harness.NewIssuer("demo")}
+	defer func() {
+		for _, stop := range slices.Backward(d.stops) {
+			stop()
+		}
+	}()
+	var hints string
+	for _, e := range examples {
+		envoy, sidecar, err := d.start(e)
+		if err != nil {
 			return err
 		}
+		fmt.Printf("== examples/%s: %s\nEnvoy is on %s, and asks the sidecar on %s.\n", e.folder, e.title, envoy.Address, sidecar.Address["ext_authz"])
+		for _, s := range e.steps {
+			if err := s.play(envoy.Address, d.issuer); err != nil {
+				return err
+			}
+		}
+		fmt.Println()
+		hints += fmt.Sprintf("\ncurl -i -H \"Authorization: Bearer $ANA\" http://%s%s\ntail %s\n", envoy.Address, e.toTry, sidecar.DecisionLog)
 	}
 	if !keep {
-		fmt.Println("\nAll as expected. `make demo KEEP=1` leaves it running for curl.")
+		fmt.Println("All as expected. `make demo KEEP=1` leaves it running for curl.")
 		return nil
 	}
-	fmt.Println("\nStill running; Ctrl-C stops it. In another terminal:")
+	fmt.Println("Still running; Ctrl-C stops it. In another terminal:")
 	for _, user := range []string{"ana", "ben", "cho"} {
-		fmt.Printf("\n%s=%s\n", strings.ToUpper(user), issuer.Token(user, noRoles))
+		fmt.Printf("\n%s=%s\n", strings.ToUpper(user), d.issuer.Token(user, noRoles))
 	}
-	fmt.Printf("\ncurl -i -H \"Authorization: Bearer $ANA\" http://%s/files/south-plan\ntail %s\n", envoy.Address, sidecar.DecisionLog)
+	fmt.Print(hints)
 	<-interrupted.Done()
 	return nil
 }
 
-// copyExample changes only where the keys come from, and the ports.
-func copyExample(dir string, issuer *harness.Issuer) error {
-	example := filepath.Join(harness.Root(), "examples", "envoy")
-	config, err := harness.Rewrite(filepath.Join(example, "sidecar.yaml"),
+func (d *demo) start(e example) (*harness.Envoy, *harness.Sidecar, error) {
+	dir, err := os.MkdirTemp("", "rppm-demo-")
+	if err != nil {
+		return nil, nil, err
+	}
+	backend := httptest.NewServer(e.service())
+	d.stops = append(d.stops, func() { _ = os.RemoveAll(dir) }, backend.Close)
+	if err := e.copyTo(dir, d.issuer); err != nil {
+		return nil, nil, err
+	}
+	sidecar, err := harness.StartSidecar(d.binary, dir)
+	if err != nil {
+		return nil, nil, err
+	}
+	d.stops = append(d.stops, func() { _ = sidecar.Stop(syscall.SIGINT) })
+	envoy, err := harness.StartEnvoy(dir, "examples/"+e.folder+"/envoy.yaml", sidecar.Address["ext_authz"], backend.Listener.Addr().String())
+	if err != nil {
+		return nil, nil, err
+	}
+	d.stops = append(d.stops, func() { _ = envoy.Stop(syscall.SIGKILL) })
+	return envoy, sidecar, nil
+}
+
+// copyTo changes only where the keys come from, and the ports.
+func (e example) copyTo(dir string, issuer *harness.Issuer) error {
+	folder := filepath.Join(harness.Root(), "examples", e.folder)
+	config, err := harness.Rewrite(filepath.Join(folder, "sidecar.yaml"),
 		"jwks_url: https://login.example.com/keys", "jwks_file: keys.json", ":9191", ":0", ":8282", ":0")
 	files := map[string]string{"sidecar.yaml": config, "keys.json": harness.JWKS(issuer)}
-	for _, name := range []string{"relationships.csv", "checks.rego", "limits.json"} {
+	for _, name := range e.files {
 		if err == nil {
-			files[name], err = harness.Rewrite(filepath.Join(example, name))
+			files[name], err = harness.Rewrite(filepath.Join(folder, name))
 		}
 	}
 	if err != nil {
@@ -119,9 +124,10 @@ func (s step) play(envoy string, issuer *harness.Issuer) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("\n%s\n  %s %s\n  -> %d %s\n", s.story, s.request, s.body, reply.Status, strings.TrimSpace(reply.Body))
-	if reply.Status != s.want {
-		return fmt.Errorf("expected %d", s.want)
+	body := strings.TrimSpace(reply.Body)
+	fmt.Printf("\n%s\n  %s %s\n  -> %d %s\n", s.story, s.request, s.body, reply.Status, body)
+	if reply.Status != s.want || s.sees != "" && body != s.sees {
+		return fmt.Errorf("expected %d %s", s.want, s.sees)
 	}
 	return nil
 }

@@ -2,12 +2,10 @@ package scenario
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"maps"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -23,7 +21,6 @@ import (
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/internal/settings"
-	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
 // An httpStep states a whole HTTP request, and the status that it gets.
@@ -35,6 +32,10 @@ type httpStep struct {
 	Body          yaml.Node           `yaml:"body"`
 	ClientAddress string              `yaml:"client_address"`
 	Status        int                 `yaml:"status"`
+
+	Backend   *backend  `yaml:"backend"`
+	Sees      yaml.Node `yaml:"sees"`
+	Unsettled bool      `yaml:"unsettled"`
 }
 
 // load reads the routes only if a step needs them, as they may need variables of the environment.
@@ -57,30 +58,31 @@ func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) err
 		return err
 	}
 	if r.enforcer == nil {
-		quiet := slog.New(slog.DiscardHandler)
-		observer, err := observe.New(ctx, &settings.File{}, io.Discard, quiet)
+		log := slog.New(slog.NewJSONHandler(&r.complaints, nil))
+		observer, err := observe.New(ctx, &settings.File{}, io.Discard, log)
 		if err != nil {
 			return err
 		}
-		r.enforcer = pep.NewEnforcer(r.engine, r.state, observer, quiet)
+		r.enforcer = pep.NewEnforcer(r.engine, r.state, observer, log)
 	}
 	who, err := r.sender(s, request)
 	if err != nil || len(r.problems) > 0 {
 		return err
 	}
+	r.complaints.Reset()
 	verdict, event := r.enforcer.Rehearse(ctx, request, who)
-	if verdict.Allowed {
-		verdict.Status = http.StatusOK
-	}
-	switch {
-	case verdict.Status != s.Status:
-		return fmt.Errorf("%s: expected %d, got %d: %s", s.Request, s.Status, verdict.Status, describe(event))
+	switch status, body, err := r.follow(ctx, s.Backend, &verdict); {
+	case err != nil:
+		return err
+	case status != s.Status:
+		return fmt.Errorf("%s: expected %d, got %d: %s%s", s.Request, s.Status, status, describe(event), r.complaints.last())
 	case s.Outcome != "" && s.Outcome != event.Outcome.String():
 		return fmt.Errorf("%s: expected the outcome %s, got %s", s.Request, s.Outcome, describe(event))
 	case checkPrincipals && !slices.Equal(slices.Sorted(slices.Values(s.Principals)), slices.Sorted(slices.Values(event.Principals))):
 		return fmt.Errorf("%s: expected the principals %v, got %v", s.Request, s.Principals, event.Principals)
+	default:
+		return r.checkAnswer(s, event.ID, body)
 	}
-	return nil
 }
 
 func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
@@ -89,19 +91,14 @@ func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
 	if !hasPath || strings.HasSuffix(host, ":") {
 		return nil, errors.New("write the request as METHOD [HOST]/path, as in GET /docs/7?full=1")
 	}
-	if http.StatusText(s.Status) == "" || s.Status != http.StatusOK && s.Status < http.StatusMultipleChoices {
-		return nil, errors.New("a request needs a status: 200 if it is let through, or else that of the refusal")
+	if s.Status < http.StatusOK || s.Status > maxStatus {
+		return nil, errors.New("a request needs a status: that of the refusal or of the answer, or 200 if it is let through and no answer is given")
 	}
 	e := &envelope{from: inbound.ParseAddress(s.ClientAddress)}
 	if s.ClientAddress != "" && !e.from.IsValid() {
 		return nil, fmt.Errorf("client_address %q is not an IP address", s.ClientAddress)
 	}
-	request := &inbound.Request{Method: method, Host: host, Target: "/" + path, Envelope: e, Context: map[string]string{}}
-	for _, name := range slices.Sorted(maps.Keys(s.Headers)) {
-		for _, value := range s.Headers[name] {
-			request.Headers = append(request.Headers, inbound.Header{Name: strings.ToLower(name), Value: value})
-		}
-	}
+	request := &inbound.Request{Method: method, Host: host, Target: "/" + path, Headers: listHeaders(s.Headers), Envelope: e, Reach: inbound.Follow, Context: map[string]string{}}
 	unlessGiven := func(name, value string) string {
 		if given, count := request.Header(name); count > 0 {
 			return given
@@ -115,15 +112,11 @@ func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
 	for key, value := range r.object(&s.Context) {
 		request.Context[key] = fmt.Sprint(value)
 	}
-	// Text is sent as it stands, and a mapping or a list as JSON.
-	if e.body = []byte(s.Body.Value); s.Body.Kind == yaml.MappingNode || s.Body.Kind == yaml.SequenceNode {
-		value, err := yamlfile.Value(r.path, &s.Body)
-		if err == nil {
-			e.body, err = json.Marshal(value)
-		}
-		if err != nil {
-			return nil, err
-		}
+	body, isJSON, err := r.bodyOf(&s.Body)
+	if err != nil {
+		return nil, err
+	}
+	if e.body = body; isJSON {
 		unlessGiven("content-type", "application/json")
 	}
 	unlessGiven("content-length", strconv.Itoa(len(e.body)))

@@ -23,6 +23,9 @@ type Unsettled struct {
 	Withdrawable bool
 	// Plan is kept with the note.
 	Plan json.RawMessage
+
+	// Walled is set by the decision, if the object of any of its checks is behind a wall.
+	Walled bool
 }
 
 // A Requirement holds when Path, which the policy was given as a Path, leads from one entity to the other.

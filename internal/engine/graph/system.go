@@ -48,6 +48,16 @@ type System interface {
 	// Import adds part of an export as it is, whatever the model says.
 	Import(ctx context.Context, part store.Batch) error
 
+	// Current returns the state once it holds all that was committed before the call. With an error, it is Latest.
+	Current(ctx context.Context) (*View, error)
+
+	// Settle makes a settlement, all or none of it. held, unless it is empty, says that a file
+	// or a table still holds an edge that was to be removed.
+	Settle(ctx context.Context, s Settlement) (held string, err error)
+
+	// Unsettle notes a request that had no permit, and so holds no history.
+	Unsettle(ctx context.Context, u Unsettled) error
+
 	// Misfits counts the stored relationships that the model does not admit.
 	Misfits() int
 
