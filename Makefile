@@ -2,6 +2,8 @@ ENVOY_VERSION := 1.40.0
 TRAEFIK_VERSION := 3.7.15
 CADDY_VERSION := 2.11.7
 JSON_SERVER_VERSION := 0.17.4
+# The commit of the first release, which the tests run beside today's binary.
+RELEASED := ad6ca21
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 GO_BUILD := CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X github.com/rppm/rppm/internal/cli.release=$(VERSION)"
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
@@ -26,7 +28,7 @@ check: lint
 	CI= RPPM_NO_SERVERS=1 go test -count=1 ./...
 
 # Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
-test: $(ENVOY) .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/installed-$(CADDY_VERSION) .tools/json-server/installed-$(JSON_SERVER_VERSION)
+test: $(ENVOY) .tools/sidecar-$(RELEASED) .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/installed-$(CADDY_VERSION) .tools/json-server/installed-$(JSON_SERVER_VERSION)
 	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy
 	go test -race -count=1 -timeout 40m ./...
 
@@ -84,6 +86,11 @@ endef
 	if command -v npm >/dev/null; then \
 		mkdir -p $(@D) && npm install --silent --no-audit --no-fund --ignore-scripts --prefix $(@D) json-server@$(JSON_SERVER_VERSION) && touch $@; \
 	fi
+
+# Without that commit, as in a shallow clone, those tests are skipped.
+.tools/sidecar-$(RELEASED):
+	@set -e; git cat-file -e $(RELEASED) || exit 0; source=$$(mktemp -d); git archive $(RELEASED) | tar -x -C $$source; \
+		mkdir -p .tools; CGO_ENABLED=0 go build -C $$source -trimpath -o $(CURDIR)/$@ ./cmd/sidecar; rm -r $$source
 
 .tools/golangci-lint: tools/go.mod tools/go.sum
 	cd tools && CGO_ENABLED=0 go build -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint

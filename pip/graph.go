@@ -62,7 +62,8 @@ type Graph struct {
 	db           *memdb.MemDB
 	view         atomic.Pointer[graph.View]
 	progress     atomic.Pointer[progress]
-	erasedInLoad *selection // while history is being loaded
+	erasedInLoad *selection    // while history is being loaded
+	wasteful     chan struct{} // signalled when memory is due for a rebuild
 	erasing      map[*erasure]bool
 
 	committer            chan struct{} // the lock on making a commit
@@ -87,7 +88,7 @@ type Graph struct {
 func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g := &Graph{
 		options: options, log: cmp.Or(options.Logger, slog.Default()),
-		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1), erasing: map[*erasure]bool{},
+		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1), erasing: map[*erasure]bool{}, wasteful: make(chan struct{}, 1),
 		lightJobs: make(chan *job, maxGroup), heavyJobs: make(chan *job, maxGroup),
 	}
 	var ours bool
@@ -108,6 +109,7 @@ func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g.workers.Go(g.commitJobs)
 	g.workers.Go(g.writeBacklog)
 	g.workers.Go(g.keepReads)
+	g.workers.Go(g.rebuildWhenWasteful)
 	g.workers.Go(g.sweepExpired)
 	if g.shared != nil {
 		g.workers.Go(g.followLog)

@@ -38,12 +38,9 @@ func (rowIndexer) FromArgs(args ...any) ([]byte, error) {
 // publish makes a transaction's draft the state that decisions read. The caller is the writer,
 // and the store already holds all that the draft does.
 func (g *Graph) publish(t *transaction) error {
-	draft := t.Draft
-	if draft.Wasteful() {
-		var err error
-		if draft, err = draft.Rebuild(graph.Stored | graph.FileMask); err != nil {
-			return err
-		}
+	draft, err := g.tidy(t.Draft)
+	if err != nil {
+		return err
 	}
 	txn := g.db.Txn(true)
 	defer txn.Abort()

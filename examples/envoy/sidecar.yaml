@@ -36,7 +36,7 @@ policy:
   separation_of_duty:
     - {name: payments, object: "invoice:*", actions: [submit, approve, pay]}
   chinese_walls:
-    - {name: clients, owner: owner, class: in-sector}
+    - {name: clients, owner: owner, class: in-sector, covers: [file]}
 
 subject:
   - jwt:

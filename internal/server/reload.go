@@ -7,13 +7,13 @@ import (
 	"slices"
 
 	"github.com/rppm/rppm/config"
-	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/settings"
-	"github.com/rppm/rppm/pdp"
 )
 
 // reload puts next in force, unless loading it failed with err.
 func (s *server) reload(ctx context.Context, next *config.Config, err error) error {
+	before := s.graph.System().Latest()
 	if err == nil {
 		err = s.withSources(ctx, next.Databases(), func() error {
 			return s.enforcer.Replace(next.Parts().State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
@@ -38,7 +38,7 @@ func (s *server) reload(ctx context.Context, next *config.Config, err error) err
 	if s.metrics.restartRequired.Set(flag(len(waiting) > 0)); len(waiting) > 0 {
 		s.Log.Warn("these changed settings need a restart, and keep their old values until then", "settings", waiting)
 	}
-	s.announce(ctx, next)
+	s.announce(ctx, next, before)
 	s.metrics.reloads.WithLabelValues("success").Inc()
 	s.Log.Info("reloaded", "policy_digest", parts.State.Digest, "relationships_changed", next.Files != nil)
 	return nil
@@ -72,7 +72,8 @@ func fixedSettings(f *settings.File) map[string]any {
 }
 
 // announce logs what an operator must know about a configuration that has just come into force.
-func (s *server) announce(ctx context.Context, cfg *config.Config) {
+// before is the graph that it found, or nil at start-up.
+func (s *server) announce(ctx context.Context, cfg *config.Config, before *graph.View) {
 	for _, warning := range cfg.Warnings {
 		s.Log.Warn(warning.Error())
 	}
@@ -82,25 +83,5 @@ func (s *server) announce(ctx context.Context, cfg *config.Config) {
 	if misfits := s.graph.System().Stats().Misfits; misfits > 0 {
 		s.Log.Warn("some stored relationships do not fit the model; they are kept, but no path follows them", "relationships", misfits)
 	}
-	s.warnOfOrphanedWalls(ctx, cfg.Parts().Settings.Policy.ChineseWalls)
-}
-
-func (s *server) warnOfOrphanedWalls(ctx context.Context, declared []pdp.ChineseWall) {
-	labels, err := s.historyLabels(ctx)
-	if err != nil {
-		s.Log.Warn("cannot check whether a wall that has history was renamed or removed", "error", err)
-		return
-	}
-	orphans := map[string]int64{}
-	for label, count := range labels {
-		kind, wall, _ := schema.SplitHistoryLabel(label)
-		if (kind == schema.Interested || kind == schema.Blocked) && !slices.ContainsFunc(declared, func(w pdp.ChineseWall) bool { return w.Name == wall }) {
-			orphans[wall] += count
-		}
-	}
-	s.metrics.orphanedWall.Set(float64(len(orphans)))
-	for _, wall := range slices.Sorted(maps.Keys(orphans)) {
-		s.Log.Warn("a wall that has history is not in the policy, so everyone behind it is released; declare it again under this name, or erase its history",
-			"wall", wall, "edges", orphans[wall])
-	}
+	s.warnOfReleases(ctx, cfg.Parts().Settings, before)
 }

@@ -45,13 +45,15 @@ type server struct {
 	started *settings.File // what the listeners, the store and the cache were set up with
 	parts   atomic.Pointer[front.Parts]
 
-	graph    *pip.Graph
-	sources  atomic.Pointer[[]*sqlsource.Source]
-	enforcer *pep.Enforcer
-	metrics  *metrics
-	health   *health.Server
-	stopping atomic.Bool
-	keysDue  chan struct{}
+	graph           *pip.Graph
+	sources         atomic.Pointer[[]*sqlsource.Source]
+	enforcer        *pep.Enforcer
+	metrics         *metrics
+	health          *health.Server
+	stopping        atomic.Bool
+	orphanedActions atomic.Int64
+	emptied         emptiedLabels
+	keysDue         chan struct{}
 }
 
 // OpenGraph opens the configured store and loads it. files may be nil.
@@ -107,7 +109,8 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	s.enforcer = pep.NewEnforcer(engine, parts.State, observer, s.Log)
 	s.metrics = s.newMetrics()
 	observer.Registry.MustRegister(sourceMetrics(s.runningSources))
-	s.announce(ctx, cfg)
+	s.reportReleases()
+	s.announce(ctx, cfg, nil)
 	return s.serve(ctx, cfg)
 }
 

@@ -17,7 +17,7 @@ type Node uint32
 type Half uint64
 
 const (
-	sourceBits = 13
+	sourceBits = 14
 	nodeBits   = 28
 	keyShift   = sourceBits + nodeBits
 

@@ -9,7 +9,7 @@ import (
 type Key uint32
 
 const (
-	numberBits     = 19
+	numberBits     = 18
 	anyNumber  Key = 1<<numberBits - 1
 	backward   Key = 1 << numberBits
 	kindShift      = numberBits + 1

@@ -44,15 +44,19 @@ func (b *bench) scaling() {
 	b.hubWrites()
 }
 
+func (t *target) liveHeap() float64 {
+	for range 2 {
+		must(harness.Call(http.MethodGet, "http://"+t.sidecar.Address["diagnostics"]+"/debug/pprof/heap?gc=1", ""))
+	}
+	return must(t.sidecar.Metric("go_memstats_heap_alloc_bytes"))
+}
+
 // memory is of the whole process, after it has served the workload.
 func (b *bench) memory(w *workload, dir string) {
 	t := b.start(dir)
 	defer t.stop()
 	t.throughput(w.pairs, byHeader(w.pairs), drivePairs)
-	for range 2 {
-		must(harness.Call(http.MethodGet, "http://"+t.sidecar.Address["diagnostics"]+"/debug/pprof/heap?gc=1", ""))
-	}
-	each := must(t.sidecar.Metric("go_memstats_heap_alloc_bytes")) / float64(len(w.edges))
+	each := t.liveHeap() / float64(len(w.edges))
 	judge("a million relationships: live heap", "65 B each or less", each <= 65, "%.0f B each", each)
 
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", t.PID()))

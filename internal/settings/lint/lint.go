@@ -37,6 +37,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.exposedSubjects()
 	l.riskySubjects(model)
 	l.misspeltDenials()
+	l.uncoveredTypes()
 	l.literalStars()
 	l.foreignPatterns()
 	l.missedRequests()

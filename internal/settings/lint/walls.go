@@ -1,0 +1,48 @@
+package lint
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/pathcond"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/pdp"
+)
+
+// uncoveredTypes finds the objects that would pass a wall if their owner were missing.
+func (l *linter) uncoveredTypes() {
+	for i, w := range l.policy.ChineseWalls {
+		e, err := pathcond.Parse(w.Owner)
+		if err != nil || w.Covers != nil {
+			continue
+		}
+		owners := l.types.of(e)
+		open := slices.DeleteFunc(slices.Clone(l.types.model.Types), func(typ string) bool {
+			return owners.from(l.types.only(l.types.index(typ))).Sign() == 0 || !slices.ContainsFunc(l.policy.Rules, func(r pdp.Rule) bool {
+				return r.Effect == "allow" && (r.Object == schema.Any || schema.TypeOf(r.Object) == typ)
+			})
+		})
+		if len(open) > 0 {
+			l.warnings = append(l.warnings, problem.Problem{
+				Field: fmt.Sprintf("policy.chinese_walls[%d]", i), Mild: true,
+				Message: fmt.Sprintf("an object whose owner is missing passes wall %q, and raises no wall; to deny it, add covers: [%s]", w.Name, strings.Join(open, ", ")),
+			})
+		}
+	}
+}
+
+// DenyingLabels returns the relationship labels whose edges can take access away, each with a place in the policy that reads it so.
+func DenyingLabels(file *settings.File) map[string]string {
+	labels := map[string]string{}
+	for _, d := range (&linter{file: file, policy: &file.Policy}).denials() {
+		for label := range d.labels {
+			if _, isRelationship := file.Model.Labels[label]; isRelationship && !strings.HasPrefix(labels[label], "policy.chinese_walls") {
+				labels[label] = d.field
+			}
+		}
+	}
+	return labels
+}
