@@ -31,30 +31,31 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 		return nil, fmt.Errorf("found %d relationship files; the limit is %d", len(listing.Files), graph.MaxHolders)
 	}
 	draft := graph.NewDraft(&graph.Setup{Model: checked})
+	loader := &graph.Loader{Draft: draft}
 	for _, path := range listing.Files {
 		holder, err := draft.Holder(graph.FileHolder, path)
 		if err != nil {
 			return nil, err
 		}
 		problems.Add("", relfile.Read(path, len(checked.Conditions) > 0, &files.warnings, func(row relfile.Row) error {
-			return addRow(draft, holder, row.Relationship)
+			return addRow(loader, holder, row.Relationship)
 		}))
 	}
-	if len(problems) > 0 {
+	if problems.Add("", loader.Flush()); len(problems) > 0 {
 		return nil, problems
 	}
 	files.view = &draft.View
 	return files, nil
 }
 
-func addRow(d *graph.Draft, file graph.Holder, r store.Relationship) error {
-	model := d.Setup.Model
+func addRow(loader *graph.Loader, file graph.Holder, r store.Relationship) error {
+	model := loader.Draft.Setup.Model
 	if err := model.CheckConditional(r.From, r.Label, r.To, r.Condition, r.Params); err != nil {
 		return err
 	}
-	key, err := d.Labels.Key(r.Label)
+	key, err := loader.Draft.Labels.Key(r.Label)
 	if err == nil {
-		err = d.AddCopy(r.From, key, r.To, graph.Copy{Holder: file, Terms: r.Terms})
+		err = loader.Add(r.From, key, r.To, graph.Copy{Holder: file, Terms: r.Terms})
 	}
 	switch {
 	case err != nil:

@@ -36,7 +36,7 @@ func (h nameHash) tag() uint64 { return uint64(h) >> 32 << 32 }
 // position returns the index of the first entry that is not below tag. Tags are
 // uniform, so it starts from a guess, which saves the cache misses of a binary search.
 func position(bucket []uint64, tag uint64) int {
-	at := int(tag >> 32 * uint64(len(bucket)) >> 32)
+	at := guess(bucket, tag)
 	for at > 0 && bucket[at-1] >= tag {
 		at--
 	}
@@ -45,6 +45,8 @@ func position(bucket []uint64, tag uint64) int {
 	}
 	return at
 }
+
+func guess(bucket []uint64, tag uint64) int { return int(tag >> 32 * uint64(len(bucket)) >> 32) }
 
 // Node returns the node of an entity that has, or once had, an edge.
 func (v *View) Node(entity string) (Node, bool) {
