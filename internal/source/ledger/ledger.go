@@ -69,7 +69,9 @@ func (l *Ledger) Load(fresh []*Rows) {
 		if old != nil && (old.Width != next.Width || !slices.Equal(old.Key, next.Key) || old.Version != next.Version) {
 			oldPeer, nextPeer = nil, nil
 		}
-		if old != nil {
+		if old == nil {
+			t.edges.alike.reserve(next.count)
+		} else {
 			old.beyond(oldPeer, func(row mapping.Row, times int) bool { l.count(i, row, -times); return true })
 		}
 		t.rows = next
@@ -159,6 +161,7 @@ func (l *Ledger) Flush(ctx context.Context, sink source.Sink) (err error) {
 		return err
 	}
 	for _, t := range l.tables {
+		t.rows.arrivals = nil
 		if counts := (Counts{t.rows.count, t.edges.alike.len + len(t.edges.mixed), t.misfits}); counts != *t.counts.Load() {
 			t.counts.Store(new(counts))
 		}

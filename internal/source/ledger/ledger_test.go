@@ -39,7 +39,7 @@ func TestPackedAgreesWithAMap(t *testing.T) {
 		Equal(t, []any{string(got), found, p.len}, []any{want[key], wanted, len(want)})
 	}
 	got := map[string]string{}
-	for key, value := range p.all() {
+	for key, value := range entriesIn(p.buckets) {
 		got[string(key)] = string(value)
 	}
 	Equal(t, got, want)
@@ -125,6 +125,9 @@ func TestTheSinkAlwaysHoldsWhatTheRowsMake(t *testing.T) {
 		l, got, rows := New(plan, func(int, error) {}), &sink{edges: map[store.Edge][]graph.Copy{}}, map[int]mapping.Row{}
 		load := func() {
 			fresh := NewRows(layout)
+			if random.IntN(2) == 0 {
+				fresh.KeepOrder()
+			}
 			for _, row := range rows {
 				OK(t, fresh.Add(row))
 			}

@@ -64,6 +64,9 @@ func (p *packed) get(key []byte) (value []byte, found bool) {
 	return nil, false
 }
 
+// reserve readies an empty map for so many entries, which saves splitting its buckets.
+func (p *packed) reserve(entries int) { p.buckets = make([][]byte, entries/perBucket+1) }
+
 // set takes a key and a value that are not the map's own memory.
 func (p *packed) set(key, value []byte) {
 	p.remove(key)
@@ -117,10 +120,10 @@ func (p *packed) split() {
 	p.buckets[old], p.buckets[added] = bytes.Clone(staying), append([]byte(nil), moving...)
 }
 
-// all yields each key and value. The map must not change meanwhile.
-func (p *packed) all() iter.Seq2[[]byte, []byte] {
+// entriesIn yields each key and value of some buckets, which must not change meanwhile.
+func entriesIn(buckets [][]byte) iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
-		for _, rest := range p.buckets {
+		for _, rest := range buckets {
 			for len(rest) > 0 {
 				var key, value []byte
 				if key, value, rest = cutEntry(rest); !yield(key, value) {

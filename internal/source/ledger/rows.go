@@ -31,6 +31,8 @@ type Rows struct {
 	inKey, others []int
 	entries       packed
 	count         int
+	// arrivals repeats the entries in the order that they came, as long as KeepOrder lasts.
+	arrivals [][]byte
 
 	key, value []byte // room for the entry at hand
 }
@@ -75,6 +77,25 @@ func (r *Rows) unpack(row mapping.Row, key, value []byte) {
 	}
 }
 
+// arrivalBlock is the size in which arrivals grows.
+const arrivalBlock = 1 << 16
+
+// KeepOrder makes an empty table remember the order of its rows until they are first in force. Neighbouring rows
+// tend to share entities, so the graph takes them much faster in that order, and keeps those entities close together.
+func (r *Rows) KeepOrder() { r.arrivals = [][]byte{nil} }
+
+func (r *Rows) noteArrival() {
+	if len(r.arrivals[len(r.arrivals)-1]) >= arrivalBlock {
+		r.arrivals = append(r.arrivals, make([]byte, 0, arrivalBlock+arrivalBlock/8))
+	}
+	value := r.value
+	if len(r.Key) == 0 {
+		value = []byte{1}
+	}
+	last := &r.arrivals[len(r.arrivals)-1]
+	*last = appendField(appendField(*last, r.key), value)
+}
+
 // Add copies a row in.
 func (r *Rows) Add(row mapping.Row) error {
 	r.key = pack(r.key[:0], row, r.inKey)
@@ -88,7 +109,9 @@ func (r *Rows) Add(row mapping.Row) error {
 		r.value = pack(r.value[:0], row, r.others)
 	}
 	r.entries.set(r.key, r.value)
-	r.count++
+	if r.count++; r.arrivals != nil {
+		r.noteArrival()
+	}
 	return nil
 }
 
@@ -107,7 +130,7 @@ func (r *Rows) take(like mapping.Row) (mapping.Row, error) {
 	} else {
 		r.entries.remove(r.key)
 	}
-	r.count--
+	r.count, r.arrivals = r.count-1, nil
 	return row, nil
 }
 
@@ -115,7 +138,11 @@ func (r *Rows) take(like mapping.Row) (mapping.Row, error) {
 // other may be nil. The row lasts only for the call.
 func (r *Rows) beyond(other *Rows, visit func(row mapping.Row, times int) bool) {
 	row := make(mapping.Row, r.Width)
-	for key, value := range r.entries.all() {
+	runs := r.entries.buckets
+	if other == nil && r.arrivals != nil {
+		runs = r.arrivals
+	}
+	for key, value := range entriesIn(runs) {
 		times := r.times(value)
 		if other != nil {
 			if theirs, found := other.entries.get(key); found && (len(r.Key) == 0 || slices.Equal(theirs, value)) {

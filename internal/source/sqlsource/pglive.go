@@ -169,7 +169,7 @@ func (l *live) copy(ctx context.Context, pg *postgres) error {
 	for _, t := range l.tables {
 		statements, layouts = append(statements, pgName.selectFrom(t.Table, t.columnNames())), append(layouts, t.layout)
 	}
-	r, err := gather(ctx, l.Plan, l.log, func(ctx context.Context, r *reading) error {
+	r, err := l.gather(ctx, func(ctx context.Context, r *reading) error {
 		return pg.copyTables(ctx, l.Plan.Tables, statements, layouts, r)
 	})
 	if err == nil {

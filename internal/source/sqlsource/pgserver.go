@@ -118,20 +118,20 @@ func (pg *postgres) freeSlots(ctx context.Context) (free int, err error) {
 
 // shapeSQL gives a digest that changes with whatever can alter a table's contents, or what is published
 // of it, with no word in the stream. Any change to a catalog's row gives that row a new xmin.
+// It runs in each round that follows a commit, so it reads each catalog just once.
 const shapeSQL = `WITH RECURSIVE tree(oid) AS (
-  SELECT to_regclass(name)::oid FROM unnest(ARRAY[%s]) AS name
+  SELECT unnest(ARRAY[%[1]s]::oid[])
   UNION ALL SELECT i.inhrelid FROM tree JOIN pg_catalog.pg_inherits i ON i.inhparent = tree.oid
 ), parts(part) AS (
-  SELECT concat_ws(' ', tree.oid,
-    (SELECT xmin FROM pg_catalog.pg_class WHERE oid = tree.oid),
-    ARRAY(SELECT xmin FROM pg_catalog.pg_attribute WHERE attrelid = tree.oid AND attnum > 0 ORDER BY attnum),
-    ARRAY(SELECT xmin FROM pg_catalog.pg_inherits WHERE inhrelid = tree.oid ORDER BY inhseqno),
-    ARRAY(SELECT indexrelid FROM pg_catalog.pg_index WHERE indrelid = tree.oid AND (indisprimary OR indisreplident) ORDER BY 1)) FROM tree
-  UNION ALL SELECT concat_ws(' ', oid, xmin, ARRAY(SELECT r.xmin FROM pg_catalog.pg_publication_rel r WHERE r.prpubid = p.oid ORDER BY r.oid)%s)
-    FROM pg_catalog.pg_publication p WHERE pubname = %s
-  UNION ALL SELECT concat_ws(' ', oid, enumlabel) FROM pg_catalog.pg_enum WHERE enumtypid = ANY (%s::oid[])
-) SELECT encode(sha256(convert_to(concat(ARRAY(SELECT to_regclass(name)::oid FROM unnest(ARRAY[%[1]s]) AS name),
-  string_agg(part, ',' ORDER BY part COLLATE "C")), 'UTF8')), 'hex') FROM parts`
+  SELECT concat_ws(' ', 'names', %[1]s)
+  UNION ALL SELECT concat_ws(' ', 'table', oid, (SELECT xmin FROM pg_catalog.pg_class WHERE oid = tree.oid),
+    ARRAY(SELECT xmin FROM pg_catalog.pg_attribute WHERE attrelid = tree.oid AND attnum > 0 ORDER BY attnum)) FROM tree
+  UNION ALL SELECT concat_ws(' ', 'parent', inhrelid, xmin) FROM pg_catalog.pg_inherits WHERE inhrelid = ANY (ARRAY(TABLE tree))
+  UNION ALL SELECT concat_ws(' ', 'key', indexrelid) FROM pg_catalog.pg_index WHERE indrelid = ANY (ARRAY(TABLE tree)) AND (indisprimary OR indisreplident)
+  UNION ALL SELECT concat_ws(' ', 'publication', oid, xmin, ARRAY(SELECT r.xmin FROM pg_catalog.pg_publication_rel r WHERE r.prpubid = p.oid ORDER BY r.oid)%[2]s)
+    FROM pg_catalog.pg_publication p WHERE pubname = %[3]s
+  UNION ALL SELECT concat_ws(' ', 'value', oid, enumlabel) FROM pg_catalog.pg_enum WHERE enumtypid = ANY (%[4]s::oid[])
+) SELECT sha256(convert_to(string_agg(part, ',' ORDER BY part COLLATE "C"), 'UTF8')) FROM parts`
 
 const publishedSchemasSQL = `, ARRAY(SELECT n.oid FROM pg_catalog.pg_publication_namespace n WHERE n.pnpubid = p.oid ORDER BY 1)`
 
@@ -139,7 +139,7 @@ const publishedSchemasSQL = `, ARRAY(SELECT n.oid FROM pg_catalog.pg_publication
 func (pg *postgres) shapeStatement(plan *mapping.Plan, tables []*liveTable) string {
 	var names, enums []string
 	for _, t := range tables {
-		names = append(names, pgText(pgName.join(t.Path, ".")))
+		names = append(names, "to_regclass("+pgText(pgName.join(t.Path, "."))+")")
 		for _, column := range t.columns {
 			if column.Enum != 0 {
 				enums = append(enums, fmt.Sprint(column.Enum))

@@ -31,11 +31,16 @@ type reading struct {
 	rows    atomic.Int64
 	table   atomic.Int32 // how many have been started
 	started time.Time
+	// again is set if the graph has had these tables before, so that only differences will reach it.
+	again bool
 }
 
 // next starts the next table, and returns the function that takes its rows.
 func (r *reading) next(layout ledger.Layout) func(mapping.Row) error {
 	rows := ledger.NewRows(layout)
+	if !r.again {
+		rows.KeepOrder()
+	}
 	r.tables = append(r.tables, rows)
 	r.table.Add(1)
 	return func(row mapping.Row) error {
@@ -77,13 +82,25 @@ func gather(ctx context.Context, plan *mapping.Plan, log *slog.Logger, read func
 	return r, err
 }
 
-// readAll puts a fresh reading in force. Only the first logs its progress, or a large source would fill the log.
-func (s *Source) readAll(ctx context.Context, db database) error {
-	log := s.log
-	if s.readings.Load() > 0 {
+// gather logs the progress of the first reading only, or a large source would fill the log.
+func (s *Source) gather(ctx context.Context, read func(context.Context, *reading) error) (*reading, error) {
+	log, again := s.log, s.readings.Load() > 0
+	if again {
 		log = slog.New(slog.DiscardHandler)
 	}
-	r, err := gather(ctx, s.Plan, log, func(ctx context.Context, r *reading) error { return db.read(ctx, s.Plan.Tables, r) })
+	r, err := gather(ctx, s.Plan, log, func(ctx context.Context, r *reading) error {
+		r.again = again
+		return read(ctx, r)
+	})
+	if err == nil && time.Since(r.started) > progressEvery {
+		log.Info("putting the source's rows into the graph", "rows", r.rows.Load())
+	}
+	return r, err
+}
+
+// readAll puts a fresh reading in force.
+func (s *Source) readAll(ctx context.Context, db database) error {
+	r, err := s.gather(ctx, func(ctx context.Context, r *reading) error { return db.read(ctx, s.Plan.Tables, r) })
 	if err != nil {
 		return err
 	}

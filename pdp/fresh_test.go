@@ -1,0 +1,119 @@
+package pdp_test
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/rppm/rppm/internal/engine/graph"
+	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+// A laggingFeed has one table. What is committed reaches the graph only on Await.
+type laggingFeed struct {
+	sink      source.Sink
+	committed []store.Edge
+	read      bool
+	awaited   func() // if not nil
+}
+
+func (f *laggingFeed) Holders() []string                    { return []string{"table"} }
+func (f *laggingFeed) Holds(_ int, e store.Edge) bool       { return slices.Contains(f.committed, e) }
+func (f *laggingFeed) Attach(sink source.Sink, _ time.Time) { f.sink = sink }
+func (f *laggingFeed) Live() bool                           { return true }
+
+func (f *laggingFeed) All() iter.Seq[source.Holding] {
+	return func(yield func(source.Holding) bool) {
+		for i := 0; i < len(f.committed) && yield(source.Holding{Edge: f.committed[i], Copies: []graph.Copy{{}}}); i++ {
+		}
+	}
+}
+
+func (f *laggingFeed) Trusted() error {
+	if !f.read {
+		return errors.New("unread")
+	}
+	return nil
+}
+
+func (f *laggingFeed) Await(ctx context.Context, _ time.Time) error {
+	if f.awaited != nil {
+		f.awaited()
+	}
+	f.read = true
+	return f.sink.Replace(ctx, f)
+}
+
+func fedEngine(t *testing.T, feed *laggingFeed) (*pip.Graph, *pdp.Engine) {
+	model := pip.Model{Types: []string{"user", "doc"}, Labels: map[string][]string{"views": {"user -> doc"}}}
+	policy := Must(pdp.Compile(model, pdp.Spec{
+		Principals: []pdp.PrincipalRule{{Name: "viewer", Match: []pdp.Condition{{Path: "views"}}}},
+		Rules:      []pdp.Rule{{Principal: "viewer", Object: "*", Actions: []string{"read"}, Effect: "allow"}},
+	}))(t)
+	g := Must(pip.Open(t.Context(), model, pip.Options{SyncAlways: true}))(t)
+	t.Cleanup(func() { OK(t, g.Close()) })
+	g.Follow([]source.Feed{feed})
+	OK(t, feed.Await(t.Context(), time.Now()))
+	e := Must(pdp.New(t.Context(), g, policy, pdp.CacheOptions{}))(t)
+	t.Cleanup(e.Close)
+	return g, e
+}
+
+// The last two keep both entities known, or a denial would not be recorded anyway.
+var fedEdges = []store.Edge{
+	{From: "user:ana", Label: "views", To: "doc:plan"}, {From: "user:ana", Label: "views", To: "doc:x"}, {From: "user:x", Label: "views", To: "doc:plan"},
+}
+
+func TestAPermitThatItsCommitTurnsIntoADenialWaitsForTheSourceToo(t *testing.T) {
+	feed := &laggingFeed{committed: fedEdges}
+	g, e := fedEngine(t, feed)
+	overtake := sync.OnceFunc(func() {
+		feed.committed = fedEdges[1:]
+		OK(t, feed.Await(t.Context(), time.Now()))
+		feed.committed = fedEdges
+	})
+	decision := Must(e.Decide(t.Context(), pdp.Request{
+		Subject: "user:ana", Action: "read", Object: "doc:plan",
+		PostCheck: func(context.Context, string, string, string, []string) (bool, error) {
+			overtake()
+			return true, nil
+		},
+	}))(t)
+	Equal(t, decision.Outcome, pdp.Permit)
+	history := Must(g.History(t.Context(), pip.Filter{}, pip.Relationship{}, 10))(t)
+	Equal(t, len(history), 1)
+	Equal(t, history[0].Label, schema.Allowed+"(read)")
+}
+
+func TestNoDecisionIsMadeWhileAReloadChangesTheFeeds(t *testing.T) {
+	old := &laggingFeed{committed: fedEdges}
+	g, e := fedEngine(t, old)
+	request := pdp.Request{Subject: "user:ana", Action: "read", Object: "doc:plan"}
+	held := func() {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		_, err := e.Decide(ctx, request)
+		Is(t, err, source.ErrSwitching)
+		OK(t, g.Ready())
+	}
+	next := &laggingFeed{committed: fedEdges[1:], awaited: held}
+	Is(t, g.Refollow(t.Context(), []source.Feed{next}, func() error { return errors.ErrUnsupported }), errors.ErrUnsupported)
+	Equal(t, Must(e.Decide(t.Context(), request))(t).Outcome, pdp.Permit)
+
+	OK(t, g.Refollow(t.Context(), []source.Feed{next}, func() error {
+		held()
+		return nil
+	}))
+	next.awaited = nil
+	Fails(t, old.Await(t.Context(), time.Now()), "replaced")
+	Equal(t, Must(e.Decide(t.Context(), request))(t).Outcome, pdp.NotApplicable)
+}
