@@ -56,7 +56,7 @@ func Convert(path string, tupleFiles ...string) (*Project, error) {
 		return nil, err
 	}
 	maps.Copy(p.Files, scenarios)
-	p.Scenarios, p.Warnings = len(scenarios), c.warnings()
+	p.Scenarios, p.Warnings = len(scenarios), shorten(c.files.Warnings)
 	return p, nil
 }
 
@@ -70,7 +70,7 @@ func Tuples(path string, tupleFiles ...string) (csv []byte, warnings problem.Lis
 	if err != nil {
 		return nil, nil, err
 	}
-	return table(edges), c.warnings(), nil
+	return table(edges), shorten(c.files.Warnings), nil
 }
 
 // A conversion is a translated model with the data that goes with it.
@@ -87,7 +87,7 @@ func start(path string, tupleFiles []string) (c *conversion, err error) {
 		return nil, err
 	}
 	if c.translation, err = translate(c.store.Model); err != nil {
-		return nil, err
+		return nil, shorten(problem.From(err))
 	}
 	readTuples := openfga.ReadTuples
 	if c.peer.Dialect == peer.SpiceDB {
@@ -129,15 +129,14 @@ func read(files *peer.Files, path string) (*peer.Store, error) {
 	return nil, peer.Place{File: path}.Problem("found no model: an OpenFGA store file has model or model_file, and a SpiceDB validation file has schema or schemaFile")
 }
 
-// maxWarnings keeps a million tuples of a removed type from hiding all else.
-const maxWarnings = 100
+// maxShown keeps one cause, such as a removed type with a million tuples, from filling the terminal.
+const maxShown = 100
 
-func (c *conversion) warnings() problem.List {
-	all := c.files.Warnings
-	if len(all) <= maxWarnings {
+func shorten(all problem.List) problem.List {
+	if len(all) <= maxShown {
 		return all
 	}
-	return append(all[:maxWarnings:maxWarnings], problem.Problem{Message: fmt.Sprintf("and %d more warnings", len(all)-maxWarnings)})
+	return append(all[:maxShown:maxShown], problem.Problem{Message: fmt.Sprintf("and %d more", len(all)-maxShown)})
 }
 
 // Write writes the whole project, or nothing. It overwrites no file.

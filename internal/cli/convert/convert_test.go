@@ -163,8 +163,34 @@ func TestTuplesThatAreLeftOut(t *testing.T) {
 		Equal(t, string(table), "from,label,to\n")
 		Fails(t, warnings.Err(), "t.yaml:2: ", "is left out", why)
 	}
-	_, _, err := Tuples(model, one(t, "t.yaml", `- {user: "user:ana", relation: banned, object: "doc:a", condition: {name: late, context: {hour: six}}}`))
-	Fails(t, err, "t.yaml:1: ", "could permit what it forbids")
+	_, warnings, err := Tuples(model, one(t, "t.yaml", strings.Repeat("- {user: 'user:a', relation: gone, object: 'doc:a'}\n", 150)))
+	OK(t, err)
+	Equal(t, warnings[100:].Error(), "and 50 more")
+}
+
+func TestTupleThatCouldForbidIsNeverLeftOut(t *testing.T) {
+	schema := one(t, "schema.zed", `definition user {}
+		definition team { relation member: user; relation guest: user; }
+		definition doc {
+			relation banned: user | team#member
+			relation rival: team
+			relation board: team
+			relation reader: user
+			permission view = reader - banned - rival->member
+			permission approve = board.all(guest)
+		}`)
+	tooLong := strings.Repeat("x", 1025)
+	for start, forbids := range map[string]bool{
+		"doc:a#banned@user:": true, "team:a#member@user:": true, "doc:a#rival@team:": true, "doc:a#board@team:": true,
+		"doc:a#reader@user:": false, "team:a#guest@user:": false,
+	} {
+		_, warnings, err := Tuples(schema, one(t, "t.txt", start+tooLong))
+		if forbids {
+			Fails(t, err, "t.txt:1: ", "could permit what it forbids")
+		} else {
+			Fails(t, warnings.Err(), "is left out", "the limit is 1024")
+		}
+	}
 }
 
 func TestLaterTuples(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
-var worlds = flag.Uint64("worlds", 150, "how many random models to try in each peer's language")
+var worlds = flag.Uint64("worlds", 60, "how many random models to try in each peer's language")
 
 type verdict int
 

@@ -41,6 +41,7 @@ func TestRefusals(t *testing.T) {
 		{"m.fga", fga("define parent: [user]"), "m.fga:7: doc#parent is defined twice"},
 		{"m.fga", fga("\n# note\n\ndefine a: [user] or parent and parent"), "m.fga:10: not OpenFGA's language"},
 		{"m.fga", fga("condition c(x: int) {\n x.matches('a') }"), "m.fga:7: condition c cannot be converted: found no matching overload"},
+		{"m.fga", fga("condition c(x: int) {" + strings.Repeat("x == 1 ||\n", 10_000)), "m.fga:7: the condition does not end within 16 KiB"},
 		{"m.fga", fga("extend type club\n relations\n define a: [user]"), `"club" is extended here, but not defined`},
 		{"m.fga", fga("define " + strings.Repeat("a", 129) + ": [user]"), "is not an action"},
 		{"m.fga", fga("define a: " + nested(100_000, "parent")), "m.fga:7: parentheses nest more than 24 deep"},

@@ -1,6 +1,7 @@
 package openfga
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/antlr4-go/antlr/v4"
@@ -9,6 +10,9 @@ import (
 	"github.com/rppm/rppm/internal/cli/convert/peer"
 	"github.com/rppm/rppm/internal/text/problem"
 )
+
+// maxConditionBytes is twice what the engine takes, as the indentation still counts here.
+const maxConditionBytes = 16 << 10
 
 // A source is a model's text on its way through OpenFGA's parser.
 type source struct {
@@ -24,13 +28,14 @@ type source struct {
 func (s *source) stripComments() string {
 	s.written = strings.Split(s.text.Content, "\n")
 	var kept []string
+	asSpaces := strings.NewReplacer("\f", " ", "\r", " ") // which the lexer would take for line ends
 	for i, line := range s.written {
 		line, _, _ = strings.Cut(line, " #")
 		if line = strings.TrimRight(line, " \r"); isComment(line) {
 			line = ""
 		}
 		if s.bare = append(s.bare, line); strings.TrimSpace(line) != "" {
-			kept, s.lineOf = append(kept, strings.NewReplacer("\f", " ", "\r", " ").Replace(line)), append(s.lineOf, i)
+			kept, s.lineOf = append(kept, asSpaces.Replace(line)), append(s.lineOf, i)
 		}
 	}
 	return strings.Join(kept, "\n")
@@ -58,7 +63,7 @@ func (s *source) parse() (tree grammar.IMainContext, err error) {
 	lexer.AddErrorListener(s)
 	tokens := antlr.NewCommonTokenStream(lexer, antlr.TokenDefaultChannel)
 	tokens.Fill()
-	if err := s.checkNesting(tokens.GetAllTokens()); err != nil {
+	if err := s.checkSizes(tokens.GetAllTokens()); err != nil {
 		return nil, err
 	}
 	parser := grammar.NewOpenFGAParser(tokens)
@@ -67,10 +72,19 @@ func (s *source) parse() (tree grammar.IMainContext, err error) {
 	return parser.Main(), nil
 }
 
-func (s *source) checkNesting(tokens []antlr.Token) error {
+// checkSizes refuses what would take the parser long.
+func (s *source) checkSizes(tokens []antlr.Token) error {
+	var brace antlr.Token // that opened the condition which is being read
 	depth := 0
 	for _, token := range tokens {
+		if brace != nil && token.GetStart()-brace.GetStart() > maxConditionBytes {
+			return s.at(brace).Problem("the condition does not end within %d KiB", maxConditionBytes>>10)
+		}
 		switch token.GetTokenType() {
+		case grammar.OpenFGALexerLBRACE:
+			brace = cmp.Or(brace, token)
+		case grammar.OpenFGALexerRBRACE:
+			brace = nil
 		case grammar.OpenFGALexerLPAREN:
 			if depth++; depth > peer.MaxNesting {
 				return s.at(token).Problem("parentheses nest more than %d deep", peer.MaxNesting)
