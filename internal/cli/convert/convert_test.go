@@ -48,7 +48,7 @@ func TestStoreFileWithModules(t *testing.T) {
 }
 
 func TestValidationFileWithImports(t *testing.T) {
-	project := passes(t, filepath.Join(copyOf(t, "testdata/spicedb"), "validation.yaml"), 13)
+	project := passes(t, filepath.Join(copyOf(t, "testdata/spicedb"), "validation.yaml"), 14)
 	Equal(t, project.Warnings, nil)
 	Contains(t, string(project.Files[ConfigFile]), "types: [lab/user,", "Only a member of every board may approve.",
 		"# permission treat = owner + nurse - suspended\n", "No tuples could give lab/trial#unblind to anyone")
@@ -74,24 +74,39 @@ func TestModelInJSON(t *testing.T) {
 	Fails(t, err, "conditon")
 }
 
-// Were parent one label, folder-viewer would stray over a viewer edge to the drive, and from there to its doc.
+// In each case, one label for both types would let the folder's path stray to the drive, and from there to its doc.
 func TestOneNameWithTwoMeanings(t *testing.T) {
-	project := passes(t, one(t, "store.fga.yaml", "model: |\n"+indent(header+`type folder
-  relations
-    define viewer: [user]
-type drive
-  relations
-    define paid: [user]
-    define viewer: [user] and paid
-type doc
-  relations
-    define parent: [folder, drive]
-    define viewer: viewer from parent`)+`
-tuples:
-  - {user: "user:ana", relation: viewer, object: "drive:d"}
-  - {user: "drive:d", relation: parent, object: "doc:plan"}
-tests: [{check: [{user: "user:ana", object: "doc:plan", assertions: {viewer: false}}]}]`), 1)
-	Contains(t, string(project.Files[RelationshipsFile]), "user:ana,viewer,drive:d\ndrive:d,parent-drive,doc:plan\n")
+	const bare, paid = "relation view: user", "relation paid: user; relation viewer: user; permission view = viewer & paid"
+	for _, c := range []struct{ folder, drive, doc, tuples, subject, label string }{
+		{"relation viewer: user; permission view = viewer", paid, "relation parent: folder | drive; permission view = parent->view",
+			"drive:d#viewer@user:ana\ndoc:a#parent@drive:d", "user:ana", "parent-drive"},
+		{"relation viewer: user; permission view = viewer", paid, "relation view: folder#view | drive#view",
+			"drive:d#viewer@user:ana\ndoc:a#view@drive:d#view", "user:ana", "view-via-drive-view"},
+		{"permission view = self", bare, "relation parent: folder | drive; permission view = parent->view", "doc:a#parent@drive:d", "drive:d", "parent-drive"},
+	} {
+		project := passes(t, one(t, "v.json", fmt.Sprintf(`{"schema": %q, "relationships": %q, "assertions": {"assertFalse": [%q]}}`,
+			"use self\ndefinition user {}\ndefinition folder {"+c.folder+";}\ndefinition drive {"+c.drive+";}\ndefinition doc {"+c.doc+";}",
+			c.tuples, "doc:a#view@"+c.subject)), 1)
+		Contains(t, string(project.Files[RelationshipsFile]), "drive:d,"+c.label+",doc:a\n")
+	}
+}
+
+func TestLabelIsSharedOnlyWhereItIsSafe(t *testing.T) {
+	for viewer, label := range map[string]string{"[user]": "parent", "[user] and paid": "parent-drive", "[user] but not paid": "parent-drive"} {
+		table, _, err := Tuples(one(t, "m.fga", header+`type folder
+			relations
+				define viewer: [user]
+			type drive
+			relations
+				define paid: [user]
+				define viewer: `+viewer+`
+			type doc
+			relations
+				define parent: [folder, drive]
+				define viewer: viewer from parent`), one(t, "t.yaml", `- {user: "drive:d", relation: parent, object: "doc:a"}`))
+		OK(t, err)
+		Equal(t, string(table), "from,label,to\ndrive:d,"+label+",doc:a\n")
+	}
 }
 
 func TestAwkwardNamesAndText(t *testing.T) {

@@ -84,7 +84,7 @@ func (a *analysis) slotsToSplit() map[slot]bool {
 		if ends[s.before] == nil {
 			ends[s.before] = a.endTypes(s.before, objectTypes)
 		}
-		return s != other && (ends[s.before][other.subjectType] || ends[s.before][schema.Any]) && !a.within(s.before, other.before)
+		return s != other && (ends[s.before][other.subjectType] || ends[s.before][schema.Any]) && (!plain(s.before) || !plain(other.before))
 	}
 	for _, r := range a.relations {
 		r.Rule.Leaves(func(leaf *peer.Expr, _ bool) {
@@ -131,12 +131,10 @@ func (a *analysis) endTypes(r *peer.Relation, objectTypes map[labelKey][]string)
 	return ends
 }
 
-// within reports whether r's path, where it strays to the type of its namesake other, gives only what
-// other gives too. That is so if r is nothing but plain tuples, and other counts all of its own.
-func (a *analysis) within(r, other *peer.Relation) bool {
-	isDirect := func(e *peer.Expr) bool { return e.Op == peer.Direct }
-	return other != nil && isDirect(r.Rule) && !slices.ContainsFunc(r.Admits, func(f peer.Form) bool { return f.Relation != "" }) &&
-		(isDirect(other.Rule) || other.Rule.Op == peer.Union && slices.ContainsFunc(other.Rule.Parts, isDirect))
+// plain reports whether r is nothing but tuples of single subjects. If two namesakes both are,
+// then the path of one is right for the other's type too.
+func plain(r *peer.Relation) bool {
+	return r != nil && r.Rule.Op == peer.Direct && !slices.ContainsFunc(r.Admits, func(f peer.Form) bool { return f.Relation != "" })
 }
 
 // A namer hands out names that are well spelt and different. It holds the last number tried for each.

@@ -134,13 +134,18 @@ func (w *world) dependsOn(d *definition, t *term, target *definition, seen map[*
 	return slices.ContainsFunc(t.parts, func(part *term) bool { return w.dependsOn(d, part, target, seen) })
 }
 
-// mendParadoxes turns each exclusion that depends on its own result into an intersection.
-func (w *world) mendParadoxes(d *definition, t *term) {
+// mendParadoxes replaces each name that a relation excludes and that depends on it in turn. It reports whether there was one.
+func (w *world) mendParadoxes(d *definition, t *term, excluded bool) (mended bool) {
 	for i, part := range t.parts {
-		if w.mendParadoxes(d, part); t.kind == "-" && i > 0 && w.dependsOn(d, part, d, map[*definition]bool{}) {
-			t.kind = "&"
-		}
+		mended = w.mendParadoxes(d, part, excluded || t.kind == "-" && i > 0) || mended
 	}
+	if !excluded || len(t.parts) > 0 || !w.dependsOn(d, t, d, map[*definition]bool{}) {
+		return mended
+	}
+	if *t = *w.term(d, 0); w.oneIn(20) { // there may be no name that will do
+		d.rule, d.forms = &term{kind: "this"}, []form{{typ: "user"}}
+	}
+	return true
 }
 
 func (w *world) questions() (questions []question) {
@@ -167,8 +172,7 @@ func TestRandomModelsKeepTheirAnswers(t *testing.T) {
 			asked, split := map[verdict]int{}, 0
 			for seed := range *worlds {
 				w := newWorld(seed, spiceDB)
-				for _, d := range w.relations {
-					w.mendParadoxes(d, d.rule)
+				for slices.ContainsFunc(w.relations, func(d *definition) bool { return w.mendParadoxes(d, d.rule, false) }) {
 				}
 				questions, spell := w.questions(), w.storeFile
 				if spiceDB {

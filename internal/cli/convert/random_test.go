@@ -85,7 +85,7 @@ func newWorld(seed uint64, spiceDB bool) *world {
 		}
 		d.rule = rule
 	}
-	for range 25 + w.IntN(50) {
+	for range 40 + w.IntN(80) {
 		w.addTuple()
 	}
 	return w
@@ -99,12 +99,12 @@ func firstLeaf(t *term) *term {
 }
 
 func (w *world) addForms(d *definition) {
-	for range 1 + w.IntN(4) {
+	for range 1 + w.IntN(3) {
 		f := form{typ: "user", limited: w.oneIn(5), temporary: w.spiceDB && w.oneIn(5)}
 		switch set := pick(w, w.relations); {
 		case d.name == "parent" && (!w.spiceDB || !w.oneIn(4)), w.oneIn(8):
 			f.typ, f.wildcard = set.typ, d.name != "parent" && w.oneIn(3)
-		case d.name == "parent", w.oneIn(3):
+		case d.name == "parent", w.oneIn(4):
 			f.typ, f.relation = set.typ, set.name
 		default:
 			f.wildcard = w.oneIn(5)
@@ -112,19 +112,23 @@ func (w *world) addForms(d *definition) {
 		if !slices.Contains(d.forms, f) {
 			d.forms = append(d.forms, f)
 		}
+		// The same relation of another type, which is where a shared label can go wrong.
+		if f.typ = pick(w, objectTypes); w.find(f.typ, f.relation) != nil && !slices.Contains(d.forms, f) {
+			d.forms = append(d.forms, f)
+		}
 	}
 }
 
 func (w *world) term(d *definition, depth int) *term {
 	if depth > 0 && !w.oneIn(4) {
-		t := &term{kind: pick(w, []string{"+", "+", "+", "&", "-"})}
+		t := &term{kind: pick(w, []string{"+", "+", "&", "-"})}
 		for len(t.parts) < 2 || len(t.parts) < 4 && w.oneIn(4) && (w.spiceDB || t.kind != "-") {
 			t.parts = append(t.parts, w.term(d, depth-1-w.IntN(2)))
 		}
 		return t
 	}
-	if w.spiceDB && w.oneIn(10) {
-		return &term{kind: pick(w, []string{"nil", "self"})}
+	if w.spiceDB && w.oneIn(6) {
+		return &term{kind: pick(w, []string{"nil", "self", "self"})}
 	}
 	for {
 		other, over := pick(w, w.relations), w.find(d.typ, pick(w, []string{"parent", "parent", "owner"}))

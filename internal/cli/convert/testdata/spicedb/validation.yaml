@@ -1,10 +1,12 @@
 schemaFile: schema.zed
 relationships: |-
-  // Two boards review the first trial. A robot, which has no members, sits on the second.
+  // Two boards review the first trial. A robot, which has no members, sits on the others.
   lab/trial:one#board@lab/board:ethics
   lab/trial:one#board@lab/board:safety
   lab/trial:two#board@lab/board:ethics
   lab/trial:two#board@lab/robot:r2
+  lab/trial:four#board@lab/board:ethics
+  lab/trial:four#board@lab/robot:r2#operator
   lab/board:ethics#member@lab/user:ana
   lab/board:safety#member@lab/user:ana#...
   lab/board:ethics#member@lab/user:ben
@@ -26,6 +28,7 @@ assertions:
     - lab/trial:one#approve@lab/user:ben
     - lab/trial:two#approve@lab/user:ana
     - lab/trial:three#approve@lab/user:ana
+    - lab/trial:four#approve@lab/user:ana
     - lab/trial:one#treat@lab/user:cho
     - lab/trial:one#treat@lab/user:eve
     - lab/trial:one#unblind@lab/user:ana
