@@ -225,6 +225,8 @@ func TestLaterTuples(t *testing.T) {
 		{fga, "store.fga.yaml", "model_file: absent.fga\ntuples:\n- " + first + "\n- " + other},
 		{fga, "t.CSV", "\ufeffObject_Type;object_id;relation;user_type;user_id;user_relation;condition_name;condition_context\r\n" +
 			"doc;a;editor;team;a;member;;\r\n;;;;;;;\r\ndoc; a;banned;user;ana;;late;\"{\"\"hour\"\": 20}\"\r\n"},
+		{fga, "t.csv", "sep=,\nuser_type,user_id,user_relation,relation,object_type,object_id,condition_name,condition_context,\n" +
+			"team,a,member,editor,doc,a,,,\n  \nuser,ana,,banned,doc,a,late,\"{\"\"hour\"\": 20}\",\n"},
 		{zed, "t.txt", "doc:a#editor@team:a#member\n// late\ndoc:a#banned@user:ana[late:{\"hour\":20}]\n"},
 		{zed, "zed.out", "doc:a editor team:a#member\ndoc:a banned user:ana[late:{\"hour\":20}]\n"},
 		{zed, "v.yaml", "relationships: |\n  doc:a#editor@team:a#member\n  doc:a#banned@user:ana[late:{\"hour\":20}]\n"},

@@ -85,6 +85,23 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+// Each of these could otherwise lose a tuple's condition.
+func TestBrokenTables(t *testing.T) {
+	const start = "user_type,user_id,relation,object_type,object_id,"
+	for text, want := range map[string]string{
+		start + "condition\n":                                                       `t.csv:1: the header has an unknown or repeated column "condition"`,
+		start + "\nuser,ana,editor,doc,a,late":                                      "t.csv:2: column 6 has a value, but no name",
+		start + "condition_name\nuser,ana,editor,doc,a":                             "t.csv:2: the row has 5 cells",
+		start + "condition_context\n" + `user,ana,editor,doc,a,"{""hour"": 1}"`:     "no condition_name",
+		start + "condition_name,condition_context\nuser,ana,editor,doc,a,late,hour": "not a well-formed JSON object",
+		"user_type,user_id\n":                                                       "lacks the column relation",
+		"":                                                                          "no header",
+	} {
+		_, _, err := Tuples(one(t, "m.fga", guarded), one(t, "t.csv", text))
+		Fails(t, err, want)
+	}
+}
+
 func addSeeds(f *testing.F, patterns ...string) {
 	for _, pattern := range patterns {
 		for _, path := range Must(filepath.Glob("testdata/" + pattern))(f) {

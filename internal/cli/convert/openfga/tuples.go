@@ -1,10 +1,7 @@
 package openfga
 
 import (
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -144,90 +141,6 @@ func newTuple(user, relation, object string, at peer.Place) (peer.Tuple, error) 
 	var isSet bool
 	if t.Subject, t.SubjectRelation, isSet = strings.Cut(user, "#"); isSet && t.SubjectRelation == "" || strings.Contains(object, "#") {
 		return t, at.Problem("in a tuple, # stands only between a user's id and a relation")
-	}
-	return t, nil
-}
-
-var (
-	neededColumns = []string{"user_type", "user_id", "relation", "object_type", "object_id"}
-	allColumns    = append([]string{"user_relation", "condition_name", "condition_context"}, neededColumns...)
-)
-
-// ParseTable reads the CSV form of tuples.
-func ParseTable(text peer.Text) (tuples []peer.Tuple, err error) {
-	rows := csv.NewReader(strings.NewReader(text.Content))
-	first, _, _ := strings.Cut(strings.TrimSpace(text.Content), "\n")
-	if i := strings.IndexAny(first, ",;\t"); i >= 0 {
-		rows.Comma = rune(first[i])
-	}
-	var columns map[string]int
-	for {
-		row, err := rows.Read()
-		if errors.Is(err, io.EOF) && columns != nil {
-			return tuples, nil
-		} else if fault, known := errors.AsType[*csv.ParseError](err); known {
-			return nil, text.At(fault.Line-1).Problem("%v", fault.Err)
-		} else if err != nil {
-			return nil, text.Start.Problem("the table has no header")
-		}
-		line, _ := rows.FieldPos(0)
-		switch at := text.At(line - 1); {
-		case strings.TrimSpace(strings.Join(row, "")) == "":
-		case columns == nil:
-			columns, err = readHeader(row, at)
-		default:
-			var t peer.Tuple
-			t, err = fromRow(row, columns, at)
-			tuples = append(tuples, t)
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-}
-
-func readHeader(row []string, at peer.Place) (map[string]int, error) {
-	columns := map[string]int{}
-	for i, name := range row {
-		name = strings.ToLower(strings.TrimSpace(name))
-		if _, repeated := columns[name]; repeated || !slices.Contains(allColumns, name) {
-			return nil, at.Problem("the header has an unknown or repeated column %.80q; the columns are %s", name, strings.Join(allColumns, ", "))
-		}
-		columns[name] = i
-	}
-	for _, name := range neededColumns {
-		if _, found := columns[name]; !found {
-			return nil, at.Problem("the header lacks the column %s", name)
-		}
-	}
-	return columns, nil
-}
-
-func fromRow(row []string, columns map[string]int, at peer.Place) (peer.Tuple, error) {
-	cell := func(name string) string {
-		if i, found := columns[name]; found {
-			return strings.Trim(row[i], " \t") // OpenFGA allows neither in a name or an id
-		}
-		return ""
-	}
-	for _, name := range neededColumns {
-		if cell(name) == "" {
-			return peer.Tuple{}, at.Problem("%s is empty", name)
-		}
-	}
-	user := cell("user_type") + ":" + cell("user_id")
-	if relation := cell("user_relation"); relation != "" {
-		user += "#" + relation
-	}
-	t, err := newTuple(user, cell("relation"), cell("object_type")+":"+cell("object_id"), at)
-	if t.Condition = cell("condition_name"); err != nil || cell("condition_context") == "" {
-		return t, err
-	}
-	if t.Params, err = peer.ParseContext(cell("condition_context")); err != nil {
-		return t, at.Problem("%v", err)
-	}
-	if t.Condition == "" && len(t.Params) > 0 {
-		return t, at.Problem("the row has a condition_context, but no condition_name")
 	}
 	return t, nil
 }

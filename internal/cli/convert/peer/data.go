@@ -103,12 +103,9 @@ type Listing struct {
 // ParseContext reads a JSON object, and keeps its numbers as they are written.
 func ParseContext(text string) (map[string]any, error) {
 	value, err := strictjson.Whole([]byte(text))
-	if err != nil {
-		return nil, fmt.Errorf("the context is not JSON: %w", err)
-	}
 	object, isObject := value.(map[string]any)
-	if !isObject && value != nil {
-		return nil, errors.New("the context is not a JSON object")
+	if err != nil || !isObject && value != nil {
+		return nil, errors.New("the context is not a well-formed JSON object with each key once")
 	}
 	return object, nil
 }
