@@ -29,10 +29,14 @@ tests:
   - name: A ban beats the cookbook
     tuples:
       - {user: "crew:pastry#member", relation: barred, object: "restaurant:luna"}
+      - user: user:dee
+        relation: cook
+        object: restaurant:luna
+        condition: {name: on_shift, context: {start: "2030-05-01T08:00:00Z"}}
     list_objects:
       - {user: "user:ben", type: recipe, assertions: {reader: []}}
       - {user: "user:eve", type: recipe, assertions: {reader: ["recipe:soup"]}}
-      - user: user:cho
+      - user: user:dee
         type: recipe
         context: {now: "2030-05-01T09:00:00Z", length: 2h}
         assertions: {reader: ["recipe:soup", "recipe:tart"]}
