@@ -13,7 +13,7 @@ FUZZ_TIME ?= 50000x
 # An envoy on PATH is used as it is.
 ENVOY := $(if $(shell command -v envoy),,.tools/envoy/installed-$(ENVOY_VERSION))
 
-.PHONY: build demo check test lint fuzz bench dist clean
+.PHONY: build demo demo-database check test lint fuzz bench dist clean
 
 build:
 	$(GO_BUILD) -o bin/sidecar ./cmd/sidecar
@@ -22,6 +22,11 @@ build:
 demo: build $(ENVOY)
 	@CGO_ENABLED=0 go build -o bin/demo ./examples/envoy/demo
 	@bin/demo $(if $(KEEP),-keep)
+
+demo-database: build
+	scripts/install-servers.sh postgresql
+	@CGO_ENABLED=0 go build -o bin/demo-database ./examples/database/demo
+	@bin/demo-database $(if $(KEEP),-keep)
 
 # The quick loop: a test that needs a server is skipped.
 check: lint
