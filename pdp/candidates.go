@@ -21,11 +21,13 @@ type finder struct {
 
 	named map[string]bool // by the request's contextual relationships
 
-	found    []string
-	foundAll bool
+	found       []string
+	foundAll    bool
+	metStranger bool
 }
 
-func (p *Policy) candidates(ctx context.Context, view *graph.View, request Request, sought end, typ string) ([]string, error) {
+// candidates also fills in a footprint with the changes that could add to them.
+func (p *Policy) candidates(ctx context.Context, view *graph.View, request Request, sought end, typ string, footprint *graph.Footprint) ([]string, error) {
 	if err := p.model.CheckType(typ); err != nil {
 		return nil, invalid(string(sought), err)
 	}
@@ -62,6 +64,9 @@ func (p *Policy) candidates(ctx context.Context, view *graph.View, request Reque
 			}
 		}
 	}
+	// Where an entity need not have been reached by an edge, its first edge of any kind makes it known.
+	s.Footprint.Fleeting = s.Footprint.Fleeting || f.foundAll || f.metStranger
+	*footprint, s.Footprint = s.Footprint, graph.Footprint{}
 	return f.found, nil
 }
 
@@ -131,5 +136,7 @@ func (f *finder) addAll() {
 func (f *finder) add(n graph.Node) {
 	if name := f.Name(n); strings.HasPrefix(name, f.prefix) && (f.view.HasEdges(n) || f.policy.entities[name] || f.named[name]) {
 		f.found = append(f.found, name)
+	} else if strings.HasPrefix(name, f.prefix) {
+		f.metStranger = true
 	}
 }

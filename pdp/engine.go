@@ -12,6 +12,7 @@ type Engine struct {
 	system    graph.System
 	cache     *cache     // nil when caching is off
 	preemptor *preemptor // nil unless configured
+	paging    paging
 	stop      func()
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/rppm/rppm/pip"
 )
 
-func (e *Engine) explain(ctx context.Context, view *graph.View, request Request) (x Explanation, err error) {
+func (e *Engine) explain(ctx context.Context, view *graph.View, request Request, more func(*evaluation)) (x Explanation, err error) {
 	var v evaluation
 	defer v.release()
 	if err := v.start(view, request); err != nil {
@@ -19,6 +19,7 @@ func (e *Engine) explain(ctx context.Context, view *graph.View, request Request)
 	if err := v.prepare(ctx); err != nil {
 		return Explanation{}, err
 	}
+	defer more(&v)
 	x.Matches, err = v.matchWithWalks()
 	x.EntitiesVisited, x.EdgesConsidered = v.matcher.Visited, v.matcher.Considered
 	if err == nil {

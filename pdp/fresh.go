@@ -57,11 +57,16 @@ func (e *Engine) currentView(ctx context.Context) (*graph.View, error) {
 // Explain decides as a dry run does, and says why. It always searches the graph;
 // CacheHit tells whether Decide would have had to. After an error the outcome is Indeterminate.
 func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, error) {
+	return e.explainLatest(ctx, request, func(*evaluation) {})
+}
+
+// explainLatest shows more each evaluation that it ends, the one that counts last.
+func (e *Engine) explainLatest(ctx context.Context, request Request, more func(*evaluation)) (Explanation, error) {
 	view, err := e.settledView(ctx)
 	if err != nil {
 		return Explanation{}, err
 	}
-	x, err := e.explain(ctx, view, request)
+	x, err := e.explain(ctx, view, request, more)
 	if !e.system.Live() || !mayChange(x.Outcome == Permit, err) {
 		return x, err
 	}
@@ -69,7 +74,7 @@ func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, err
 	case err != nil:
 		return Explanation{Reason: err.Error()}, err
 	case latest != view:
-		return e.explain(ctx, latest, request)
+		return e.explain(ctx, latest, request, more)
 	}
 	return x, err
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 )
@@ -37,7 +36,8 @@ func (e *Engine) SearchActions(ctx context.Context, request Request, more []stri
 		return nil, err
 	}
 	actions := slices.AppendSeq(slices.Clone(more), maps.Keys(policy.plans))
-	return e.permitted(ctx, view, actions, page, func(action string) Request {
+	slices.Sort(actions)
+	return e.permitted(ctx, view, after(slices.Compact(actions), page), page, func(action string) Request {
 		request.Action = action
 		return request
 	})
@@ -57,7 +57,7 @@ func (e *Engine) searchEntities(ctx context.Context, request Request, sought end
 	if err != nil {
 		return nil, err
 	}
-	candidates, err := policy.candidates(ctx, view, request, sought, typ)
+	candidates, err := e.paging.candidatesFor(ctx, view, policy, request, sought, typ, page)
 	if err != nil {
 		return nil, err
 	}
@@ -71,13 +71,11 @@ func (e *Engine) searchEntities(ctx context.Context, request Request, sought end
 	})
 }
 
-// permitted puts candidates through the whole decision, so a search cannot disagree with one.
+// permitted puts candidates, which are in order, through the whole decision, so a search cannot disagree with one.
 func (e *Engine) permitted(ctx context.Context, view *graph.View, candidates []string, page Page, ask func(string) Request) ([]string, error) {
-	candidates = slices.DeleteFunc(candidates, func(c string) bool { return strings.Compare(c, page.After) <= 0 })
-	slices.Sort(candidates)
 	var results []string
 	var v evaluation
-	for _, candidate := range slices.Compact(candidates) {
+	for _, candidate := range candidates {
 		if len(results) >= page.Limit {
 			break
 		}

@@ -16,8 +16,6 @@ const (
 	expiredFor = time.Hour
 	// sweepInterval is about how often a sidecar looks. Each waits a random part of it too, so that a fleet's do not collide.
 	sweepInterval = time.Minute
-	// sweepAuthor is what the trail of changes says removed them.
-	sweepAuthor = "expiry"
 )
 
 func (g *Graph) sweepExpired() {
@@ -41,7 +39,7 @@ func (g *Graph) sweep(ctx context.Context, view *graph.View) (total int, err err
 	by := view.Clock.Now().Add(-expiredFor)
 	for step := range slices.Chunk(slices.Collect(view.ExpiredInStore(by)), pruneStep) {
 		removed := 0
-		_, err := g.submit(store.WithAuthor(ctx, sweepAuthor), &job{edges: len(step), apply: func(t *transaction) error {
+		_, err := g.submit(store.WithAuthor(ctx, store.ExpiryAuthor), &job{edges: len(step), apply: func(t *transaction) error {
 			removed = 0
 			for _, e := range step {
 				if terms, stored := t.stored(e); stored && (graph.Copy{Terms: terms}).Expired(by) {

@@ -29,13 +29,14 @@ type intake struct {
 	g       *Graph
 	holders []string
 	numbers []graph.Holder // of the holders, from the first Replace on
-	retired bool           // guarded by the writer's lock
+	meter   meter
+	retired bool // guarded by the writer's lock
 }
 
 func (in *intake) Replace(ctx context.Context, reading source.Reading) error {
 	r := revise(in.g.view.Load(), graph.TableHolder, func(name string) bool { return slices.Contains(in.holders, name) }, reading)
-	return in.change(ctx, func(d *graph.Draft) (err error) {
-		if err = r.apply(d); err == nil {
+	return in.change(ctx, func(d *graph.Draft, c *counts) (err error) {
+		if err = r.counted(c).apply(d); err == nil {
 			in.numbers, err = numberHolders(d, graph.TableHolder, in.holders)
 		}
 		return err
@@ -43,16 +44,21 @@ func (in *intake) Replace(ctx context.Context, reading source.Reading) error {
 }
 
 func (in *intake) Change(ctx context.Context, changes iter.Seq[source.Holding]) error {
-	return in.change(ctx, func(d *graph.Draft) error { return setHoldings(d, in.numbers, changes) })
+	return in.change(ctx, func(d *graph.Draft, c *counts) error { return setHoldings(d, in.numbers, c.of(changes)) })
 }
 
-func (in *intake) change(ctx context.Context, do func(*graph.Draft) error) error {
-	return in.g.alter(ctx, func(t *transaction) error {
+func (in *intake) change(ctx context.Context, do func(*graph.Draft, *counts) error) error {
+	var c counts
+	err := in.g.alter(ctx, func(t *transaction) error {
 		if in.retired {
 			return errRetired
 		}
-		return do(t.Draft)
+		return do(t.Draft, &c)
 	})
+	if err == nil {
+		in.count(c)
+	}
+	return err
 }
 
 // Follow gives a new graph its feeds. It decides nothing until each is trusted.

@@ -20,6 +20,7 @@ import (
 	opa "github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
+	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/textfile"
 	"github.com/rppm/rppm/internal/text/yamlfile"
@@ -55,6 +56,7 @@ type Check struct {
 	timeout  time.Duration
 	network  bool // whether its built-ins can wait
 	reads    [][]string
+	digest   ask.RegoDigest
 	warnings problem.List
 }
 
@@ -78,6 +80,7 @@ func Load(options Options) (*Check, error) {
 	}
 
 	c.warnOfIgnoredKeys(modules)
+	c.digest = digestOf(query, modules, data)
 	compiler := ast.NewCompiler().WithCapabilities(capabilities)
 	if compiler.Compile(modules); compiler.Failed() {
 		return nil, located(compiler.Errors)

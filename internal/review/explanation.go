@@ -1,4 +1,4 @@
-// Package review presents explanations and graphs: as JSON, as text and as diagrams.
+// Package review answers an auditor: why, who can, what changed and what if. It records nothing.
 package review
 
 import (
@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
@@ -23,6 +24,14 @@ type Explanation struct {
 	Reason    string           `json:"reason"`
 	History   *pip.HistoryEdge `json:"history,omitempty"`
 
+	Missed  []Miss         `json:"missed"`
+	Unknown []ask.Stranger `json:"unknown,omitempty"`
+	// Expired are the removals of expired relationships that a failed path would have followed.
+	Expired []Change `json:"expired,omitempty"`
+	// Since is set if the caller gave a time.
+	Since  *Trail `json:"since,omitempty"`
+	Digest string `json:"policy_digest,omitempty"`
+
 	Cache           string `json:"cache"` // "hit" or "miss"
 	EntitiesVisited int    `json:"entities_visited"`
 	EdgesConsidered int    `json:"edges_considered"`
@@ -39,7 +48,7 @@ type Match struct {
 func Explain(request pdp.Request, x pdp.Explanation, err error) Explanation {
 	reply := Explanation{
 		Subject: request.Subject, Action: request.Action, Object: request.Object,
-		Outcome: x.Outcome.String(), Principals: append([]string{}, x.Principals...), Matches: []Match{},
+		Outcome: x.Outcome.String(), Principals: append([]string{}, x.Principals...), Matches: []Match{}, Missed: []Miss{},
 		DecidedBy: x.DecidedBy, Reason: x.Reason, History: x.History,
 		Cache: "miss", EntitiesVisited: x.EntitiesVisited, EdgesConsidered: x.EdgesConsidered,
 	}
@@ -77,6 +86,7 @@ func (x Explanation) Text() string {
 	if x.History != nil && !x.History.At.IsZero() {
 		fmt.Fprintf(&text, "history: %s, since %s\n", x.History.Relationship, x.History.At.Format(time.RFC3339))
 	}
+	x.writeWhyNot(&text)
 	fmt.Fprintf(&text, "cache %s; %d entities visited, %d edges considered\n", x.Cache, x.EntitiesVisited, x.EdgesConsidered)
 	return text.String()
 }
@@ -90,6 +100,9 @@ func (x Explanation) Diagram() *Diagram {
 		for _, w := range m.Walks {
 			w.draw(d)
 		}
+	}
+	for _, m := range x.Missed {
+		m.draw(d)
 	}
 	if x.History != nil {
 		d.AddEdge(x.History.Relationship, false)

@@ -45,7 +45,9 @@ func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([
 
 // Candidates returns all the nodes that Connects might join to one, and perhaps others.
 func (s *Searcher) Candidates(p *Program, direction Direction, from graph.Node) ([]graph.Node, error) {
-	return s.ask(true).spread(p, direction, noOrigin, possible, from)
+	f := s.ask(true)
+	defer f.dependOnAbsence() // of any others
+	return f.spread(p, direction, noOrigin, possible, from)
 }
 
 // ask readies the searcher for a new question, and returns the outermost frame.

@@ -104,7 +104,7 @@ func (f *frame) takeDetour(direction Direction, n graph.Node, m move) (done bool
 
 func (f *frame) test(d *detour, n graph.Node) (passed bool, err error) {
 	switch {
-	case f.origin == noOrigin, d.kind == pathcond.Forbid && f.lenient:
+	case f.origin == noOrigin, f.passAll, d.kind == pathcond.Forbid && f.lenient:
 		return true, nil
 	case d.kind == pathcond.Require:
 		return f.prove(d.other, n, f.mode)

@@ -52,6 +52,7 @@ type Searcher struct {
 	open    []goal // under way, or failed on a guess about one that is
 	restsOn int    // the first of them that the present search has guessed about
 
+	passAll   bool // each test passes, at any depth
 	outermost frame
 }
 

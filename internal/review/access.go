@@ -1,0 +1,138 @@
+package review
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+// A Selection narrows a listing. An entity may be "type:*", and a part that is empty selects all.
+type Selection struct {
+	Subject, Action, Object string
+}
+
+// A Row is a grant, or a change to one.
+type Row struct {
+	Change  string `json:"change,omitempty"`
+	Subject string `json:"subject"`
+	Action  string `json:"action"`
+	Object  string `json:"object"`
+	// DependsOn says what else of a request decides whether it is permitted.
+	DependsOn string `json:"depends_on,omitempty"`
+}
+
+// An Output takes a listing as it is made. An error from either function ends it.
+type Output struct {
+	Row func(Row) error
+	// Progress is told before each subject, or each request of a log, how many are done. The total is 0 if unknown.
+	Progress func(done, total int) error
+}
+
+// A Summary ends a listing.
+type Summary struct {
+	Count int `json:"count"`
+	// Depending counts the rows with DependsOn.
+	Depending int `json:"depending"`
+	Gained    int `json:"gained"`
+	Lost      int `json:"lost"`
+	Changed   int `json:"changed"`
+	// Truncated means that rows past a limit were left out.
+	Truncated bool `json:"truncated,omitempty"`
+	// Notes say what the listing could not take into account.
+	Notes []string `json:"notes,omitempty"`
+}
+
+func (s *Summary) count(change, dependsOn string) {
+	if s.Count++; dependsOn != "" {
+		s.Depending++
+	}
+	switch change {
+	case Gained:
+		s.Gained++
+	case Lost:
+		s.Lost++
+	case Changed:
+		s.Changed++
+	}
+}
+
+func (s *Summary) notef(format string, args ...any) {
+	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
+}
+
+// Access lists the grants among the known entities, by subject, action and object.
+func Access(ctx context.Context, w *World, selection Selection, out Output) (summary Summary, err error) {
+	actions, err := selection.check(&summary, w)
+	if err != nil {
+		return summary, err
+	}
+	lister, err := pdp.NewLister(ctx, w.View, ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: w.unknowns()})
+	if err != nil {
+		return summary, err
+	}
+	defer lister.Close()
+	subjects := lister.Subjects()
+	for done, subject := range subjects {
+		if err := errors.Join(out.Progress(done, len(subjects)), lister.Turn(subject)); err != nil {
+			return summary, err
+		}
+		for _, action := range actions {
+			grants, err := lister.Grants(action)
+			for i := 0; i < len(grants) && err == nil; i++ {
+				row := Row{Subject: subject, Action: action, Object: grants[i].Object, DependsOn: dependsOn(grants[i].Doubt)}
+				if err = out.Row(row); err == nil {
+					summary.count("", row.DependsOn)
+				}
+			}
+			if err != nil {
+				return summary, err
+			}
+		}
+	}
+	return summary, nil
+}
+
+func dependsOn(d *ask.Doubt) string {
+	if d == nil {
+		return ""
+	}
+	return d.On
+}
+
+// check returns the actions to list, in order. A misspelling must not pass for "nobody can".
+func (s Selection) check(summary *Summary, worlds ...*World) (actions []string, err error) {
+	for _, entity := range []string{s.Subject, s.Object} {
+		if entity == "" {
+			continue
+		}
+		fits := func(w *World) bool { return w.View.Setup.Model.CheckEntity(entity) == nil }
+		if !slices.ContainsFunc(worlds, fits) {
+			return nil, fmt.Errorf("%w: %w", pip.ErrInvalid, worlds[0].View.Setup.Model.CheckEntity(entity))
+		}
+		known := func(w *World) bool { n, found := w.View.Node(entity); return found && w.View.HasEdges(n) }
+		if !strings.HasSuffix(entity, ":"+schema.Any) && !slices.ContainsFunc(worlds, known) {
+			summary.notef("%s is in no relationship", entity)
+		}
+	}
+	for _, w := range worlds {
+		actions = slices.Concat(actions, w.Actions, pdp.ActionsOf(w.View))
+	}
+	slices.Sort(actions)
+	if actions = slices.Compact(actions); s.Action == "" {
+		return actions, nil
+	}
+	if err := schema.CheckAction(s.Action); err != nil && s.Action != ask.OtherActions {
+		return nil, fmt.Errorf("%w: %w", pip.ErrInvalid, err)
+	} else if !slices.Contains(actions, s.Action) {
+		summary.notef("no rule or route names the action %s%s", s.Action, problem.DidYouMean(s.Action, actions))
+	}
+	return []string{s.Action}, nil
+}

@@ -1,0 +1,105 @@
+package pdp_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rppm/rppm/internal/engine/ask"
+	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
+)
+
+func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
+	kinds, steps := map[string]int{}, 0
+	seeds(t, 300, func(t *testing.T, g generator, _ int) {
+		w := newTwin(t, g, pdp.CacheOptions{})
+		for range 15 {
+			r := g.termRequest()
+			x, why, err := w.ExplainFully(t.Context(), r)
+			w.check(r, x.Decision, err)
+			s := w.scene(r, true)
+			follow := func(walk pdp.Walk) string {
+				at := walk.Start
+				for _, step := range walk.Steps {
+					from, to := at, step.To
+					if step.Reversed {
+						from, to = to, from
+					}
+					if step.Wildcard != "" {
+						from = step.Wildcard
+					}
+					_, holds := s.edges(step.Label)
+					Equal(t, holds[slices.Index(universe[:], from)][slices.Index(universe[:], to)], yes)
+					at, steps = step.To, steps+1
+				}
+				return at
+			}
+			for _, miss := range why.Missed {
+				kinds[miss.Kind]++
+				want := map[string]truth{ask.MissedMatch: no, ask.MissedExcluded: no, ask.MissedUnless: yes, ask.MissedUnknown: maybe}
+				if miss.Kind != ask.MissedDisplaced {
+					Equal(t, s.condition(w.world, r, pdp.Condition{Path: miss.Path, From: miss.From, To: miss.To}), want[miss.Kind])
+				}
+				if miss.Walk != nil {
+					follow(*miss.Walk)
+				}
+				for _, f := range []*ask.Frontier[pdp.Walk]{miss.Forward, miss.Backward} {
+					if f != nil && f.Count > 0 {
+						Equal(t, follow(f.Walk), f.Reached[0])
+					}
+				}
+			}
+		}
+	})
+	if !t.Failed() && (len(kinds) < 5 || steps < 1000) {
+		t.Fatalf("the random cases are lopsided: %v, %d steps", kinds, steps)
+	}
+}
+
+func TestAMissShowsHowFarEachEndCame(t *testing.T) {
+	s := start(t, randomModel, allowing("q ; q ; r & s?"), pdp.CacheOptions{}, edges("a:1 q a:2", "a:3 r b:1", "a:4 q a:5", "a:5 q a:3")...)
+	missOf := func(words string) ask.Miss[pdp.Walk] {
+		_, why, err := s.ExplainFully(t.Context(), request(words))
+		OK(t, err)
+		return why.Missed[0]
+	}
+	miss := missOf("a:1 x b:1")
+	Equal(t, [][]string{miss.Forward.Reached, miss.Forward.Needs, miss.Backward.Reached}, [][]string{{"a:2"}, {"q"}, {"a:4", "a:5", "a:3"}})
+	Contains(t, missOf("a:4 x b:1").Reason, "it also needs s? to lead to b:1")
+}
+
+func TestEveryChangeThatTurnsAnOutcomeBearsOnIt(t *testing.T) {
+	turned, irrelevant := 0, 0
+	seeds(t, 120, func(t *testing.T, g generator, _ int) {
+		w := newTwin(t, g, pdp.CacheOptions{})
+		r := pdp.Request{Subject: g.entity(), Object: g.entity(), Action: "x", Params: map[string]any{"x": 1, "limit": 2}, DryRun: true}
+		for range 25 {
+			before, _ := w.Decide(t.Context(), r)
+			e := g.termEdges(1)[0].Relationship
+			if strings.HasSuffix(e.To, "*") {
+				continue
+			}
+			change := store.Change{Op: store.OpAdd, Relationship: store.Relationship{Edge: store.Edge(e)}}
+			if at := g.IntN(2*len(w.filed) + 1); at < len(w.filed) {
+				change.Op, change.Edge = store.OpRemove, store.Edge(w.filed[at].Relationship)
+				w.setFiles(slices.Delete(slices.Clone(w.filed), at, at+1))
+			} else {
+				w.setFiles(append(slices.Clone(w.filed), held{Edge: pip.Edge{Relationship: e}}))
+			}
+			after, _ := w.Decide(t.Context(), r)
+			kept := Must(pdp.Bearing(t.Context(), Must(w.graph.System().View())(t), r, nil, []store.Change{change}))(t)
+			if (before.Outcome == pdp.Permit) != (after.Outcome == pdp.Permit) {
+				if turned++; len(kept) == 0 {
+					t.Fatalf("%+v turned %+v from %v to %v\n%+v", change, r, before, after, w.world.spec)
+				}
+			}
+			irrelevant += 1 - len(kept)
+		}
+	})
+	if !t.Failed() && (turned < 15 || irrelevant < 1000) {
+		t.Fatalf("the random cases are lopsided: %d turned, %d left out", turned, irrelevant)
+	}
+}
