@@ -3,6 +3,7 @@ package httpfront
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httptrace"
@@ -42,6 +43,7 @@ func (f *follower) watch(client context.Context) (context.Context, func()) {
 	})
 	trace := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { f.connected.Store(true) }}
 	return httptrace.WithClientTrace(ctx, trace), func() {
+		f.Lost(ctx, errors.New("the proxy gave up")) // only after a panic is this the first word on it
 		stop()
 		cancel()
 	}
