@@ -108,6 +108,19 @@ func TestLanguageAnUnknownBanNamesItsParameter(t *testing.T) {
 	Equal(t, Must(s.Decide(t.Context(), r))(t).Outcome, pdp.Permit)
 }
 
+func TestLanguageACachedAnswerEndsWhenItsConditionIsRewritten(t *testing.T) {
+	s, model := drive(t, "views - banned", "user:ana views f:top"), driveModel
+	ban := pip.Edge{Relationship: edge(inDrive("user:ana banned f:top")), Condition: "in-office", Params: map[string]any{"address": "192.0.2.1"}}
+	Must(s.graph.WriteEdges(t.Context(), []pip.Addition{{Edge: ban}}, nil))(t)
+	for _, network := range []string{"10.0.0.0/8", "192.0.2.0/24"} {
+		model.Conditions = map[string]pip.Condition{"in-office": {Params: driveModel.Conditions["in-office"].Params, CEL: fmt.Sprintf("address.in_cidr(%q)", network)}}
+		OK(t, s.Reload(t.Context(), Must(pdp.Compile(model, allowing("views - banned")))(t), nil))
+		s.ask(t, inDrive("user:ana read f:top"))
+		got := s.ask(t, inDrive("user:ana read f:top"))
+		Equal(t, []bool{got.Outcome == pdp.Permit, got.CacheHit}, []bool{network == "10.0.0.0/8", true})
+	}
+}
+
 func TestLanguageAPostCheckIsNeverShownAnUnknownPrincipalAsAbsent(t *testing.T) {
 	spec := allowing("views")
 	spec.Principals = append(spec.Principals, pdp.PrincipalRule{Name: "flagged", Match: []pdp.Condition{{Path: "banned"}}})

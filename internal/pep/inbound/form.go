@@ -2,6 +2,8 @@ package inbound
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"net/url"
 	"strings"
 )
@@ -49,6 +51,9 @@ func FormValue(form, query, key string) (raw, value string, err error) {
 	return onlyValue("form", form, key)
 }
 
+// ErrMissing marks the refusal of a query or a form that merely lacks a key.
+var ErrMissing = errors.New("is missing")
+
 func onlyValue(kind, pairs, key string) (raw, value string, err error) {
 	raw, found, alike, err := findKey(kind, pairs, key)
 	switch {
@@ -57,7 +62,7 @@ func onlyValue(kind, pairs, key string) (raw, value string, err error) {
 	case alike > 1:
 		return "", "", Refuse("%s key %s is repeated", kind, key)
 	case !found:
-		return "", "", Refuse("%s key %s is missing", kind, key)
+		return "", "", fmt.Errorf("%w %w", Refuse("%s key %s", kind, key), ErrMissing)
 	}
 	if value, err = url.QueryUnescape(raw); err != nil {
 		return "", "", Refuse("%s key %s holds a bad escape", kind, key)

@@ -1,10 +1,12 @@
 package route
 
 import (
+	"errors"
 	"maps"
 	"slices"
 
 	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema/condition"
 	"github.com/rppm/rppm/internal/text/problem"
 )
@@ -72,6 +74,9 @@ func (vs *values) param(p param) (any, error) {
 	text := t.literals[0]
 	for i, v := range t.variables {
 		value, err := vs.get(v)
+		if errors.Is(err, inbound.ErrMissing) {
+			return nil, nil
+		}
 		if err != nil || value == "" {
 			return nil, err
 		}
