@@ -26,18 +26,19 @@ func (b *bench) remembered() {
 	check(harness.WriteFiles(dir, map[string]string{"token": token}))
 	s := b.start(dir)
 	defer s.stop()
-	// Each edge has an object of its own, which is the dearest case.
+	// Each edge has an object of its own, and ten thousand subjects share them.
 	check(harness.Exec(url, fmt.Sprintf(`INSERT INTO rppm_history SELECT 'default', 'allowed(submit)', 'user:clerk' || n / 300, 'file:invoice-' || n, now() FROM generate_series(1, %d) n;
 		INSERT INTO rppm_labels VALUES ('default', 'allowed(submit)', %[1]d)`, rememberedEdges)))
 
-	before := s.liveHeap()
+	before, residentBefore := s.liveHeap(), s.resident()
 	disturbs(s, "a reload starts to read 3 million edges", func() {
 		duty := "  separation_of_duty: [{name: d, object: 'file:*', actions: [submit, approve]}]\n  chinese_walls:"
 		check(harness.WriteFiles(dir, map[string]string{"sidecar.yaml": strings.Replace(config, "  chinese_walls:", duty, 1)}))
 		check(s.Await(func() bool { time.Sleep(100 * time.Millisecond); return strings.Contains(s.Log(), `"msg":"reloaded"`) }))
 	})
+	resident := (s.resident() - residentBefore) / rememberedEdges
 	each := (s.liveHeap() - before) / rememberedEdges
-	judge("memory for a history edge that the policy reads, at 3 million", "80 B or less", each <= 80, "%.0f B", each)
+	judge("memory for a history edge that the policy reads, at 3 million", "80 B or less", each <= 80, "%.0f B of live heap; %.0f B resident just after loading", each, resident)
 
 	disturbs(s, "those 3 million edges are erased", func() {
 		output := must(exec.Command(b.binary, "history", "erase", "-c", filepath.Join(dir, "sidecar.yaml"), "--server", s.sidecar.Address["api"], "--label", "allowed(submit)").Output())
@@ -46,6 +47,8 @@ func (b *bench) remembered() {
 		}
 	})
 }
+
+func (t *target) resident() float64 { return must(t.sidecar.Metric("process_resident_memory_bytes")) }
 
 // disturbs reports how decisions fare during some work: ten a second that raise a wall, and ten that only audit.
 func disturbs(s *target, what string, work func()) {

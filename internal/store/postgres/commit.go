@@ -3,6 +3,7 @@ package postgres
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -10,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/store"
@@ -39,7 +42,7 @@ func (s *Store) Commit(ctx context.Context, at store.Position, batch store.Batch
 			}
 		}
 		// An error that the server reports before rppm_commit has answered rolls everything back.
-		refused := !r.sent || outcome == "" && codeOf(err) != "" || outcome != "" && outcome != "done"
+		refused := !r.sent || outcome == "" && isStatementError(err) || outcome != "" && outcome != "done"
 		switch {
 		case outcome == "behind": // and so is the first message, should it still arrive
 			return store.Result{}, store.ErrBehind
@@ -67,6 +70,12 @@ func (s *Store) Commit(ctx context.Context, at store.Position, batch store.Batch
 			return store.Result{}, fmt.Errorf("%w: %w", store.ErrInDoubt, doubt)
 		}
 	}
+}
+
+// isStatementError is false for one that ends the connection. A pooler sends those too, and knows no more than we do.
+func isStatementError(err error) bool {
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && failure.SeverityUnlocalized == "ERROR" && !strings.HasPrefix(failure.Code, "08")
 }
 
 func (s *Store) resultOf(r reply, at store.Position, token uint64) (store.Result, error) {
@@ -128,9 +137,9 @@ func pressing(batch *store.Batch) bool {
 // evictStalledHolder ends a session that holds the namespace's lock and has gone silent: a sidecar
 // of format 1, or someone's console. The row's xmax names the transaction that has it locked.
 func (s *Store) evictStalledHolder(ctx context.Context) {
-	r, err := s.send(ctx, fmt.Sprintf(`SELECT a.pid, a.usename, a.state IS NULL, CASE
+	r, err := s.send(ctx, begin+fmt.Sprintf(`SELECT a.pid, a.usename, a.state IS NULL, CASE
 		WHEN a.wait_event_type = 'Client' AND a.state_change < clock_timestamp() - interval '4s' THEN pg_terminate_backend(a.pid) END
-		FROM pg_stat_activity a JOIN rppm_heads h ON a.backend_xid = h.xmax WHERE h.namespace = %s`, literal(s.namespace)))
+		FROM pg_stat_activity a JOIN rppm_heads h ON a.backend_xid = h.xmax WHERE h.namespace = %s; COMMIT`, literal(s.namespace)))
 	if codeOf(err) == notOwner || r.first("pid", 2) == "t" {
 		s.log.Warn("another user's session holds the store's lock; to let sidecars end one that has stalled, grant them pg_read_all_stats and pg_signal_backend",
 			"pid", r.first("pid", 0), "user", r.first("pid", 1))

@@ -103,7 +103,7 @@ func (s *Store) explain(ctx context.Context, err error) error {
 		s.pool.Reset() // new connections go to the primary
 	case code == undefinedColumn, code == undefinedFunction, code == undefinedTable, code == partMissing:
 		// What was restored may be of an older format.
-		if cause := s.migrate(ctx, true, func(pgx.Tx) error { return nil }); errors.Is(cause, errNewer) {
+		if cause := s.migrate(ctx, true, migrationWait, func(pgx.Tx) error { return nil }); errors.Is(cause, errNewer) {
 			return cause
 		}
 		return fmt.Errorf("%w: %w", errNotWhole, err)

@@ -18,8 +18,8 @@ const (
 	// migrationLock is the advisory lock that sidecars starting together queue on: "rppm" in ASCII.
 	migrationLock = 0x7270706d
 	// A migration waits only briefly for the tables, since every running sidecar queues behind it, and then tries again.
-	migrationWait     = "300ms"
-	migrationPause    = 700 * time.Millisecond
+	// Some of its waits are longer, for a fleet so busy that its own queue is.
+	migrationWait     = 300 * time.Millisecond
 	migrationPatience = 5 * time.Minute
 )
 
@@ -37,15 +37,16 @@ var errNewer = errors.New("a newer version of the sidecar wrote these tables")
 
 // prepare creates or upgrades the tables and the namespace. It needs the right to only when there is something to do.
 func (s *Store) prepare(ctx context.Context, mustExist bool) error {
-	for started, told := time.Now(), false; ; told = true {
-		err := s.migrate(ctx, mustExist, func(tx pgx.Tx) error { return s.admitNamespace(ctx, tx, mustExist) })
+	for started, try := time.Now(), 0; ; try++ {
+		wait := migrationWait << (try % 3)
+		err := s.migrate(ctx, mustExist, wait, func(tx pgx.Tx) error { return s.admitNamespace(ctx, tx, mustExist) })
 		if code := codeOf(err); code != lockNotAvailable && code != deadlockDetected || time.Since(started) > migrationPatience {
 			return err
-		} else if !told {
+		} else if try == 0 {
 			s.log.Warn("waiting for a long read or a backup to end, in order to prepare the tables")
 		}
 		select {
-		case <-time.After(migrationPause):
+		case <-time.After(2 * wait):
 		case <-ctx.Done():
 			return errors.Join(err, ctx.Err())
 		}
@@ -53,7 +54,7 @@ func (s *Store) prepare(ctx context.Context, mustExist bool) error {
 }
 
 // migrate is one transaction, so that a sidecar which dies in it leaves the tables as they were.
-func (s *Store) migrate(ctx context.Context, mustExist bool, then func(pgx.Tx) error) error {
+func (s *Store) migrate(ctx context.Context, mustExist bool, wait time.Duration, then func(pgx.Tx) error) error {
 	// A sidecar that hangs between statements loses its connection, and with it the locks.
 	const start = begin + `SET LOCAL idle_in_transaction_session_timeout = '4s'; SET LOCAL rppm.format = '2'`
 	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{BeginQuery: start}, func(tx pgx.Tx) error {
@@ -72,7 +73,7 @@ func (s *Store) migrate(ctx context.Context, mustExist bool, then func(pgx.Tx) e
 		case version == 0 && mustExist:
 			err = fmt.Errorf("%w in this database and search_path", store.ErrAbsent)
 		case version < format:
-			err = s.upgrade(ctx, tx, version, schema)
+			err = s.upgrade(ctx, tx, version, schema, wait)
 		}
 		if err != nil {
 			return err
@@ -100,11 +101,11 @@ func findTables(ctx context.Context, tx pgx.Tx) (version int, schema string, err
 	return version, *found, err
 }
 
-func (s *Store) upgrade(ctx context.Context, tx pgx.Tx, from int, schema string) error {
+func (s *Store) upgrade(ctx context.Context, tx pgx.Tx, from int, schema string, wait time.Duration) error {
 	if schema == "" {
 		return errors.New("the search_path names no schema that exists")
 	}
-	script := fmt.Sprintf("SET LOCAL search_path = %s, pg_temp; SET LOCAL lock_timeout = '%s';\n", pgx.Identifier{schema}.Sanitize(), migrationWait)
+	script := fmt.Sprintf("SET LOCAL search_path = %s, pg_temp; SET LOCAL lock_timeout = %d;\n", pgx.Identifier{schema}.Sanitize(), wait.Milliseconds())
 	if from == 0 {
 		script += tables1 + tables2 + functions2 + "UPDATE rppm_format SET version = 1"
 	} else {
