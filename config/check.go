@@ -25,6 +25,7 @@ func (l *loader) checkSettings() {
 	l.oneOf("history.sync", f.History.Sync, settings.SyncNeeded, settings.SyncAlways)
 	l.atLeast("decision_timeout", f.DecisionTimeout, time.Nanosecond)
 	l.atLeast("history.retention", f.History.Retention, 0)
+	l.atLeast("changes.retention", f.Changes.Retention, 0)
 	l.atLeast("shutdown.delay", f.Shutdown.Delay, 0)
 	l.atLeast("shutdown.timeout", f.Shutdown.Timeout, time.Millisecond)
 	l.checkStore()

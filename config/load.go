@@ -269,6 +269,9 @@ func (l *loader) resolvePaths() {
 	}
 	if f.API != nil {
 		paths = append(paths, &f.API.AdminTokenFile, &f.API.DecideTokenFile)
+		for i := range f.API.Tokens {
+			paths = append(paths, &f.API.Tokens[i].File)
+		}
 	}
 	for _, listener := range f.Listeners() {
 		if t := listener.TLS; t != nil {

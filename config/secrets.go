@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"strings"
 
-	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/textfile"
 )
@@ -17,35 +16,9 @@ func (l *loader) loadSecrets() {
 			l.parts.TLS[section] = l.loadTLS(section+".tls", listener.TLS)
 		}
 	}
-	api := l.file.API
-	if api == nil {
-		return
+	if l.file.API != nil {
+		l.loadTokens(l.file.API)
 	}
-	if api.AdminTokenFile == "" && api.DecideTokenFile == "" {
-		l.problems.Addf("api", "the API needs admin_token_file, decide_token_file or both: there is no access without a token")
-	}
-	admin, decide := l.loadToken("api.admin_token_file", api.AdminTokenFile), l.loadToken("api.decide_token_file", api.DecideTokenFile)
-	if admin != nil && decide != nil && *admin == *decide {
-		l.problems.Addf("api.decide_token_file", "the decide token is the same as the admin token, and so would open everything")
-	}
-	l.parts.AdminToken, l.parts.DecideToken = admin, decide
-}
-
-func (l *loader) loadToken(field, path string) *front.Token {
-	if path == "" {
-		return nil
-	}
-	l.sources.note(path)
-	secret, err := textfile.ReadToken(path, &l.warnings)
-	if err != nil {
-		l.problems.Addf(field, "%v", err)
-		return nil
-	}
-	// Sixteen random characters are beyond guessing over a network.
-	if len(secret) < 16 {
-		l.warnings.Addf(field, "this token is short enough to guess; make one with: openssl rand -hex 32")
-	}
-	return front.HashToken(secret)
 }
 
 func (l *loader) loadTLS(field string, s *settings.TLS) *tls.Config {

@@ -42,6 +42,8 @@ type Options struct {
 	SyncAlways bool
 	// Retention, if not zero, prunes older history that the policy does not read.
 	Retention time.Duration
+	// ChangeRetention, if not zero, prunes older changes from the trail of who wrote what.
+	ChangeRetention time.Duration
 	// MaxStaleness is how long a graph goes on deciding without news from a store
 	// that it shares with others. Zero means five seconds.
 	MaxStaleness time.Duration
@@ -113,6 +115,9 @@ func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
 	g.workers.Go(g.sweepExpired)
 	if g.shared != nil {
 		g.workers.Go(g.followLog)
+	}
+	if options.ChangeRetention > 0 {
+		g.workers.Go(g.enforceChangeRetention)
 	}
 	if options.Retention > 0 {
 		g.workers.Go(g.enforceRetention)

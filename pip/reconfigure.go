@@ -24,7 +24,8 @@ func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph
 	if files != nil && !files.Setup.Model.Equal(setup.Model) {
 		return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
 	}
-	changes := compareFiles(old, files)
+	var changed counts
+	changes := compareFiles(old, files).counted(&changed)
 	defer g.shedHistory()
 
 	fresh := slices.DeleteFunc(slices.Clone(setup.Reads), func(label string) bool { return !old.Unloaded && slices.Contains(old.Setup.Reads, label) })
@@ -53,6 +54,9 @@ func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph
 		}
 		return g.publish(t)
 	})
+	if err == nil {
+		changed.report(g.log, "files")
+	}
 	if err == nil && unloaded != nil {
 		g.log.Error("the new policy reads history that cannot be loaded; decisions are indeterminate until it is", "error", unloaded)
 	}

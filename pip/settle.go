@@ -166,6 +166,11 @@ func (s internals) checkUnchanged(ctx context.Context, w *settling) error {
 		return nil
 	}
 	return s.Read(ctx, func(snapshot store.Snapshot) error {
+		if dropped, err := store.Dropped(snapshot); err != nil {
+			return err
+		} else if dropped.Revision > u.Revision {
+			return fmt.Errorf("%w: changes since the request have been pruned from the trail, so its entities may have changed", graph.ErrConflict)
+		}
 		return snapshot.Changes(store.Place{Revision: u.Revision + 1}, func(c store.Change) error {
 			for _, entity := range entities {
 				if c.Op != store.OpErase && (c.From == entity || c.To == entity) {

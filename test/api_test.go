@@ -79,12 +79,12 @@ func TestEachRouteTakesTheTokenThatItsDescriptionSays(t *testing.T) {
 			}
 			var got [4]int
 			for i, token := range []string{"", adminToken + "x", decideToken, adminToken} {
-				if status := s.call(token, strings.ToUpper(method)+" "+path, "").Status; status != http.StatusOK && status != http.StatusBadRequest {
+				if status := s.call(token, strings.ToUpper(method)+" "+path, "").Status; status != http.StatusOK && status != http.StatusBadRequest && (status != http.StatusNotFound || !strings.Contains(path, "{")) {
 					got[i] = status
 				}
 			}
 			Equal(t, [3]any{method, path, got}, [3]any{method, path, want})
-			Equal(t, want[2] == 0, strings.HasPrefix(path, "/access/") || strings.HasPrefix(path, "/.well-known/"))
+			Equal(t, want[2] == 0, strings.HasPrefix(path, "/access/") || strings.HasPrefix(path, "/.well-known/") || path == "/v1/token")
 		}
 	}
 	Equal(t, Must(harness.Call(http.MethodGet, "http://"+s.Address["api"]+"/nowhere", ""))(t).Status, http.StatusUnauthorized)
@@ -104,7 +104,7 @@ func TestTheAPIAndEnvoyShareOneHistory(t *testing.T) {
 	Equal(t, decode[authzenReply](t, s.call(decideToken, "POST /access/v1/search/resource", question("ana", "read", "file", "any", ""))).summary(), "file:0")
 	Contains(t, s.call(adminToken, "POST /v1/explain", `{"subject": "user:ana", "action": "read", "object": "file:2"}`).Body,
 		`"decided_by":"chinese_walls:clients"`, `"history":{"from":"user:ana","label":"blocked(clients)","to":"company:2","at":"20`, `"cache":"hit"`)
-	Contains(t, s.call(adminToken, "POST /v1/explain", `{"subject": "user:ana", "action": "read", "object": "doc:ok"}`).Body, `"steps":[{"label":"reads","to":"doc:ok"}]`)
+	Contains(t, s.call(adminToken, "POST /v1/explain", `{"subject": "user:ana", "action": "read", "object": "doc:ok"}`).Body, `"steps":[{"label":"reads","to":"doc:ok","held_by":`)
 	Contains(t, s.call(adminToken, "GET /v1/history?label=denied(*)&to=file:2", "").Body, `"label":"denied(read)"`)
 
 	for _, query := range []string{"", "?form=user:ana", "?from=&label=blocked(clients)", "?from=ana", "?label=reads", "?to=a:1&to=a:2"} {

@@ -51,7 +51,7 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		}
 		printAll(stderr, kind, []error{p})
 	}
-	if command.Name() == "explain" { // its 1 means a denial
+	if slices.Contains([]string{"explain", "diff", "replay"}, command.Name()) { // their 1 means a denial, or a difference
 		return 2
 	}
 	return 1
@@ -75,6 +75,7 @@ history that enforces separation of duty and Chinese Walls.`,
 	root.AddCommand(
 		serveCommand(), initCommand(), validateCommand(), testCommand(), explainCommand(), graphCommand(), schemaCommand(),
 		sourcesCommand(), relationshipsCommand(), historyCommand(), unsettledCommand(), exportCommand(), importCommand(), convertCommand(),
+		accessCommand(), diffCommand(), replayCommand(), changesCommand(),
 		&cobra.Command{Use: "version", Short: "Print the version", Args: takes(0), Run: func(cmd *cobra.Command, _ []string) {
 			cmd.Printf("sidecar %s (%s, %s/%s)\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 		}},

@@ -20,6 +20,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -41,7 +42,7 @@ type remote struct {
 func addRemoteFlags(cmd *cobra.Command, serverUsage string) *remote {
 	r, flags := &remote{}, cmd.PersistentFlags()
 	flags.StringVar(&r.server, "server", "", serverUsage)
-	flags.StringVar(&r.tokenFile, "token-file", "", "the admin token's `file` (default: $"+tokenVariable+", or the configuration's)")
+	flags.StringVar(&r.tokenFile, "token-file", "", "the API token's `file` (default: $"+tokenVariable+", or the configuration's admin token)")
 	flags.StringVar(&r.caFile, "ca-file", "", "trust the server certificates that this PEM `file` signs")
 	flags.StringVar(&r.certFile, "cert-file", "", "the client certificate's PEM `file`, for mutual TLS")
 	flags.StringVar(&r.keyFile, "key-file", "", "the PEM `file` of that certificate's key")
@@ -59,14 +60,14 @@ func (r *remote) connect(cmd *cobra.Command) (*client, error) {
 	server, tokenFile, token := r.server, r.tokenFile, os.Getenv(tokenVariable)
 	if server == "" || tokenFile == "" && token == "" {
 		file, err := config.ReadSettings(configPath(cmd), "api")
-		if err == nil && (file.API == nil || file.API.AdminTokenFile == "") {
-			err = fmt.Errorf("%s has no api.admin_token_file", configPath(cmd))
+		if err == nil && (file.API == nil || ownToken(file.API) == "") {
+			err = fmt.Errorf("%s has no api.admin_token_file, and no api.tokens above the scope decide", configPath(cmd))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("without a configuration that has an API, give --server, and --token-file or $%s: %v", tokenVariable, err) //nolint:errorlint // keep this text in front of the problem's
 		}
 		if server = cmp.Or(server, ownURL(&file.API.Listener)); tokenFile == "" && token == "" {
-			tokenFile = file.API.AdminTokenFile
+			tokenFile = ownToken(file.API)
 		}
 	}
 	var err error
@@ -89,6 +90,17 @@ func (r *remote) connect(cmd *cobra.Command) (*client, error) {
 		server = "http://" + server
 	}
 	return &client{&http.Client{Transport: transport}, strings.TrimSuffix(server, "/"), strings.TrimSpace(token)}, nil
+}
+
+// ownToken returns the file of the token that opens the most.
+func ownToken(api *settings.API) string {
+	file, best := api.AdminTokenFile, front.Decide
+	for _, t := range api.Tokens {
+		if scope := front.ScopeNamed(t.Scope); scope > best && api.AdminTokenFile == "" {
+			file, best = t.File, scope
+		}
+	}
+	return file
 }
 
 func ownURL(l *settings.Listener) string {
@@ -128,6 +140,14 @@ func (r *remote) tlsConfig() (*tls.Config, error) {
 
 // send returns the body of a 200, and anything else as an error.
 func (c *client) send(ctx context.Context, method, target string, body io.Reader) (io.ReadCloser, error) {
+	response, err := c.open(ctx, method, target, body) //nolint:bodyclose // the caller does
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
+func (c *client) open(ctx context.Context, method, target string, body io.Reader) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.base+target, body)
 	if err != nil {
 		return nil, err
@@ -140,7 +160,7 @@ func (c *client) send(ctx context.Context, method, target string, body io.Reader
 		return nil, err
 	}
 	if response.StatusCode == http.StatusOK {
-		return response.Body, nil
+		return response, nil
 	}
 	defer response.Body.Close()
 	var p api.Problem

@@ -1,10 +1,12 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -27,22 +29,37 @@ const (
 
 func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "explain SUBJECT ACTION OBJECT",
+		Use:   "explain {SUBJECT ACTION OBJECT | --decision ID}",
 		Short: "Decide without recording, and say why",
 		Long: `Print the walk that matched each principal, and the rule or constraint that decided.
+For each principal that could have allowed the request, print why it did not.
 
 It decides from the files, and one reading of any sources, with no history, unless --server names a running sidecar.
+With --decision, print a logged decision, today's answer, and the changes since that bear on it.
 The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`,
 		Example: "  sidecar explain user:ana read doc:plan\n  sidecar explain --server http://127.0.0.1:8181 --format mermaid user:ana publish doc:plan",
-		Args:    takes(3),
+		Args: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flag("decision").Changed {
+				return cmp.Or(refuseEmpty(cmd, "decision"), takes(0)(cmd, args))
+			} else if cmd.Flag("log").Changed {
+				return errors.New("--log goes with --decision")
+			}
+			return takes(3)(cmd, args)
+		},
 	}
 	r := addRemoteFlags(cmd, "ask the running sidecar whose API is at this `URL`")
 	format := choice(cmd, "format", "print text, or draw the walks", "text", "mermaid", "dot")
 	asJSON := cmd.Flags().Bool("json", false, "print the API's reply")
 	context := cmd.Flags().String("context", "{}", "the request's context as a `JSON` object, with the parameters of conditions")
 	cmd.MarkFlagsMutuallyExclusive("format", "json")
+	decision := cmd.Flags().String("decision", "", "explain the logged decision with this `id`")
+	logs := cmd.Flags().StringArray("log", nil, "look for that in this `file`, or - for standard input (default: decision_log.file)")
+	cmd.MarkFlagsMutuallyExclusive("format", "decision")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		x, basis, err := explain(cmd, r, args, *context)
+		if *decision != "" {
+			return explainDecision(cmd, r, *decision, *logs, *context, *asJSON)
+		}
+		x, basis, err := explain(cmd, r, args, *context, time.Time{})
 		caveat := ""
 		if basis != "" {
 			caveat = basis + serverHint
@@ -81,7 +98,7 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 }
 
 // explain also says what it decided from, unless that was a running sidecar.
-func explain(cmd *cobra.Command, r *remote, args []string, context string) (x review.Explanation, basis string, err error) {
+func explain(cmd *cobra.Command, r *remote, args []string, context string, since time.Time) (x review.Explanation, basis string, err error) {
 	value, err := strictjson.Whole([]byte(context))
 	params, isObject := value.(map[string]any)
 	if err != nil || !isObject {
@@ -98,7 +115,7 @@ func explain(cmd *cobra.Command, r *remote, args []string, context string) (x re
 	if err != nil {
 		return x, "", err
 	}
-	err = c.call(cmd.Context(), http.MethodPost, "/v1/explain", api.Explain{Subject: request.Subject, Action: request.Action, Object: request.Object, Context: params}, &x)
+	err = c.call(cmd.Context(), http.MethodPost, "/v1/explain", api.Explain{Subject: request.Subject, Action: request.Action, Object: request.Object, Context: params, Since: since}, &x)
 	return x, "", err
 }
 
@@ -128,9 +145,11 @@ func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Expl
 		return none, "", err
 	}
 	request.PostCheck = cfg.Rego.PostCheck(rego.Input{Context: request.Params}, nil)
-	x, err := engine.Explain(cmd.Context(), request)
+	x, why, err := engine.ExplainFully(cmd.Context(), request)
 	if errors.Is(err, pip.ErrInvalid) {
 		return none, "", err
 	}
-	return review.Explain(request, x, err), basis, nil
+	reply := review.ExplainFully(request, x, why, err)
+	reply.Digest = cfg.Parts().State.Digest
+	return reply, basis, nil
 }

@@ -15,8 +15,8 @@ type Parts struct {
 	State    *pep.State
 	// TLS is by section: "ext_authz", "api" and so on.
 	TLS map[string]*tls.Config
-	// The API's tokens, each nil if it is not configured.
-	AdminToken, DecideToken *Token
+	// Callers hold the API's tokens.
+	Callers []Caller
 }
 
 // A Token is the hash of a secret, so that comparing takes the same time whatever its length.

@@ -53,7 +53,7 @@ func needingRestart(old, next *settings.File) []string {
 
 // fixedSettings are those that are read only at start-up.
 func fixedSettings(f *settings.File) map[string]any {
-	fixed := map[string]any{"store": f.Store, "history": f.History, "cache": f.Cache, "decision_log": f.DecisionLog, "tracing": f.Tracing}
+	fixed := map[string]any{"store": f.Store, "history": f.History, "changes": f.Changes, "cache": f.Cache, "decision_log": f.DecisionLog, "tracing": f.Tracing}
 	for section, l := range f.Listeners() {
 		if fixed[section+".listen"] = l.Listen; l.TLS != nil {
 			fixed[section+".tls"] = true

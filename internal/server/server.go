@@ -60,7 +60,7 @@ type server struct {
 func OpenGraph(ctx context.Context, s *settings.File, files *pip.Files, log *slog.Logger) (*pip.Graph, error) {
 	options := pip.Options{
 		Files: files, Logger: log, MaxStaleness: s.Store.MaxStaleness,
-		SyncAlways: s.History.Sync == settings.SyncAlways, Retention: s.History.Retention,
+		SyncAlways: s.History.Sync == settings.SyncAlways, Retention: s.History.Retention, ChangeRetention: s.Changes.Retention,
 	}
 	var err error
 	opening := store.Options{MustExist: s.Store.Create != nil && !*s.Store.Create, Log: log}

@@ -43,10 +43,18 @@ type Proxy struct {
 // API serves decisions, relationships and history.
 type API struct {
 	Listener        `yaml:",inline"`
-	AdminTokenFile  string `yaml:"admin_token_file"`
-	DecideTokenFile string `yaml:"decide_token_file"`
+	AdminTokenFile  string  `yaml:"admin_token_file"`
+	DecideTokenFile string  `yaml:"decide_token_file"`
+	Tokens          []Token `yaml:"tokens"`
 	// PublicURL is the base of the URLs in the discovery document; by default, the request's own.
 	PublicURL string `yaml:"public_url"`
+}
+
+// A Token opens a part of the API to a caller, whose name the change trail keeps.
+type Token struct {
+	Name  string `yaml:"name"`
+	File  string `yaml:"file"`
+	Scope string `yaml:"scope"`
 }
 
 // Diagnostics serves health, readiness and metrics.

@@ -31,6 +31,7 @@ type File struct {
 
 	Cache   pdp.CacheOptions `yaml:"cache"`
 	History History          `yaml:"history"`
+	Changes Changes          `yaml:"changes"`
 	Store   Store            `yaml:"store"`
 
 	ExtAuthz    ExtAuthz     `yaml:"ext_authz"`

@@ -8,6 +8,11 @@ type History struct {
 	Retention time.Duration `yaml:"retention"`
 }
 
+// Changes says how long the change trail is kept. Zero is for ever.
+type Changes struct {
+	Retention time.Duration `yaml:"retention"`
+}
+
 // Store has exactly one of Path ("data" by default) and Postgres set.
 type Store struct {
 	Path         string        `yaml:"path"`

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/store/backup"
@@ -26,7 +28,9 @@ type (
 	Write struct {
 		Add []Edge `json:"add,omitempty"`
 		// Remove ignores terms, so that it can take what a listing gave.
-		Remove []Edge `json:"remove,omitempty"`
+		Remove    []Edge    `json:"remove,omitempty"`
+		IfPresent []Pattern `json:"if_present,omitempty"`
+		IfAbsent  []Pattern `json:"if_absent,omitempty"`
 	}
 	// Written is its reply.
 	Written struct {
@@ -50,6 +54,8 @@ type (
 		Object  string         `json:"object"`
 		Action  string         `json:"action"`
 		Context map[string]any `json:"context,omitempty"`
+		// Since asks for the changes from that time on which bear on the request.
+		Since time.Time `json:"since,omitzero"`
 	}
 )
 
@@ -58,18 +64,20 @@ func (s *server) writeRelationships(w http.ResponseWriter, r *http.Request) (any
 	if err := readJSON(w, r, &write, true); err != nil {
 		return nil, err
 	}
-	if count := len(write.Add) + len(write.Remove); count > maxWrite {
+	if count := len(write.Add) + len(write.Remove) + len(write.IfPresent) + len(write.IfAbsent); count > maxWrite {
 		return nil, statusError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the write has %d relationships; the limit is %d", count, maxWrite)}
 	}
 	add, err := readAdditions(write.Add)
-	if err != nil {
+	present, presentErr := readPatterns("if_present", write.IfPresent)
+	absent, absentErr := readPatterns("if_absent", write.IfAbsent)
+	if err := cmp.Or(err, presentErr, absentErr); err != nil {
 		return nil, err
 	}
 	remove := make([]pip.Relationship, len(write.Remove))
 	for i, e := range write.Remove {
 		remove[i] = e.Relationship
 	}
-	tally, err := s.graph.WriteAndCount(r.Context(), add, remove)
+	tally, err := s.graph.WriteIf(r.Context(), present, absent, add, remove)
 	reply := Written{Revision: tally.Revision, Added: tally.Added, Removed: tally.Removed}
 	for _, i := range tally.Absent {
 		reply.Absent = append(reply.Absent, remove[i])
@@ -153,15 +161,20 @@ func (s *server) explain(w http.ResponseWriter, r *http.Request) (any, error) {
 	}
 	request := pdp.Request{Subject: q.Subject, Object: q.Object, Action: q.Action, Contextual: contextual, Params: q.Context}
 	var x pdp.Explanation
+	var why ask.WhyNot[pdp.Walk]
+	var digest string
 	err = s.enforcer.WithState(func(state *pep.State) (err error) {
 		request.Policy, request.PostCheck = state.Policy, state.Rego.PostCheck(rego.Input{Context: q.Context}, nil)
-		x, err = s.enforcer.Engine.Explain(r.Context(), request)
+		digest = state.Digest
+		x, why, err = s.enforcer.Engine.ExplainFully(r.Context(), request)
 		return err
 	})
 	if errors.Is(err, pip.ErrInvalid) {
 		return nil, err
 	}
-	return review.Explain(request, x, err), nil
+	reply := review.ExplainFully(request, x, why, err)
+	reply.Digest = digest
+	return &reply, s.lookBack(r.Context(), &reply, request, q.Since)
 }
 
 // A stream gives a transfer of any length fresh deadlines for as long as it keeps moving.

@@ -3,18 +3,17 @@ package api
 
 import (
 	"context"
-	"crypto/subtle"
 	_ "embed"
 	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net/http"
 	"runtime/debug"
+	"sync"
 	"time"
 
 	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/pep"
-	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/pip"
 )
@@ -33,18 +32,9 @@ const (
 //go:embed openapi.json
 var openAPI []byte
 
-// access is the least token that a route takes.
-type access uint8
-
-const (
-	open access = iota
-	decide
-	admin
-)
-
 type route struct {
 	pattern string
-	access  access
+	access  front.Scope
 	// handle returns the reply to send as JSON, or nil if it has answered itself.
 	handle  func(*server, http.ResponseWriter, *http.Request) (any, error)
 	streams bool
@@ -57,19 +47,25 @@ var routes = []route{
 	{pattern: "POST /access/v1/search/subject", access: decide, handle: (*server).searchSubjects},
 	{pattern: "POST /access/v1/search/resource", access: decide, handle: (*server).searchResources},
 	{pattern: "POST /access/v1/search/action", access: decide, handle: (*server).searchActions},
-	{pattern: "POST /v1/relationships", access: admin, handle: (*server).writeRelationships},
-	{pattern: "GET /v1/relationships", access: admin, handle: (*server).listRelationships},
-	{pattern: "GET /v1/history", access: admin, handle: (*server).listHistory},
+	{pattern: "GET /v1/token", access: decide, handle: (*server).describeToken},
+	{pattern: "POST /v1/relationships", access: write, handle: (*server).writeRelationships},
+	{pattern: "DELETE /v1/relationships", access: write, handle: (*server).removeRelationships, streams: true},
+	{pattern: "GET /v1/relationships", access: read, handle: (*server).listRelationships},
+	{pattern: "GET /v1/history", access: read, handle: (*server).listHistory},
 	{pattern: "DELETE /v1/history", access: admin, handle: (*server).eraseHistory, streams: true},
-	{pattern: "GET /v1/unsettled", access: admin, handle: (*server).listUnsettled},
-	{pattern: "GET /v1/unsettled/{decision_id}", access: admin, handle: (*server).showUnsettled},
+	{pattern: "GET /v1/unsettled", access: read, handle: (*server).listUnsettled},
+	{pattern: "GET /v1/unsettled/{decision_id}", access: read, handle: (*server).showUnsettled},
 	{pattern: "POST /v1/unsettled/{decision_id}", access: admin, handle: (*server).settle},
 	{pattern: "DELETE /v1/unsettled/{decision_id}", access: admin, handle: (*server).dropUnsettled},
-	{pattern: "POST /v1/explain", access: admin, handle: (*server).explain},
+	{pattern: "POST /v1/explain", access: read, handle: (*server).explain},
+	{pattern: "GET /v1/changes", access: read, handle: (*server).listChanges, streams: true},
+	{pattern: "GET /v1/access", access: read, handle: (*server).listAccess, streams: true},
+	{pattern: "POST /v1/diff", access: read, handle: (*server).diff, streams: true},
+	{pattern: "GET /v1/state", access: read, handle: (*server).state, streams: true},
 	{pattern: "GET /v1/export", access: admin, handle: (*server).export, streams: true},
 	{pattern: "POST /v1/import", access: admin, handle: (*server).importAll, streams: true},
 	{pattern: "DELETE /v1/import", access: admin, handle: (*server).abandonImport},
-	{pattern: "GET /openapi.json", access: admin, handle: (*server).describe},
+	{pattern: "GET /openapi.json", access: read, handle: (*server).describe},
 }
 
 type server struct {
@@ -77,11 +73,15 @@ type server struct {
 	graph    *pip.Graph
 	parts    func() *front.Parts
 	log      *slog.Logger
+
+	reviews       chan struct{} // has a place for each that may be under way
+	watchShutdown sync.Once
+	shutdown      context.Context
 }
 
 // New returns the API. parts returns the configuration in force.
 func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, log *slog.Logger) http.Handler {
-	s := &server{enforcer, graph, parts, log}
+	s := &server{enforcer: enforcer, graph: graph, parts: parts, log: log, reviews: make(chan struct{}, maxReviews)}
 	mux := http.NewServeMux()
 	for _, rt := range routes {
 		mux.HandleFunc(rt.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(rt, w, r) })
@@ -94,7 +94,7 @@ func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, lo
 		extendDeadlines(w)
 		r = s.withoutPublicPath(r)
 		// Without a token, not even which routes exist is to be learnt.
-		if _, pattern := mux.Handler(r); pattern == "" && s.accessOf(r) == open {
+		if _, pattern := mux.Handler(r); pattern == "" && s.callerOf(r).Scope == open {
 			writeError(w, errUnauthorized)
 			return
 		}
@@ -103,11 +103,9 @@ func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, lo
 }
 
 func (s *server) serve(rt route, w http.ResponseWriter, r *http.Request) {
-	if has := s.accessOf(r); has == open && rt.access != open {
-		writeError(w, errUnauthorized)
-		return
-	} else if has < rt.access {
-		writeError(w, statusError{http.StatusForbidden, "this route takes the admin token"})
+	r, err := s.admit(r, rt.access)
+	if err != nil {
+		writeError(w, err)
 		return
 	}
 	if !rt.streams {
@@ -126,21 +124,6 @@ func (s *server) serve(rt route, w http.ResponseWriter, r *http.Request) {
 	} else if reply != nil {
 		writeJSON(w, http.StatusOK, "application/json", reply)
 	}
-}
-
-func (s *server) accessOf(r *http.Request) access {
-	secret, isBearer := identity.BearerToken(r.Header.Get("Authorization"))
-	given, parts := front.HashToken(secret), s.parts()
-	is := func(token *front.Token) bool {
-		return token != nil && subtle.ConstantTimeCompare(token[:], given[:]) == 1
-	}
-	switch isAdmin, isDecide := is(parts.AdminToken), is(parts.DecideToken); {
-	case isBearer && isAdmin:
-		return admin
-	case isBearer && isDecide:
-		return decide
-	}
-	return open
 }
 
 func (s *server) describe(http.ResponseWriter, *http.Request) (any, error) {

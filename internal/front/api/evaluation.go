@@ -43,7 +43,7 @@ func (s *server) evaluation(w http.ResponseWriter, r *http.Request) (any, error)
 func (s *server) evaluate(r *http.Request, q question, inherited controls) (decision, error) {
 	c, err := inherited.and(q.Context)
 	contextual, contextualErr := s.contextual(q.Context)
-	if err := cmp.Or(q.Subject.check("subject"), q.Action.check(), q.Resource.check("resource"), err, contextualErr); err != nil {
+	if err := cmp.Or(q.Subject.check("subject"), q.Action.check(), q.Resource.check("resource"), err, contextualErr, mayRecord(r, c)); err != nil {
 		return decision{}, err
 	}
 	event := observe.Event{

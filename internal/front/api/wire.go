@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/backup"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/pdp"
@@ -43,6 +44,8 @@ func statusOf(err error) int {
 		return http.StatusBadRequest
 	case errors.Is(err, pip.ErrHeldByFile):
 		return http.StatusConflict
+	case errors.Is(err, store.ErrPrecondition):
+		return http.StatusPreconditionFailed
 	case errors.Is(err, pdp.ErrBudget), errors.Is(err, pdp.ErrUnknown):
 		return http.StatusUnprocessableEntity
 	}

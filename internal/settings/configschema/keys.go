@@ -24,6 +24,7 @@ var keys = map[string]about{
 	"File.decision_timeout": optional("The longest that a decision may take. Default: 5s."),
 	"File.cache":            optional("The caching edges."),
 	"File.history":          optional("When history is committed, and how long it stays."),
+	"File.changes":          optional("How long the change trail stays."),
 	"File.store":            optional("Where history and written relationships are kept."),
 	"File.ext_authz":        optional("Envoy's gRPC ext_authz service. Default: 127.0.0.1:9191."),
 	"File.forward_auth":     optional("An HTTP authorization endpoint for one kind of proxy."),
@@ -168,6 +169,7 @@ var keys = map[string]about{
 	"Preempt.objects":                    optional("Pair them with these entities."),
 
 	"History.sync":        {text: "always commits all history before the answer, not only what the policy reads.", words: "needed always"},
+	"Changes.retention":   optional("Prune older changes from the trail. Default: never."),
 	"History.retention":   optional("Prune older history that the policy does not read. Default: never."),
 	"Store.path":          optional("The embedded store's folder. Default: data."),
 	"Store.postgres":      optional("A PostgreSQL URL. More than one replica needs this."),
@@ -186,6 +188,10 @@ var keys = map[string]about{
 	"Proxy.upstream":          required("http://HOST:PORT or https://HOST:PORT."),
 	"API.admin_token_file":    optional("The token that opens every route."),
 	"API.decide_token_file":   optional("The token that opens /access/ only."),
+	"API.tokens":              optional("Further tokens, each with a name and a scope."),
+	"Token.name":              required("Who holds the token. The change trail keeps it."),
+	"Token.file":              required("The file that holds the token."),
+	"Token.scope":             {text: "What the token opens.", words: "decide read write admin", required: true},
 	"API.public_url":          optional("The base of the URLs in the discovery document."),
 	"Diagnostics.pprof":       optional("Serve /debug/pprof/."),
 
