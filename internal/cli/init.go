@@ -59,7 +59,7 @@ func writeDraft(cmd *cobra.Command, folder, url string) error {
 		err = writeProject(folder, map[string]string{"sidecar.yaml": text})
 	}
 	if err == nil {
-		cmd.Printf("Wrote a draft in %s. It allows nothing yet. Read sidecar.yaml through, and then from there:\n\n", folder)
+		cmd.Printf("Drafted %s, which allows nothing yet. Read it through, and then run this in its folder:\n\n", filepath.Join(folder, "sidecar.yaml"))
 		cmd.Printf("  export %s=...\n  sidecar sources check\n", urlVariable)
 	}
 	return err
