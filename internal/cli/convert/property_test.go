@@ -3,14 +3,19 @@ package convert
 import (
 	"cmp"
 	"flag"
+	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/cli/scenario"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
 )
 
 var worlds = flag.Uint64("worlds", 60, "how many random models to try in each peer's language")
@@ -172,7 +177,8 @@ func TestRandomModelsKeepTheirAnswers(t *testing.T) {
 			asked, split := map[verdict]int{}, 0
 			for seed := range *worlds {
 				w := newWorld(seed, spiceDB)
-				for slices.ContainsFunc(w.relations, func(d *definition) bool { return w.mendParadoxes(d, d.rule, false) }) {
+				for mended := true; mended; {
+					mended = slices.ContainsFunc(w.relations, func(d *definition) bool { return w.mendParadoxes(d, d.rule, false) })
 				}
 				questions, spell := w.questions(), w.storeFile
 				if spiceDB {
@@ -182,6 +188,9 @@ func TestRandomModelsKeepTheirAnswers(t *testing.T) {
 				project, steps, err := convertAndTest(t, filepath.Join(dir, name))
 				if err != nil || steps != len(questions) {
 					t.Fatalf("seed %d: %d steps for %d questions: %v\n%s\n%s", seed, steps, len(questions), err, spell(nil), project.Files[ConfigFile])
+				}
+				if err := w.compareSearches(t, filepath.Join(dir, "out", ConfigFile)); err != nil {
+					t.Fatalf("seed %d: %v\n%s\n%s", seed, err, spell(nil), project.Files[ConfigFile])
 				}
 				for _, q := range questions {
 					asked[q.want]++
@@ -196,6 +205,39 @@ func TestRandomModelsKeepTheirAnswers(t *testing.T) {
 			}
 		})
 	}
+}
+
+// compareSearches gives every parameter, as a search has no answer where a check would have none.
+func (w *world) compareSearches(t *testing.T, path string) error {
+	cfg := Must(config.Load(path, config.Decisions))(t)
+	graph := Must(pip.Open(t.Context(), cfg.Model, pip.Options{Files: cfg.Files}))(t)
+	defer graph.Close()
+	engine := Must(pdp.New(t.Context(), graph, cfg.Policy, cfg.Cache))(t)
+	defer engine.Close()
+	users, answers, params := []string{"user:*", "user:a", "user:b", "user:c"}, map[string]verdicts{}, map[string]any{"level": 2, "limit": 2}
+	for _, user := range users {
+		answers[user] = w.answers(question{subject: user, level: 2, limit: 2})
+	}
+	for _, d := range w.relations {
+		request := pdp.Request{Subject: pick(w, users[1:]), Action: d.name, Object: d.typ + ":" + pick(w, ids), Params: params}
+		objects := slices.DeleteFunc([]string{d.typ + ":a", d.typ + ":b", d.typ + ":c"}, func(object string) bool {
+			return answers[request.Subject][object+"#"+d.name] != yes
+		})
+		if got, err := engine.SearchObjects(t.Context(), request, d.typ, pdp.Page{Limit: 10}); err != nil || !slices.Equal(got, objects) {
+			return fmt.Errorf("%s %s %s: got %v and the error %v, want %v", request.Subject, d.name, d.typ, got, fmt.Sprint(err), objects)
+		}
+		got, err := engine.SearchSubjects(t.Context(), request, "user", pdp.Page{Limit: 10})
+		for _, user := range users {
+			// A user whom no tuple names is listed only as user:*.
+			known := slices.ContainsFunc(w.tuples, func(u tuple) bool {
+				return u.subject == user && slices.Contains(w.live(w.find(schema.TypeOf(u.object), u.name), u.object), u)
+			})
+			if listed, permitted := slices.Contains(got, user), answers[user][request.Object+"#"+d.name] == yes; err != nil || listed != permitted && (listed || known) {
+				return fmt.Errorf("who has %s on %s: got %v and the error %v, which is wrong about %s", d.name, request.Object, got, fmt.Sprint(err), user)
+			}
+		}
+	}
+	return nil
 }
 
 // convertAndTest writes the project beside the file, runs its scenarios, and counts their steps.
