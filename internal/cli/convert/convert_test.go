@@ -70,8 +70,8 @@ func TestModelInJSON(t *testing.T) {
     # define viewer: ([user:* with listed] or viewer from parent) but not banned
     doc-viewer: (viewer | doc-viewer ; parent) - doc-banned
 `)
-	_, err := Convert(one(t, "model.json", strings.Replace(model, `"condition":`, `"conditon":`, 1)))
-	Fails(t, err, "conditon")
+	_, err := Convert(one(t, "model.json", strings.Replace(model, `"condition":`, `"caveat":`, 1)))
+	Fails(t, err, "caveat")
 }
 
 // In each case, one label for both types would let the folder's path stray to the drive, and from there to its doc.
@@ -254,7 +254,7 @@ func TestWritesAllOrNothing(t *testing.T) {
 	Fails(t, project.Write(dir), "relationships.csv already exists")
 	Equal(t, len(Must(os.ReadDir(dir))(t)), 1)
 
-	project.Files[ConfigFile] = []byte("version: 1\nmodle: {}\n")
+	project.Files[ConfigFile] = []byte("version: 1\nmdl: {}\n")
 	Fails(t, project.Write(filepath.Join(dir, "new", "project")), "would not load")
 	Equal(t, len(Must(os.ReadDir(dir))(t)), 1)
 }

@@ -51,7 +51,7 @@ func TestRefusals(t *testing.T) {
 		{"m.fga", "# nothing\n", "the model is empty"},
 		{"fga.mod", "schema: '1.2'\ncontents: [../other.fga]", "in this folder or below it"},
 		{"s.fga.yaml", "model: |\n" + indent(fga("define a: b")), "s.fga.yaml:8: doc#a"},
-		{"s.fga.yaml", store(`tuples: [{user: "doc:a", relation: parent, object: "doc:b", conditon: {name: c}}]`), `unknown key "conditon"`},
+		{"s.fga.yaml", store(`tuples: [{user: "doc:a", relation: parent, object: "doc:b", caveat: {name: c}}]`), `unknown key "caveat"`},
 		{"s.fga.yaml", store(`tuples: [{user: "doc:a#", relation: parent, object: "doc:b"}]`), "# stands only between"},
 		{"s.fga.yaml", store("tuple_file: absent.yaml"), "absent.yaml"},
 		{"s.fga.yaml", store("tuple_file: s.fga.yaml"), "in a tuple"},
