@@ -23,6 +23,8 @@ const (
 	maxReviews = 4
 	// progressEvery is often enough to watch, and keeps a quiet listing's connection from looking idle.
 	progressEvery = 250 * time.Millisecond
+	// A listing of a billion grants takes some minutes. A diff runs a policy that the caller chose, so it gets less.
+	accessTimeout, diffTimeout = time.Hour, 5 * time.Minute
 	// maxHistoryLabels is more than a policy reads.
 	maxHistoryLabels = 10_000
 )
@@ -108,7 +110,7 @@ type listing struct {
 }
 
 // streamRows runs a review. Past the limit, rows are dropped; with stops, the review ends there.
-func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, run func(context.Context, *review.World, review.Selection, review.Output) (review.Summary, error)) (any, error) {
+func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, timeout time.Duration, run func(context.Context, *review.World, review.Selection, review.Output) (review.Summary, error)) (any, error) {
 	query, err := readQuery(r, "subject", "action", "object", "limit")
 	if err != nil {
 		return nil, err
@@ -127,7 +129,7 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, 
 		return nil, err
 	}
 	defer liftDeadlines(w)()
-	ctx, cancel := context.WithCancel(r.Context())
+	ctx, cancel := context.WithTimeout(r.Context(), timeout)
 	defer cancel()
 	defer context.AfterFunc(s.stopping(r), cancel)()
 	w.Header().Set("Content-Type", "application/jsonl")
@@ -146,6 +148,9 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, 
 		}
 		return nil
 	}})
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) && err != nil {
+		err = fmt.Errorf("the list took longer than the limit of %s; narrow it: %w", timeout, err)
+	}
 	last := Line{End: &summary}
 	if summary.Truncated = l.limit > 0 && l.rows > l.limit; err != nil && !errors.Is(err, errEnough) {
 		if last = (Line{Error: err.Error()}); !l.started {
@@ -175,7 +180,7 @@ func (l *listing) progress(done, total int) error {
 }
 
 func (s *server) listAccess(w http.ResponseWriter, r *http.Request) (any, error) {
-	return s.streamRows(w, r, true, review.Access)
+	return s.streamRows(w, r, true, accessTimeout, review.Access)
 }
 
 func (s *server) diff(w http.ResponseWriter, r *http.Request) (any, error) {
@@ -185,7 +190,7 @@ func (s *server) diff(w http.ResponseWriter, r *http.Request) (any, error) {
 	if err := readJSON(w, r, &body, true); err != nil {
 		return nil, err
 	}
-	return s.streamRows(w, r, false, func(ctx context.Context, old *review.World, selection review.Selection, out review.Output) (review.Summary, error) {
+	return s.streamRows(w, r, false, diffTimeout, func(ctx context.Context, old *review.World, selection review.Selection, out review.Output) (review.Summary, error) {
 		book, err := old.WithPasted(body.Config)
 		if err != nil {
 			return review.Summary{}, err

@@ -26,7 +26,7 @@ type group struct {
 var groups = []group{
 	{"grpc", (*bench).grpcThroughput}, {"engine", (*bench).inProcess}, {"cache", (*bench).hitRatios}, {"scale", (*bench).scaling},
 	{"history", (*bench).history}, {"envoy", (*bench).throughEnvoy}, {"fleet", (*bench).fleet},
-	{"crowd", (*bench).crowd}, {"remembered", (*bench).remembered},
+	{"crowd", (*bench).crowd}, {"remembered", (*bench).remembered}, {"audit", (*bench).audit},
 	{"sources", (*bench).sources}, {"answers", (*bench).answers}, {"convert", (*bench).converted}, {"language", (*bench).language}, {"huge", (*bench).tenMillion},
 }
 

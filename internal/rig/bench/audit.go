@@ -1,0 +1,89 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/rppm/rppm/internal/rig/harness"
+	"github.com/rppm/rppm/pdp"
+)
+
+type lineCounter int
+
+func (c *lineCounter) Write(p []byte) (int, error) {
+	*c += lineCounter(bytes.Count(p, []byte("\n")))
+	return len(p), nil
+}
+
+// listed runs a command of the built binary, from start to exit. It returns the rows, the seconds and the peak megabytes.
+func (b *bench) listed(dir string, args ...string) (rows int, seconds, megabytes float64) {
+	var lines lineCounter
+	cmd := exec.Command(b.binary, args...)
+	cmd.Dir, cmd.Stdout = dir, &lines
+	start := time.Now()
+	check(cmd.Run())
+	return int(lines) - 1, time.Since(start).Seconds(), float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) / 1024
+}
+
+// readable returns the documents that a user may read, worked out without the engine.
+func (w *workload) readable(user string) (docs int) {
+	for name := range closure(w.out["contains"], w.granted(user)...) {
+		if strings.HasPrefix(name, "doc:") {
+			docs++
+		}
+	}
+	return docs
+}
+
+func (b *bench) audit() {
+	w := b.small
+	dir, want, widest, most := b.project(w, driveConfig), 0, "", 0
+	for _, user := range w.users {
+		docs := w.readable(user)
+		if want += docs; docs > most {
+			widest, most = user, docs
+		}
+	}
+	rows, seconds, peak := b.listed(dir, "access", "--subject", "user:*")
+	if rows != want {
+		check(fmt.Errorf("access listed %d grants, not %d", rows, want))
+	}
+	each := seconds * 1e6 / float64(rows)
+	judge(fmt.Sprintf("`sidecar access`, %d grants as CSV, from start to exit", rows), "1 µs a grant", each <= 1, "%.2f µs a grant", each)
+
+	// The same graph and the same walks, with four times the output.
+	wider := strings.Replace(driveConfig, "actions: [read]", "actions: [read, copy, print, share]", 1)
+	check(harness.WriteFiles(dir, map[string]string{"wider.yaml": wider, "same.yaml": driveConfig}))
+	moreRows, _, morePeak := b.listed(dir, "access", "--subject", "user:*", "-c", filepath.Join(dir, "wider.yaml"))
+	judge(fmt.Sprintf("Its peak memory, for those and for %d grants", moreRows), "no growth", morePeak < 1.2*peak, "%.0f MB and %.0f MB", peak, morePeak)
+
+	_, seconds, _ = b.listed(dir, "diff", "--subject", "user:*", "same.yaml")
+	report("`sidecar diff` over the same grants", "%.1f s", seconds)
+	b.paging(dir, widest, most)
+}
+
+func (b *bench) paging(dir, user string, want int) {
+	const size = 100
+	e := b.open(load(dir), pdp.CacheOptions{})
+	defer e.close()
+	var pages []float64
+	found := 0
+	for page := (pdp.Page{Limit: size}); ; {
+		start := time.Now()
+		docs := must(e.SearchObjects(ctx, pdp.Request{Subject: user, Action: "read"}, "doc", page))
+		pages, found = append(pages, time.Since(start).Seconds()*1e3), found+len(docs)
+		if len(docs) < size {
+			break
+		}
+		page.After = docs[size-1]
+	}
+	if found != want {
+		check(fmt.Errorf("the pages held %d documents, not %d", found, want))
+	}
+	report(fmt.Sprintf("A search with %d results in pages of %d: the first page, and the median of the others", found, size), "%.2f ms and %.2f ms", pages[0], percentile(pages[1:], 50))
+}
