@@ -141,7 +141,12 @@ func (p *pass) run(ctx context.Context, checks []Request, decisions []Decision) 
 			return err
 		}
 		decisions[p.made] = v.Decision
-		if p.made++; v.Outcome != Permit {
+		// A dry run needs the history that it would record only for its later checks.
+		if p.made++; checks[0].DryRun && (v.Outcome != Permit || p.made == len(checks)) {
+			p.permits = v.Outcome == Permit
+			return nil
+		}
+		if v.Outcome != Permit {
 			p.edges, p.urgent = nil, false
 			p.gather(&v)
 			return nil
