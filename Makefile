@@ -4,6 +4,9 @@ CADDY_VERSION := 2.11.7
 JSON_SERVER_VERSION := 0.17.4
 # The commit of the first release, which the tests run beside today's binary.
 RELEASED := ad6ca21
+ESLINT_VERSION := 10.16.0
+ESLINT_RULES_VERSION := 10.0.1
+TYPESCRIPT_VERSION := 7.0.2
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 GO_BUILD := CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X github.com/rppm/rppm/internal/cli.release=$(VERSION)"
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
@@ -12,6 +15,7 @@ FUZZ_TIME ?= 50000x
 
 # An envoy on PATH is used as it is.
 ENVOY := $(if $(shell command -v envoy),,.tools/envoy/installed-$(ENVOY_VERSION))
+WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
 
 .PHONY: build demo demo-database check test lint fuzz bench dist clean
 
@@ -34,12 +38,14 @@ check: lint
 
 # Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
 test: $(ENVOY) .tools/sidecar-$(RELEASED) .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/installed-$(CADDY_VERSION) .tools/json-server/installed-$(JSON_SERVER_VERSION)
-	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy
+	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy chromium
 	go test -race -count=1 -timeout 40m ./...
 
-lint: .tools/golangci-lint
+lint: .tools/golangci-lint $(WEB_LINTERS)
 	go vet ./...
 	.tools/golangci-lint run
+	.tools/web/node_modules/.bin/eslint --max-warnings 0 internal/front/console
+	.tools/web/node_modules/.bin/tsc --checkJs --noEmit --project internal/front/console
 
 fuzz:
 	@set -e; for file in $$(grep -rl --include='*_test.go' --exclude-dir='.?*' '^func Fuzz' .); do \
@@ -96,6 +102,14 @@ endef
 .tools/sidecar-$(RELEASED):
 	@set -e; git cat-file -e $(RELEASED) || exit 0; source=$$(mktemp -d); git archive $(RELEASED) | tar -x -C $$source; \
 		mkdir -p .tools; CGO_ENABLED=0 go build -C $$source -trimpath -o $(CURDIR)/$@ ./cmd/sidecar; rm -r $$source
+
+# For the console's JavaScript. Only linting needs Node, 20.19 or later: the files are served as they are.
+$(WEB_LINTERS):
+	scripts/install-servers.sh npm
+	mkdir -p $(@D)
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix $(@D) \
+		eslint@$(ESLINT_VERSION) @eslint/js@$(ESLINT_RULES_VERSION) typescript@$(TYPESCRIPT_VERSION)
+	touch $@
 
 .tools/golangci-lint: tools/go.mod tools/go.sum
 	cd tools && CGO_ENABLED=0 go build -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint

@@ -83,6 +83,8 @@ type Observer struct {
 	// Registry holds the metrics. Others may add theirs.
 	Registry *prometheus.Registry
 	Answers  *Answers
+	// Recent is for the console, and is nil without the API's listener.
+	Recent *Recent
 
 	metrics *decisionMetrics
 	log     *decisionLog // nil when off
@@ -93,6 +95,9 @@ type Observer struct {
 func New(ctx context.Context, s *settings.File, stdout io.Writer, log *slog.Logger) (*Observer, error) {
 	o := &Observer{Registry: prometheus.NewRegistry()}
 	o.metrics, o.Answers = newDecisionMetrics(o.Registry), newAnswers(o.Registry)
+	if s.API != nil {
+		o.Recent = &Recent{}
+	}
 	var err error
 	if s.DecisionLog.Enabled {
 		if o.log, err = openDecisionLog(s.DecisionLog.File, stdout, o.metrics.dropped, log); err != nil {
@@ -114,6 +119,9 @@ func (o *Observer) Traces() bool { return o.tracer != nil }
 func (o *Observer) Record(e *Event) {
 	took := time.Since(e.Start)
 	o.metrics.record(e, took)
+	if o.Recent != nil {
+		o.Recent.Record(e, took)
+	}
 	if o.log != nil {
 		o.log.record(e, took)
 	}

@@ -50,6 +50,7 @@ type server struct {
 	enforcer        *pep.Enforcer
 	metrics         *metrics
 	health          *health.Server
+	diary           diary
 	stopping        atomic.Bool
 	orphanedActions atomic.Int64
 	emptied         emptiedLabels
@@ -80,6 +81,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	parts := cfg.Parts()
 	s := &server{Options: options, started: parts.Settings, health: health.NewServer(), keysDue: make(chan struct{}, 1)}
 	s.parts.Store(parts)
+	s.diary.start(cfg)
 
 	if s.graph, err = OpenGraph(ctx, s.started, cfg.Files, s.Log); errors.Is(err, store.ErrAbsent) {
 		return fmt.Errorf("%w, and store.create is false; mend the store's settings, or import a backup", err)
@@ -126,7 +128,9 @@ func (s *server) serve(ctx context.Context, cfg *config.Config) error {
 	workers.Go(func() { s.refreshKeys(background) })
 	workers.Go(func() { s.reportHealth(background) })
 	workers.Go(func() {
-		cfg.Watch(background, s.Reload, func(next *config.Config, err error) error { return s.reload(background, next, err) })
+		cfg.Watch(background, s.Reload, func(next *config.Config, err error) error {
+			return s.diary.noteReload(next, s.reload(background, next, err))
+		})
 	})
 	failures := make(chan error, len(listeners))
 	for _, l := range listeners {

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"flag"
 	"fmt"
 	"net/http/httptest"
@@ -34,19 +35,20 @@ var noRoles = map[string]any{"roles": []string{}}
 type demo struct {
 	binary string
 	issuer *harness.Issuer
+	token  string // for the API, and so the console
 	stops  []func()
 }
 
 func run(binary string, keep bool) error {
 	interrupted, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
-	d := &demo{binary: binary, issuer: harness.NewIssuer("demo")}
+	d := &demo{binary: binary, issuer: harness.NewIssuer("demo"), token: rand.Text()}
 	defer func() {
 		for _, stop := range slices.Backward(d.stops) {
 			stop()
 		}
 	}()
-	var hints string
+	var hints, consoles string
 	for _, e := range examples {
 		envoy, sidecar, err := d.start(e)
 		if err != nil {
@@ -60,16 +62,17 @@ func run(binary string, keep bool) error {
 		}
 		fmt.Println()
 		hints += fmt.Sprintf("\ncurl -i -H \"Authorization: Bearer $ANA\" http://%s%s\ntail %s\n", envoy.Address, e.toTry, sidecar.DecisionLog)
+		consoles += fmt.Sprintf("  http://%s/console/  (examples/%s)\n", sidecar.Address["api"], e.folder)
 	}
 	if !keep {
-		fmt.Println("All as expected. `make demo KEEP=1` leaves it running for curl.")
+		fmt.Println("All as expected. `make demo KEEP=1` leaves it running, for curl and the console.")
 		return nil
 	}
 	fmt.Println("Still running; Ctrl-C stops it. In another terminal:")
 	for _, user := range []string{"ana", "ben", "cho"} {
 		fmt.Printf("\n%s=%s\n", strings.ToUpper(user), d.issuer.Token(user, noRoles))
 	}
-	fmt.Print(hints)
+	fmt.Printf("%s\nThe console is at:\n%sSign in with the token %s\n", hints, consoles, d.token)
 	<-interrupted.Done()
 	return nil
 }
@@ -81,7 +84,7 @@ func (d *demo) start(e example) (*harness.Envoy, *harness.Sidecar, error) {
 	}
 	backend := httptest.NewServer(e.service())
 	d.stops = append(d.stops, func() { _ = os.RemoveAll(dir) }, backend.Close)
-	if err := e.copyTo(dir, d.issuer); err != nil {
+	if err := e.copyTo(dir, d.issuer, d.token); err != nil {
 		return nil, nil, err
 	}
 	sidecar, err := harness.StartSidecar(d.binary, dir)
@@ -97,12 +100,13 @@ func (d *demo) start(e example) (*harness.Envoy, *harness.Sidecar, error) {
 	return envoy, sidecar, nil
 }
 
-// copyTo changes only where the keys come from, and the ports.
-func (e example) copyTo(dir string, issuer *harness.Issuer) error {
+// copyTo changes only where the keys come from, and the ports, and turns the API on.
+func (e example) copyTo(dir string, issuer *harness.Issuer, token string) error {
 	folder := filepath.Join(harness.Root(), "examples", e.folder)
 	config, err := harness.Rewrite(filepath.Join(folder, "sidecar.yaml"),
 		"jwks_url: https://login.example.com/keys", "jwks_file: keys.json", ":9191", ":0", ":8282", ":0")
-	files := map[string]string{"sidecar.yaml": config, "keys.json": harness.JWKS(issuer)}
+	config += "api: {listen: '127.0.0.1:0', admin_token_file: admin.token}\n"
+	files := map[string]string{"sidecar.yaml": config, "admin.token": token, "keys.json": harness.JWKS(issuer)}
 	for _, name := range e.files {
 		if err == nil {
 			files[name], err = harness.Rewrite(filepath.Join(folder, name))
