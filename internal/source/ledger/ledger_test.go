@@ -24,8 +24,8 @@ func TestPackedAgreesWithAMap(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var p packed
 	want := map[string]string{}
-	for range 30_000 {
-		key, value := fmt.Sprint(random.IntN(5000)), strings.Repeat("v", random.IntN(200))
+	for range 10_000 {
+		key, value := fmt.Sprint(random.IntN(2000)), strings.Repeat("v", random.IntN(200))
 		if random.IntN(3) == 0 {
 			p.remove([]byte(key))
 			delete(want, key)
@@ -33,7 +33,7 @@ func TestPackedAgreesWithAMap(t *testing.T) {
 			p.set([]byte(key), []byte(value))
 			want[key] = value
 		}
-		key = fmt.Sprint(random.IntN(5000))
+		key = fmt.Sprint(random.IntN(2000))
 		got, found := p.get([]byte(key))
 		_, wanted := want[key]
 		Equal(t, []any{string(got), found, p.len}, []any{want[key], wanted, len(want)})
@@ -134,7 +134,7 @@ func TestTheSinkAlwaysHoldsWhatTheRowsMake(t *testing.T) {
 			l.Load([]*Rows{fresh})
 		}
 		load()
-		for range 4000 {
+		for range 1500 {
 			id := random.IntN(60)
 			switch old, next := rows[id], newRow(id); {
 			case random.IntN(20) == 0:

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -223,17 +224,18 @@ func postgresCode(err error) string {
 
 const (
 	codeNoPrivilege  = "42501"
-	codeReadOnly     = "25006"
 	codeLockTimeout  = "55P03"
 	codeNoSlots      = "53400"
 	codeNoConnection = "53300"
 )
 
+// lastingCodes start the errors about names and rights, values, unsupported features, schemas, and writing while read-only.
+var lastingCodes = []string{"42", "22", "0A", "3F", "25006"}
+
 // blame names the table in an error, and makes a Refusal of one that trying again will not mend.
 func (pg *postgres) blame(t *mapping.Table, err error) error {
 	failure, ok := errors.AsType[*pgconn.PgError](err)
-	// The classes are: names and rights, values, unsupported features, and schemas.
-	if !ok || !strings.Contains("42 22 0A 3F", failure.Code[:2]) && failure.Code != codeReadOnly {
+	if !ok || !slices.ContainsFunc(lastingCodes, func(start string) bool { return strings.HasPrefix(failure.Code, start) }) {
 		return fmt.Errorf("%s: %w", t, err)
 	}
 	var refusal Refusal
