@@ -90,8 +90,6 @@ func TestARequestWhoseBodyNeverComesIsNotServed(t *testing.T) {
 		sendNoBody(t, address, "content-length", "22")
 		_, passed := served.Load("/by-body?a=%2F")
 		_, slipped := served.Load("/by-body")
-		_, diverted := served.Load("/.rppm-undecided")
-		t.Log(name, diverted)
 		Equal(t, [2]bool{passed, slipped}, [2]bool{true, false})
 	}
 }
