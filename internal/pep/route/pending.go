@@ -45,7 +45,12 @@ func (m *Match) Prepare(q *Question) (p *Pending, err error) {
 	}
 	f := filler{model: p.model}
 	p.Planned, p.Missing = f.effects(&p.effects), slices.Compact(slices.Sorted(slices.Values(f.missing)))
-	return p, inbound.AsRefusal(f.err)
+	if f.err != nil {
+		// What follows a semicolon describes the model, which is not for a client to learn.
+		fault, _, _ := strings.Cut(f.err.Error(), "; ")
+		return nil, inbound.Refuse("%s", fault)
+	}
+	return p, nil
 }
 
 // bind leaves only the variables whose values come from the backend.
