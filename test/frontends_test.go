@@ -35,7 +35,8 @@ func sendRaw(t *testing.T, address string, c requestCase) harness.Reply {
 		// Envoy closes the connection on a malformed request, while its own 400 still waits in the ext_proc filter.
 		return harness.Reply{Status: http.StatusBadRequest}
 	}
-	return Must(harness.Read(Must(response, err)(t)))(t)
+	OK(t, err)
+	return Must(harness.Read(response))(t)
 }
 
 // laxEnvoy does the client every favour: it fails open, tidies nothing, and cuts long bodies short.
