@@ -3,31 +3,45 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/rppm/rppm/internal/rig/harness"
 	"github.com/rppm/rppm/pdp"
 )
 
-type lineCounter int
+// A watcher takes a command's output. It reads the peak memory while the command runs, as the one reported at its exit includes ours.
+type watcher struct {
+	cmd       *exec.Cmd
+	lines     int
+	looked    time.Time
+	megabytes float64
+}
 
-func (c *lineCounter) Write(p []byte) (int, error) {
-	*c += lineCounter(bytes.Count(p, []byte("\n")))
+func (w *watcher) Write(p []byte) (int, error) {
+	if w.lines += bytes.Count(p, []byte("\n")); time.Since(w.looked) < 50*time.Millisecond {
+		return len(p), nil
+	}
+	w.looked = time.Now()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", w.cmd.Process.Pid))
+	if _, rest, found := strings.Cut(string(status), "VmHWM:"); err == nil && found {
+		var kibibytes float64
+		must(fmt.Sscan(rest, &kibibytes))
+		w.megabytes = kibibytes * 1024 / 1e6
+	}
 	return len(p), nil
 }
 
 // listed runs a command of the built binary, from start to exit. It returns the rows, the seconds and the peak megabytes.
 func (b *bench) listed(dir string, args ...string) (rows int, seconds, megabytes float64) {
-	var lines lineCounter
-	cmd := exec.Command(b.binary, args...)
-	cmd.Dir, cmd.Stdout = dir, &lines
+	w := &watcher{cmd: exec.Command(b.binary, args...)}
+	w.cmd.Dir, w.cmd.Stdout = dir, w
 	start := time.Now()
-	check(cmd.Run())
-	return int(lines) - 1, time.Since(start).Seconds(), float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) / 1024
+	check(w.cmd.Run())
+	return w.lines - 1, time.Since(start).Seconds(), w.megabytes
 }
 
 // readable returns the documents that a user may read, worked out without the engine.
