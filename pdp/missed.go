@@ -81,7 +81,7 @@ func (v *evaluation) nearest(entity string) string {
 
 // missed is a courtesy, so a search that fails only shortens what it says.
 func (v *evaluation) missed() (all []ask.Miss[Walk]) {
-	if v.breach != nil || v.DecidedBy == ByPostCheck {
+	if v.rule != nil && v.rule.effect == Permit {
 		return nil // the rules allow it already
 	}
 	for i := 0; i < len(v.policy.principals) && len(all) < maxMissed; i++ {

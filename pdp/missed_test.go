@@ -37,6 +37,7 @@ func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
 				}
 				return at
 			}
+			Equal(t, x.Outcome == pdp.Permit && len(why.Missed) > 0, false)
 			for _, miss := range why.Missed {
 				kinds[miss.Kind]++
 				want := map[string]truth{ask.MissedMatch: no, ask.MissedExcluded: no, ask.MissedUnless: yes, ask.MissedUnknown: maybe}
