@@ -107,6 +107,7 @@ func (g *Graph) finish(t *transaction, entries []store.Entry, position store.Pos
 			return err
 		}
 	}
+	g.noteForgotten(forgottenIn(entries))
 	g.advance(position)
 	return nil
 }

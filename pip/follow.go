@@ -99,7 +99,7 @@ func (g *Graph) resync(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 	defer cancel()
 	defer context.AfterFunc(g.lifetime, cancel)()
-	was := g.progress.Load().Revision
+	was, declared := g.progress.Load().Revision, g.view.Load().NoteKeys(store.NoteRead)
 	err := g.loadStore(ctx, func(s store.Snapshot) (*transaction, error) {
 		draft, err := g.view.Load().Rebuild(graph.FileMask)
 		if err != nil {
@@ -119,6 +119,7 @@ func (g *Graph) resync(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	g.noteForgotten(undeclared(g.view.Load(), declared))
 	g.health.resyncs.Add(1)
 	g.log.Warn("reloaded the store: its log did not continue from here, so this sidecar fell behind or the store was restored",
 		"from_revision", was, "to_revision", g.progress.Load().Revision)

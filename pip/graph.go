@@ -74,6 +74,7 @@ type Graph struct {
 	feeds atomic.Pointer[feedSet]
 
 	reconfiguring sync.Mutex
+	forgotten     atomic.Pointer[graph.Reads] // labels that the store has ceased to know as read, if only for a moment
 	backlog       backlog
 	recent        recent
 	health        health

@@ -93,6 +93,7 @@ func (s internals) Flush(ctx context.Context) error { return s.g.flush(ctx) }
 func (s internals) Import(ctx context.Context, part store.Batch) error {
 	_, err := s.g.submit(ctx, &job{
 		edges: len(part.Add) + len(part.Record) + len(part.Changes),
+		check: func(t *transaction) error { return each(part.Notes, t.checkProgress) },
 		apply: func(t *transaction) error { return t.importPart(part) },
 	})
 	return err

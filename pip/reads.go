@@ -147,10 +147,36 @@ func (s *stepper) end() error {
 	})
 }
 
+func forgottenIn(entries []store.Entry) (labels graph.Reads) {
+	for i := range entries {
+		for _, n := range entries[i].Notes {
+			if n.Kind == store.NoteRead && n.Value == "" {
+				labels = append(labels, n.Key)
+			}
+		}
+	}
+	return labels
+}
+
+// noteForgotten has keepReads load the labels again, even if another sidecar is quicker to declare them:
+// until then, their history could go past the log. The caller is the writer, and has published the loss.
+func (g *Graph) noteForgotten(labels graph.Reads) {
+	if len(labels) == 0 {
+		return
+	}
+	if earlier := g.forgotten.Load(); earlier != nil {
+		labels = union(*earlier, labels)
+	}
+	g.forgotten.Store(&labels)
+}
+
 // keepReads finishes a load that failed, and declares again what a restore or an erasure has made the store forget.
 func (g *Graph) keepReads() {
 	var owed graph.Reads // declared, perhaps, but not loaded since
 	for g.pause(readsInterval, nil) {
+		if labels := g.forgotten.Swap(nil); labels != nil {
+			owed = union(owed, *labels)
+		}
 		view := g.view.Load()
 		if owed = union(owed, undeclared(view, view.Setup.Reads)); len(owed) == 0 && !view.Unloaded || !g.reconfiguring.TryLock() {
 			continue

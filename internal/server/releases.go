@@ -34,6 +34,9 @@ func (s *server) reportReleases() {
 // warnOfReleases looks for changes that are allowed, but that switch off a denial for everyone at once.
 func (s *server) warnOfReleases(ctx context.Context, file *settings.File, before *graph.View) {
 	view := s.graph.System().Latest()
+	if len(view.NoteKeys(store.NoteImport)) > 0 {
+		s.Log.Warn("an import is part done, so nothing is decided; wait for it, run it again, or end it with `sidecar import --abandon`")
+	}
 	history, err := s.historyLabels(ctx)
 	if err != nil {
 		s.Log.Warn("cannot check whether a wall or a duty that has history was renamed or removed", "error", err)
@@ -50,7 +53,7 @@ func (s *server) warnOfReleases(ctx context.Context, file *settings.File, before
 		}
 	}
 	for _, label := range s.emptied.update(had, denying, view) {
-		s.Log.Warn("a label that a wall or a denial reads has lost every edge, so that denies nobody by it; if a file was emptied by mistake, restore it",
+		s.Log.Warn("a label that a wall or a denial reads has lost every edge, so it holds nobody back; if a file was emptied by mistake, restore it",
 			"label", label, "read_by", denying[label])
 	}
 }

@@ -54,13 +54,18 @@ type Note struct {
 const (
 	// NoteRead has a history label, or a wildcard, for its key: some policy has read it.
 	NoteRead = "read"
-	// NoteImport stands while an import is part done. Its key is the export's digest.
+	// NoteImport stands while an import is part done. Its key is the export's digest, and its value an ImportProgress.
 	NoteImport = "import"
 	// NoteUnsettled is a request that waits for its backend's answer. Its key is the decision's id.
 	NoteUnsettled = "unsettled"
 	// NoteTrail is a fact about the trail, such as how far it was dropped.
 	NoteTrail = "trail"
 )
+
+// ImportProgress says how many of an import's parts the store holds, from the first on.
+type ImportProgress struct {
+	Parts int `json:"parts"`
+}
 
 // A Change is one line of the trail.
 type Change struct {

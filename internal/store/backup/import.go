@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -68,29 +69,34 @@ type Imported struct {
 
 // Import adds the export to a store. Part of one can hold a grant and lack the wall that limits it. So if it
 // takes several commits, the first has a note that stops every sidecar deciding, and the last removes that.
+// Each part counts itself in that note, so the next can tell if a failover or a restore has lost it.
 // source is Reader, or something that reads through it.
 func (c *Checked) Import(ctx context.Context, system Target, source io.Reader) (Imported, error) {
 	ctx = store.WithAuthor(ctx, strings.TrimSpace("import "+store.Author(ctx)))
-	lines, begun := 0, false
+	lines, parts := 0, 0
+	count := func(part *store.Batch) {
+		parts++
+		progress, _ := json.Marshal(store.ImportProgress{Parts: parts}) // never fails for this type
+		part.Notes = append(part.Notes, store.Note{Kind: store.NoteImport, Key: c.digest, Value: string(progress)})
+	}
 	var rest *store.Batch
 	_, err := scan(source, func(part *store.Batch, _ []byte) error {
 		if rest, lines = part, lines+1; lines%importStep != 0 {
 			return nil
 		}
-		if !begun {
-			part.Notes, begun = append(part.Notes, store.Note{Kind: store.NoteImport, Key: c.digest, Value: "{}"}), true
-		}
+		count(part)
 		step := *part
 		*part = store.Batch{}
 		return system.Import(ctx, step)
 	})
 	if err == nil {
-		if begun {
+		if parts > 0 {
+			count(rest)
 			rest.Notes = append(rest.Notes, store.Note{Kind: store.NoteImport, Key: c.digest})
 		}
 		err = system.Import(ctx, *rest)
 	}
-	if err != nil && begun {
+	if err != nil && parts > 0 {
 		err = fmt.Errorf("%w; the import may be part done, and then no sidecar decides until it is run again", err)
 	}
 	return Imported{c.Counts, system.Misfits()}, err
