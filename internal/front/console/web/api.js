@@ -37,7 +37,7 @@ async function send(path, { params = {}, body, method = body ? "POST" : "GET", s
   if (response.ok) return response;
   if (response.status === 401 && !secret) dispatchEvent(new Event("token-refused"));
   const problem = await response.json().catch(() => ({}));
-  throw new Refusal(response.status, problem.detail ?? `The sidecar answered ${response.status}.`);
+  throw new Refusal(response.status, problem.detail?.replace(/^invalid input: /, "") ?? `The sidecar answered ${response.status}.`);
 }
 
 /**

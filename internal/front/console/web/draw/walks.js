@@ -22,14 +22,14 @@ class Sketch {
   }
 
   /**
-   * Returns the shape's id. An entity is drawn once for each side.
+   * Returns the shape's id.
    * @param {string} name
-   * @param {string} side
+   * @param {string} [id] draws the entity apart from where a walk may pass it
    */
-  entity(name, side) {
+  entity(name, id = name) {
     const isEnd = name === this.about.subject || name === this.about.object;
-    this.shapes.push(entityShape(name, { id: side + name, tone: isEnd ? "focus" : undefined }));
-    return side + name;
+    this.shapes.push(entityShape(name, { id, tone: isEnd ? "focus" : undefined }));
+    return id;
   }
 
   /**
@@ -46,16 +46,16 @@ class Sketch {
   /**
    * Returns the id of the walk's last shape.
    * @param {Walk} walk
-   * @param {{tone?: string, side?: string, mirrored?: boolean}} manner
+   * @param {{tone?: string, mirrored?: boolean}} manner
    * @returns {string}
    */
   walk(walk, manner) {
-    const { tone = "", side = "", mirrored } = manner;
+    const { tone = "", mirrored } = manner;
     const steps = walk.steps ?? [];
     const hidden = steps.length > maxSteps + 1 ? steps.length - maxSteps : 0;
-    let at = this.entity(walk.start ?? "", side);
+    let at = this.entity(walk.start ?? "");
     /** @type {(name: string, labels: string[], points: Line["points"], look: string) => void} */
-    const advance = (name, labels, points, look) => this.line({ from: at, to: (at = this.entity(name, side)), labels, points, tone: look }, mirrored);
+    const advance = (name, labels, points, look) => this.line({ from: at, to: (at = this.entity(name)), labels, points, tone: look }, mirrored);
     for (let i = 0; i < steps.length; i++) {
       if (hidden && i === maxSteps / 2) {
         i += hidden - 1;
@@ -102,17 +102,17 @@ export function drawHistory(about, { from, label, to }) {
 }
 
 /**
- * Shows how far a failed path got from each end, and the gap that is left.
+ * Shows how far a failed path got from one end, and the gap between there and the other end.
  * @param {Explanation} about
  * @param {Miss} miss
+ * @param {Progress} progress the miss's forward or backward
  */
-export function drawBreak(about, { from, to, forward, backward }) {
-  if (!from || !forward) return false;
+export function drawBreak(about, miss, progress) {
+  const mirrored = progress === miss.backward;
+  const [start, goal = "any"] = mirrored ? [miss.to, miss.from] : [miss.from, miss.to];
   const sketch = new Sketch(about);
-  const near = sketch.walk(forward.walk?.start ? forward.walk : { path: "", start: from }, { side: "near " });
-  let far = "anything";
-  if (backward && to) far = sketch.walk(backward.walk?.start ? backward.walk : { path: "", start: to }, { side: "far ", mirrored: true });
-  else sketch.shapes.push({ id: far, title: "any entity", tone: "more" });
-  sketch.line({ from: near, to: far, labels: ["✕ breaks here"], points: "neither", tone: "bad gap" });
-  return sketch.draw("How far the walk gets from each end, and where it breaks");
+  const reached = sketch.walk(progress.walk?.start ? progress.walk : { path: "", start }, { mirrored });
+  if (goal === "any") sketch.shapes.push({ id: goal, title: "any entity", tone: "more" });
+  sketch.line({ from: reached, to: goal === "any" ? goal : sketch.entity(goal, "goal"), labels: ["✕ no way on"], points: "neither", tone: "bad gap" }, mirrored);
+  return sketch.draw(`How far the walk gets from ${start}`);
 }

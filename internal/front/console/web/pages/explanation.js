@@ -32,17 +32,22 @@ function verdict(x, besidePast) {
 const recorded = (edge) => h("p", {}, spaced([entity(edge.from), code(edge.label), entity(edge.to)]), edge.at && [" was recorded on ", time(edge.at), "."]);
 
 /**
- * @param {string} end
- * @param {string | undefined} start
+ * @param {Explanation} x
+ * @param {Miss} miss
  * @param {Progress | undefined} progress
  */
-function progressFrom(end, start, progress) {
+function frontier(x, miss, progress) {
   if (!progress) return false;
   const [reached, needs] = [progress.reached ?? [], progress.needs ?? []];
-  return h("div", {}, h("h3", {}, `${end} `, entity(start)),
-    h("p", {}, reached.length ? ["It reaches ", spaced(reached.map((name) => entity(name))), progress.count > reached.length && ` and ${progress.partial ? "over " : ""}${number(progress.count - reached.length)} more`]
-      : "It cannot take a first step."),
-    needs.length > 0 && h("p", {}, "It would go on by ", spaced(needs.map(code))));
+  const more = progress.count - reached.length;
+  /** @type {(items: Child[], between: string) => Child} */
+  const joined = (items, between) => items.map((item, i) => [i > 0 && between, item]);
+  return h("div", { class: "frontier" },
+    h("p", {}, h("b", {}, progress === miss.forward ? "Forward from " : "Back from "), entity(progress === miss.forward ? miss.from : miss.to),
+      reached.length ? [" it reaches ", joined(reached.map((name) => entity(name)), ", ")] : " it cannot take a first step",
+      more > 0 && ` and ${progress.partial ? "over " : ""}${number(more)} more`, ".",
+      needs.length > 0 && [" It would go on by ", joined(needs.map(code), " or "), "."]),
+    drawBreak(x, miss, progress));
 }
 
 /**
@@ -51,10 +56,10 @@ function progressFrom(end, start, progress) {
  */
 function missed(x, miss) {
   return card([miss.principal, " ", badge(miss.kind === "unknown" ? "odd" : "warn", misses[miss.kind] ?? miss.kind)], miss.path && code(miss.path),
-    miss.walk ? drawWalks(x, [miss.walk], "bad") : drawBreak(x, miss),
+    miss.walk && drawWalks(x, [miss.walk], "bad"),
     h("div", { class: "prose" }, h("p", {}, sentence(miss.reason)), miss.history?.map(recorded),
       miss.lapsed?.map((edge) => h("p", {}, badge("warn", "lapsed"), " ", spaced([entity(edge.from), code(edge.label), entity(edge.to)]), " ", quiet(edge.reason)))),
-    (miss.forward || miss.backward) && h("div", { class: "ends" }, progressFrom("Forward from", miss.from, miss.forward), progressFrom("Back from", miss.to, miss.backward)));
+    frontier(x, miss, miss.forward), frontier(x, miss, miss.backward));
 }
 
 /**

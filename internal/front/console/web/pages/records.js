@@ -2,7 +2,7 @@
 
 import { call, listGrants } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, number, sentence, time } from "../format.js";
+import { count, number, sentence, split, time } from "../format.js";
 import { linkTo } from "../links.js";
 import { badge, button, card, code, empty, entity, facts, failure, footnote, later, notice, quiet, spaced, table } from "../parts.js";
 
@@ -33,6 +33,8 @@ export const notes = (end) => end.notes?.map((note) => notice("plain", "Note.", 
  */
 export async function access(role, name, { signal }, tell) {
   const other = role === "subject" ? "object" : "subject";
+  // The API takes type:* for all the entities of a type, whose grants must not pass for the wildcard's own.
+  if (split(name)[1] === "*") return empty("This stands for every entity of its type", "Its edges are in its neighbourhood. ", code(`sidecar access --${role} 'TYPE:*'`), " lists the access of them all.");
   const { grants, end } = await listGrants("../v1/access", { params: { [role]: name, limit: String(maxGrants) }, signal },
     (done, total) => tell(`Looked at ${number(done)} of ${number(total)}…`));
   /** @type {Map<string, Grant[]>} */

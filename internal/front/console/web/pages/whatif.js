@@ -1,9 +1,9 @@
 // Compares a pasted policy with the one in force. The sidecar only reads it.
 
-import { listGrants } from "../api.js";
+import { listGrants, Refusal } from "../api.js";
 import { fill, h } from "../dom.js";
 import { number } from "../format.js";
-import { badge, button, card, code, empty, entity, footnote, later, table } from "../parts.js";
+import { badge, button, card, code, empty, entity, footnote, later, notice, table } from "../parts.js";
 import { yamlOf } from "../yaml.js";
 import { grantLink, notes } from "./records.js";
 
@@ -60,7 +60,26 @@ export function whatIf(policy, visit) {
     running = new AbortController();
     const signal = AbortSignal.any([running.signal, visit.signal]);
     const request = { params: { limit: String(maxRows) }, body: JSON.stringify({ config: text.value }), signal };
-    fill(result, later(signal, async (tell) => differences(await listGrants("../v1/diff", request, (done, total) => tell(`Compared ${number(done)} of ${number(total)}…`)))));
+    fill(result, later(signal, (tell) =>
+      listGrants("../v1/diff", request, (done, total) => tell(`Compared ${number(done)} of ${number(total)}…`)).then(differences, fault)));
+  }
+
+  /**
+   * Lists the faults in the text, and selects the line of the first.
+   * @param {unknown} error
+   */
+  function fault(error) {
+    if (!(error instanceof Refusal && error.status === 400)) throw error;
+    const line = Number(/^config:(\d+)/.exec(error.message)?.[1]);
+    if (line) {
+      const lines = text.value.split("\n");
+      const end = lines.slice(0, line).join("\n").length;
+      text.focus();
+      text.setSelectionRange(end - (lines[line - 1] ?? "").trimStart().length, end);
+      text.scrollTop = ((line - 5) * text.scrollHeight) / lines.length;
+    }
+    const faults = error.message.replace(/^config:(\d+):(\d+)/gm, "Line $1, column $2").replace(/^config:(\d+)/gm, "Line $1");
+    return notice("bad", "That policy is not valid.", h("div", { class: "message" }, faults));
   }
 
   edited((text.value = draft || inForce));
