@@ -17,6 +17,19 @@ func TestTheExampleInConceptsRuns(t *testing.T) {
 	Equal(t, follow(t, page(t, "docs/concepts.md")).compared, 2)
 }
 
+func TestTheReviewsInTheRecipesRun(t *testing.T) {
+	Equal(t, follow(t, page(t, "docs/recipes.md")).compared, 3)
+}
+
+func TestTheTutorialRuns(t *testing.T) {
+	tutorial := page(t, "docs/tutorial.md")
+	r := follow(t, tutorial)
+	Equal(t, r.compared, strings.Count(tutorial, "```text"))
+	Eventually(t, "the terminal shows what monitor mode let through", func() bool {
+		return regexp.MustCompile(`"outcome":"not-applicable".*"monitor":true`).MatchString(r.sidecar.Log())
+	})
+}
+
 func page(t *testing.T, name string) string {
 	return string(Must(os.ReadFile(filepath.Join("..", name)))(t))
 }
@@ -99,7 +112,7 @@ func (r *reader) shell(script string) *exec.Cmd {
 // start runs a block whose last command keeps its terminal.
 func (r *reader) start(commands string) *harness.Process {
 	last := strings.LastIndex(strings.TrimSpace(commands), "\n") + 1
-	p := Must(harness.Start(r.shell(commands[:last]+"exec "+commands[last:]), r.t.TempDir()))(r.t)
+	p := Must(harness.Start(r.shell("exec >&2\n"+commands[:last]+"exec "+commands[last:]), r.t.TempDir()))(r.t)
 	r.t.Cleanup(func() { p.Stop(syscall.SIGKILL) })
 	return p
 }
