@@ -22,7 +22,9 @@ var (
 func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
 	pages := Must(filepath.Glob("../docs/*.md"))(t)
 	for _, name := range pages {
-		Contains(t, page(t, "README.md"), "(docs/"+filepath.Base(name)+")")
+		if !strings.Contains(page(t, "README.md"), "(docs/"+filepath.Base(name)+")") {
+			t.Errorf("the README does not list %s", name)
+		}
 	}
 	followed := 0
 	for _, name := range append(pages, "../README.md") {

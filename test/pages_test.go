@@ -128,11 +128,12 @@ func (r *reader) startApplication(command string) {
 	OK(r.t, p.Await(func() bool { return harness.Accepts("127.0.0.1:" + loopbackAddress.FindStringSubmatch(command)[1]) }))
 }
 
-// run runs a block, which must succeed, and compares what it prints with what the page shows.
+// run runs a block, and compares what it prints with what the page shows.
+// It must succeed, except that explain exits with 1 for a denial.
 func (r *reader) run(commands, shown string) {
 	r.t.Helper()
 	printed, err := r.shell("touch ~/functions; . ~/functions\n" + commands + "declare -f > ~/functions; pwd > ~/dir").CombinedOutput()
-	if err != nil {
+	if err != nil && (shown == "" || !strings.HasPrefix(commands, "sidecar explain")) {
 		r.t.Fatalf("%s%v:\n%s", commands, err, printed)
 	}
 	r.dir = strings.TrimSpace(string(Must(os.ReadFile(filepath.Join(r.state, "dir")))(r.t)))
