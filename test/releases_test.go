@@ -54,6 +54,7 @@ func TestAnImportNeverPermitsWhatTheWholeBackupWouldDeny(t *testing.T) {
 	restarted := serve(t, f.withWalledDocs(f.server.Address, patient))
 	Equal(t, [3]any{restarted.status("eve", "GET /docs/secret"), restarted.metric("rppm_store_unfinished_imports"), restarted.admin("GET /v1/export", "").Status}, [3]any{503, 1.0, 503})
 	Contains(t, restarted.get("/readyz").Body, "an import is part done")
+	Contains(t, restarted.Log(), "an import is part done")
 
 	Equal(t, restarted.admin("POST /v1/import", backup).Status, http.StatusOK)
 	for _, s := range []sidecar{old, other, restarted} {

@@ -50,3 +50,12 @@ func TestHistoryWrittenWhileItsLabelWasForgottenStillCounts(t *testing.T) {
 		})
 	}
 }
+
+func TestRecountingAMisspeltNamespaceMakesNone(t *testing.T) {
+	database := newDatabase(t)
+	connect(t, server.Address, database, "payments")
+	url := harness.URL(server.Address, database)
+	Fails(t, harness.Exec(url, `SELECT rppm_recount('paymnets')`), `nothing of a namespace named "paymnets"`)
+	OK(t, harness.Exec(url, `DELETE FROM rppm_heads; SELECT rppm_recount('payments')`))
+	connect(t, server.Address, database, "payments")
+}

@@ -213,6 +213,12 @@ CREATE OR REPLACE FUNCTION rppm_recount(ns text) RETURNS void LANGUAGE plpgsql A
 BEGIN
 	PERFORM FROM rppm_heads WHERE namespace = ns FOR UPDATE;
 	IF NOT FOUND THEN
+		-- Or a misspelt name would make an empty namespace, which store.create could not tell from a real one.
+		IF NOT EXISTS (SELECT FROM rppm_labels WHERE namespace = ns UNION ALL SELECT FROM rppm_history WHERE namespace = ns
+			UNION ALL SELECT FROM rppm_relationships WHERE namespace = ns UNION ALL SELECT FROM rppm_notes WHERE namespace = ns)
+		THEN
+			RAISE 'these tables hold nothing of a namespace named "%"', ns;
+		END IF;
 		PERFORM set_config('rppm.format', '2', true);
 		INSERT INTO rppm_heads SELECT ns, coalesce(max(revision), 0), (random() * 1e18)::bigint FROM rppm_changes WHERE namespace = ns;
 	END IF;
