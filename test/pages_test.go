@@ -28,6 +28,21 @@ func TestTheTutorialRuns(t *testing.T) {
 	Eventually(t, "the terminal shows what monitor mode let through", func() bool {
 		return regexp.MustCompile(`"outcome":"not-applicable".*"monitor":true`).MatchString(r.sidecar.Log())
 	})
+
+	s := sidecar{Sidecar: &harness.Sidecar{Address: map[string]string{"api": "127.0.0.1:" + r.ports["8181"]}}}
+	b := openConsole(t, s).signIn(strings.TrimSpace(r.read("admin.token")))
+	b.click("tbody td", "deny")
+	b.sees("As it was decided", "helper", "user:ana allowed(edit) doc:2")
+	b.visit("entity", "name", "doc:2")
+	b.sees("owns", "helps")
+	b.click("a", "Who can reach it")
+	b.sees("user:ana", "user:ben", "user:cho", "approve")
+	b.visit("policy", "tab", "what-if")
+	draft := b.eval("document.querySelector('#draft').select(), document.querySelector('#draft').value").(string)
+	b.write(strings.Replace(draft, "read, edit, approve", "read, approve", 1))
+	b.click("#compare", "Compare")
+	b.sees("lost user:ana edit doc:2")
+	Lacks(t, b.text("#differences"), "user:cho")
 }
 
 func page(t *testing.T, name string) string {
