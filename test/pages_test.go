@@ -51,9 +51,9 @@ func page(t *testing.T, name string) string {
 
 var (
 	// instruction is what a page can tell its reader to do. It is written with ' for each backtick.
-	instruction = regexp.MustCompile(strings.ReplaceAll("(?s)" +
-		`(?P<verb>Save|Add)\sthis\s(?:as|to\sthe\send\sof)\s'(?P<file>[^']+)':\n\n'''\w+\n(?P<text>.*?)'''|` +
-		`In\s'(?P<edited>[^']+)',\schange\s'(?P<old>[^']+)'\sto\s'(?P<new>[^']+)'|` +
+	instruction = regexp.MustCompile(strings.ReplaceAll("(?s)"+
+		`(?P<verb>Save|Add)\sthis\s(?:as|to\sthe\send\sof)\s'(?P<file>[^']+)':\n\n'''\w+\n(?P<text>.*?)'''|`+
+		`In\s'(?P<edited>[^']+)',\schange\s'(?P<old>[^']+)'\sto\s'(?P<new>[^']+)'|`+
 		`'''sh\n(?P<commands>.*?)'''(?:\n\n'''text\n(?P<output>.*?)''')?`, "'", "`"))
 	loopbackAddress = regexp.MustCompile(`127\.0\.0\.1(?::| --port )(\d+)`)
 )
