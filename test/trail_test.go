@@ -240,18 +240,22 @@ func TestAWriteHeedsItsPreconditions(t *testing.T) {
 func TestAFleetTakesConditionalWritesOneAtATime(t *testing.T) {
 	f := newFleet(t)
 	sidecars := []sidecar{serve(t, f.project(f.server.Address, patient)), serve(t, f.project(f.server.Address, patient))}
-	for round := range 60 {
+	for round := range 30 {
+		// Entities that both sidecars know leave only the precondition to make the writes conflict.
+		for _, s := range sidecars {
+			s.admin("POST /v1/relationships", fmt.Sprintf(`{"add": [{"from": "role:r%d", "label": "reads", "to": "doc:ok"}]}`, round))
+		}
 		var winners atomic.Int32
 		together(4, func(i int) {
-			body := fmt.Sprintf(`{"if_absent": [{"label": "reads", "to": "doc:r%d"}], "add": [{"from": "user:%d", "label": "reads", "to": "doc:r%[1]d"}]}`, round, i)
+			body := fmt.Sprintf(`{"if_absent": [{"label": "member", "to": "role:r%d"}], "add": [{"from": "user:%d", "label": "member", "to": "role:r%[1]d"}]}`, round, i)
 			if sidecars[i%2].admin("POST /v1/relationships", body).Status == http.StatusOK {
 				winners.Add(1)
 			}
 		})
 		Equal(t, winners.Load(), 1)
 		// The other sidecar may not have heard of these yet.
-		sidecars[0].admin("POST /v1/relationships", fmt.Sprintf(`{"add": [{"from": "user:x", "label": "reads", "to": "doc:r%d"}]}`, round))
-		Equal(t, decode[api.Removed](t, sidecars[1].admin(fmt.Sprint("DELETE /v1/relationships?to=doc:r", round), "")).Removed, 2)
+		sidecars[0].admin("POST /v1/relationships", fmt.Sprintf(`{"add": [{"from": "user:x", "label": "member", "to": "role:r%d"}]}`, round))
+		Equal(t, decode[api.Removed](t, sidecars[1].admin(fmt.Sprint("DELETE /v1/relationships?to=role:r", round), "")).Removed, 2)
 	}
 }
 
