@@ -90,7 +90,10 @@ func (w *twin) write(g generator) {
 }
 
 func (w *twin) scene(r pdp.Request, contextual bool) scene {
-	s := scene{copies: slices.Concat(w.filed, w.stored), now: w.now, params: r.Params}
+	s := scene{copies: slices.Concat(w.filed, w.stored), now: w.now}
+	if contextual {
+		s.params = r.Params
+	}
 	for _, e := range r.Relationships {
 		s.copies = append(s.copies, held{Edge: pip.Edge{Relationship: e}})
 	}

@@ -21,9 +21,9 @@ type OnSuccess struct {
 // An AddedEdge is a relationship and its terms, as templates.
 type AddedEdge struct {
 	Edge      string            `yaml:"edge"`
-	Expires   string            `yaml:"expires"`
-	ExpiresIn time.Duration     `yaml:"expires_in"`
-	Condition string            `yaml:"condition"`
+	Expires   string            `yaml:"expires" zero:"refuse"`
+	ExpiresIn time.Duration     `yaml:"expires_in" zero:"refuse"`
+	Condition string            `yaml:"condition" zero:"refuse"`
 	Params    map[string]string `yaml:"params"`
 }
 

@@ -29,7 +29,7 @@ func (s *Searcher) LeadsAnywhere(p *Program, from graph.Node) (bool, error) {
 
 // Reach returns, sorted, the nodes that p leads to from any of from; or, Backward, the
 // nodes from which it leads to any of them. If any node is in doubt, its error is an *Unknown.
-// It is for walls, so it does not see the edges that a caller claims.
+// It is for walls, so it sees neither the edges that a caller claims nor its parameters.
 func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([]graph.Node, error) {
 	f := s.ask(false)
 	reached, err := f.reachAll(p, direction, certain, from)
@@ -51,13 +51,13 @@ func (s *Searcher) Candidates(p *Program, direction Direction, from graph.Node) 
 }
 
 // ask readies the searcher for a new question, and returns the outermost frame.
-func (s *Searcher) ask(seeClaims bool) *frame {
-	seeClaims = seeClaims && len(s.claimed) > 0
-	// A goal that is settled hides the doubts that its search met, and knows nothing of claims.
-	if len(s.doubts) > 0 || len(s.open) > 0 || seeClaims != s.seeClaims {
+func (s *Searcher) ask(heedCaller bool) *frame {
+	seeClaims := heedCaller && len(s.claimed) > 0
+	// A goal that is settled hides the doubts that its search met, and knows nothing of claims or parameters.
+	if len(s.doubts) > 0 || len(s.open) > 0 || seeClaims != s.seeClaims || len(s.clauses) > 0 && heedCaller != s.seeParams {
 		s.forgetGoals()
 	}
-	s.seeClaims, s.doubts = seeClaims, s.doubts[:0]
+	s.seeClaims, s.seeParams, s.doubts = seeClaims, heedCaller, s.doubts[:0]
 	return &s.outermost
 }
 

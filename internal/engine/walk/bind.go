@@ -59,7 +59,7 @@ func (b *Binder) bindMove(p *Program, from state, m pathcond.Move) (err error) {
 		}
 		return nil
 	}
-	d := detour{kind: m.Kind, reversed: m.Reversed, keys: keys}
+	d := detour{kind: m.Kind, reversed: m.Reversed, keys: keys, label: m.Label}
 	if m.Kind == pathcond.Widen {
 		d.prefix, d.wildcard = m.Label+":", m.Label+":"+schema.Any
 	}

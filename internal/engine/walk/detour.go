@@ -26,6 +26,7 @@ type detour struct {
 	reversed bool
 	other    *Program
 	keys     []graph.Key // of Every: those by which edges lead here
+	label    string      // of Every
 
 	prefix, wildcard string // of Widen: "type:" and "type:*"
 }
@@ -132,6 +133,7 @@ func (f *frame) test(d *detour, n graph.Node) (passed bool, err error) {
 
 type incoming struct {
 	far graph.Node
+	key graph.Key // from far
 	standing
 }
 
@@ -144,7 +146,7 @@ func (s *Searcher) edgesInto(n graph.Node, keys []graph.Key) (edges []incoming) 
 		for _, run := range s.appendExtras(s.view.AppendRuns(nil, n, key), n, key) {
 			s.charge(len(run))
 			for _, half := range run {
-				e := incoming{half.Far(), standing{yes, yes}}
+				e := incoming{half.Far(), key.Reverse(), standing{yes, yes}}
 				if half.Limited() {
 					e.standing = s.judge(n, half)
 				}
@@ -156,6 +158,9 @@ func (s *Searcher) edgesInto(n graph.Node, keys []graph.Key) (edges []incoming) 
 	merged := edges[:0]
 	for _, e := range edges {
 		if last := len(merged) - 1; last >= 0 && merged[last].far == e.far {
+			if e.holds > merged[last].holds {
+				merged[last].key = e.key
+			}
 			merged[last].add(e.standing)
 		} else {
 			merged = append(merged, e)

@@ -116,11 +116,7 @@ func (f *frame) show(shown map[goal]bool) (Walk, error) {
 		case pathcond.Require:
 			err = f.showTest(&w, d, h.to, shown)
 		case pathcond.Every:
-			for _, e := range f.edgesInto(h.to, d.keys) {
-				if e.holds == yes && err == nil {
-					err = f.showTest(&w, d, e.far, shown)
-				}
-			}
+			err = f.showEvery(&w, d, h.to, shown)
 		}
 		if err != nil {
 			return Walk{}, err
@@ -151,6 +147,26 @@ func (f *frame) showTest(w *Walk, d *detour, n graph.Node, shown map[goal]bool) 
 		w.Also = append(w.Also, also)
 	}
 	return err
+}
+
+// showEvery adds the walk to the start of each edge into n, and then that edge, unless w came by it.
+func (f *frame) showEvery(w *Walk, d *detour, n graph.Node, shown map[goal]bool) error {
+	last := &pathcond.Expr{Op: pathcond.Name, Text: d.label}
+	if d.reversed {
+		last = &pathcond.Expr{Op: pathcond.Reverse, Parts: []*pathcond.Expr{last}}
+	}
+	for _, e := range f.edgesInto(n, d.keys) {
+		if e.holds != yes || len(shown) == maxShown {
+			continue
+		}
+		if err := f.showTest(w, d, e.far, shown); err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(w.Steps, func(s Step) bool { return s.From == e.far && s.Key == e.key && s.Far == n }) {
+			w.Also = append(w.Also, Walk{Path: last, Start: e.far, Steps: []Step{f.stepOver(hop{e.far, n, e.key})}})
+		}
+	}
+	return nil
 }
 
 func (f *frame) showJump(w *Walk, d *detour, h hop, shown map[goal]bool) error {

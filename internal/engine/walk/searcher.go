@@ -42,10 +42,11 @@ type Searcher struct {
 	assumed, claimed  map[graph.Node][]graph.Half
 	claimedTerms      map[link][]graph.Entry
 	extras, seeClaims bool
+	seeParams         bool
 
 	now     int64 // in Unix microseconds, read once so that all edges are judged at one instant
 	timed   bool  // whether now has been read
-	clauses map[graph.Clause]condition.Result
+	clauses map[clauseKey]condition.Result
 	doubts  []doubt // met since the question began
 
 	goals   map[goal]answer
@@ -59,7 +60,7 @@ type Searcher struct {
 var searchers = sync.Pool{New: func() any {
 	s := &Searcher{
 		unknown: map[string]graph.Node{}, assumed: map[graph.Node][]graph.Half{}, claimed: map[graph.Node][]graph.Half{},
-		claimedTerms: map[link][]graph.Entry{}, clauses: map[graph.Clause]condition.Result{}, goals: map[goal]answer{},
+		claimedTerms: map[link][]graph.Entry{}, clauses: map[clauseKey]condition.Result{}, goals: map[goal]answer{},
 	}
 	s.outermost.Searcher = s
 	return s

@@ -35,7 +35,7 @@ var supposedTerms = []graph.Entry{graph.Pack(graph.Copy{Terms: store.Terms{Condi
 // Suppose adds edges that a token may or may not bring, before the first search.
 func (s *Searcher) Suppose(from graph.Node, key graph.Key, to []graph.Node) {
 	clause, _ := supposedTerms[0].Clause()
-	s.clauses[clause] = condition.Result{Unknown: TokenReason}
+	s.clauses[clauseKey{clause, true}] = condition.Result{Unknown: TokenReason}
 	for _, n := range to {
 		l := link{from, n, key}
 		s.addExtra(s.claimed, l, true)

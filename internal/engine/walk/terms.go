@@ -137,18 +137,31 @@ func (s *Searcher) instant() int64 {
 	return s.now
 }
 
+// A clauseKey is a clause, and whether it is given the request's parameters.
+type clauseKey struct {
+	graph.Clause
+	withParams bool
+}
+
 func (s *Searcher) evaluate(clause graph.Clause) condition.Result {
-	result, done := s.clauses[clause]
+	key := clauseKey{clause, s.seeParams}
+	result, done := s.clauses[key]
 	if done {
 		return result
 	}
 	result.Unknown = "the model lacks it"
-	if c := s.view.Setup.Model.Conditions[clause.Condition]; c != nil {
-		result = c.Evaluate(clause.Params, s.Params, time.UnixMicro(s.instant()))
+	switch c, now := s.view.Setup.Model.Conditions[clause.Condition], time.UnixMicro(s.instant()); {
+	case c == nil:
+	case s.seeParams:
+		result = c.Evaluate(clause.Params, s.Params, now)
+	default:
+		if result = c.Evaluate(clause.Params, nil, now); len(result.Missing) > 0 {
+			result.Unknown = "a wall takes no parameter from a request, and the relationship does not store " + strings.Join(result.Missing, " or ")
+		}
 	}
 	// Even the least evaluation takes as long as this many steps.
 	const baseCost = 32
 	s.charge(baseCost + result.Cost)
-	s.clauses[clause], s.Footprint.Fleeting = result, s.Footprint.Fleeting || result.ReadRequest
+	s.clauses[key], s.Footprint.Fleeting = result, s.Footprint.Fleeting || result.ReadRequest
 	return result
 }

@@ -146,7 +146,7 @@ func (c compiler) compileTerms(field string, spec settings.AddedEdge, e *edge) {
 	}
 	if spec.Expires != "" {
 		if e.expires = c.compileText(field+".expires", spec.Expires); !strings.Contains(spec.Expires, "{") {
-			_, err := instant.Expiry(spec.Expires)
+			_, err := instant.Parse(spec.Expires)
 			c.problems.Add(field+".expires", err)
 		}
 	}

@@ -38,6 +38,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.riskySubjects(model)
 	l.misspeltDenials()
 	l.uncoveredTypes()
+	l.conditionalWalls()
 	l.literalStars()
 	l.foreignPatterns()
 	l.missedRequests()

@@ -34,6 +34,22 @@ func (l *linter) uncoveredTypes() {
 	}
 }
 
+// conditionalWalls is mild, as a relationship that stores all its parameters is sound.
+func (l *linter) conditionalWalls() {
+	for i, w := range l.policy.ChineseWalls {
+		owner, class := l.bearing(pdp.Condition{Path: w.Owner}), l.bearing(pdp.Condition{Path: w.Class})
+		for _, name := range l.types.model.LabelNames() {
+			read := owner.For[name] || owner.Against[name] || class.For[name] || class.Against[name]
+			if read && slices.ContainsFunc(l.types.model.Labels[name].Pairs, func(p schema.Pair) bool { return p.Condition != "" }) {
+				l.warnings = append(l.warnings, problem.Problem{
+					Field: fmt.Sprintf("policy.chinese_walls[%d]", i), Mild: true,
+					Message: fmt.Sprintf("label %q may have a condition, and wall %q takes no parameter from a request: each such relationship must store its own, or decisions that depend on it are indeterminate", name, w.Name),
+				})
+			}
+		}
+	}
+}
+
 // DenyingLabels returns the relationship labels whose edges can take access away, each with a place in the policy that reads it so.
 func DenyingLabels(file *settings.File) map[string]string {
 	labels := map[string]string{}

@@ -26,5 +26,5 @@ type SourceTable struct {
 	Query   string                         `yaml:"query"`
 	Where   map[string][]yamlfile.Nullable `yaml:"where"`
 	Edges   []string                       `yaml:"edges"`
-	Expires string                         `yaml:"expires"`
+	Expires string                         `yaml:"expires" zero:"refuse"`
 }

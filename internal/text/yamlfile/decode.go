@@ -113,10 +113,19 @@ func (d *Decoder) decodeStruct(node *yaml.Node, field string, target reflect.Val
 	}
 	for _, e := range d.entries(node, field) {
 		if known, found := keys[e.key.Value]; found {
-			d.decode(e.value, join(field, e.key.Value), target.FieldByIndex(known.Index))
+			d.decodeField(e.value, join(field, e.key.Value), target.FieldByIndex(known.Index), known.Tag)
 		} else if len(d.problems) < maxProblems {
 			d.fail(e.key, "unknown key %.80q in %s%s", e.key.Value, d.describe(field), problem.Suggest(e.key.Value, slices.Collect(maps.Keys(keys))))
 		}
+	}
+}
+
+// decodeField honours the tag zero:"refuse", which is for a limit whose zero value would mean that there is none.
+func (d *Decoder) decodeField(node *yaml.Node, field string, target reflect.Value, tag reflect.StructTag) {
+	before := len(d.problems)
+	d.decode(node, field, target)
+	if tag.Get("zero") == "refuse" && target.IsZero() && len(d.problems) == before && before < maxProblems && (d.Ignore == nil || !d.Ignore(field)) {
+		d.fail(node, "%s is empty or zero; for no limit, leave the key out", d.describe(field))
 	}
 }
 
