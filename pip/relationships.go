@@ -71,12 +71,18 @@ func (g *Graph) Edges(filter Filter, after Relationship, limit int) ([]Edge, err
 	page, err := g.list(filter, after, limit)
 	edges := make([]Edge, len(page))
 	for i := 0; i < len(page) && err == nil; i++ {
-		edges[i], err = Unpack(page[i])
+		edges[i], err = Unpack(page[i].Relationship)
+		edges[i].ExpiryUnknown = page[i].unknown
 	}
 	return edges, err
 }
 
-func (g *Graph) list(filter Filter, after Relationship, limit int) ([]store.Relationship, error) {
+type listedCopy struct {
+	store.Relationship
+	unknown bool // its expiry cannot be read
+}
+
+func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy, error) {
 	if err := filter.check(schema.CheckName); err != nil {
 		return nil, err
 	}
@@ -84,14 +90,14 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]store.Rela
 	if err != nil || limit <= 0 {
 		return nil, err
 	}
-	var page []store.Relationship
+	var page []listedCopy
 	var copies []graph.Copy
 	last, now := "", view.Clock.Now() // last is the highest From of the best page so far, once there is a whole one
 	trim := func() {
-		slices.SortFunc(page, func(a, b store.Relationship) int {
+		slices.SortFunc(page, func(a, b listedCopy) int {
 			return cmp.Or(compare(Relationship(a.Edge), Relationship(b.Edge)), widestFirst(a.Terms, b.Terms))
 		})
-		if page = slices.CompactFunc(page, func(a, b store.Relationship) bool { return a.Edge == b.Edge }); len(page) >= limit {
+		if page = slices.CompactFunc(page, func(a, b listedCopy) bool { return a.Edge == b.Edge }); len(page) >= limit {
 			page, last = page[:limit], page[limit-1].From
 		}
 	}
@@ -105,9 +111,9 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]store.Rela
 		}
 		copies = view.AppendCopies(copies[:0], e)
 		for _, c := range copies {
-			// A copy whose expiry cannot be read would pass for one that has none, so any other comes before it.
+			// A copy whose expiry cannot be read may not hold, so any other comes before it.
 			if !c.Expired(now) && (!c.Unknown || !slices.ContainsFunc(copies, func(c graph.Copy) bool { return !c.Unknown && !c.Expired(now) })) {
-				page = append(page, store.Relationship{Edge: spelt, Terms: c.Terms})
+				page = append(page, listedCopy{store.Relationship{Edge: spelt, Terms: c.Terms}, c.Unknown})
 			}
 		}
 		if len(page)/2 >= limit {

@@ -1,6 +1,7 @@
 package pip
 
 import (
+	"errors"
 	"time"
 
 	"github.com/rppm/rppm/internal/schema"
@@ -18,6 +19,8 @@ type Edge struct {
 	Condition string `json:"condition,omitempty"`
 	// Params are the condition's, and win over a request's.
 	Params map[string]any `json:"params,omitempty"`
+	// ExpiryUnknown marks, in a listing, a table's row whose expiry cannot be read. Such an edge cannot be written.
+	ExpiryUnknown bool `json:"expiry_unknown,omitempty"`
 }
 
 // Check returns the edge as stores keep it, or why it does not fit a model.
@@ -33,6 +36,9 @@ func (e Edge) Check(model *schema.Model) (store.Relationship, error) {
 // Pack returns the edge as stores keep it.
 // Its signature holds an internal type, so it is outside the compatibility promise.
 func (e Edge) Pack() (r store.Relationship, err error) {
+	if e.ExpiryUnknown {
+		return r, errors.New("its expiry is unknown")
+	}
 	r.Edge, r.Condition = store.Edge(e.Relationship), e.Condition
 	if !e.Expires.IsZero() {
 		r.Expires = instant.Normal(e.Expires)
@@ -45,5 +51,5 @@ func (e Edge) Pack() (r store.Relationship, err error) {
 // Its signature holds an internal type, so it is outside the compatibility promise.
 func Unpack(r store.Relationship) (Edge, error) {
 	params, err := condition.DecodeParams(r.Params)
-	return Edge{Relationship(r.Edge), r.Expires, r.Condition, params}, err
+	return Edge{Relationship: Relationship(r.Edge), Expires: r.Expires, Condition: r.Condition, Params: params}, err
 }

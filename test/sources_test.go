@@ -205,6 +205,11 @@ func misfitsAreShown(t *testing.T, db *appDatabase) {
 	reply := s.admin("POST /v1/relationships", `{"remove": [{"from": "user:ana", "label": "views", "to": "doc:plan"}]}`)
 	Equal(t, reply.Status, http.StatusConflict)
 	Contains(t, reply.Body, "source app, table shares")
+
+	// A listing that is loaded again must not turn an unreadable expiry into none.
+	const odd = `{"from":"user:ana","label":"views","to":"doc:odd","expires":"unknown"}`
+	Contains(t, s.admin("GET /v1/relationships?to=doc:odd", "").Body, odd)
+	Equal(t, s.admin("POST /v1/relationships", `{"add": [`+odd+`]}`).Status, http.StatusBadRequest)
 }
 
 func reloadSources(t *testing.T, db *appDatabase) {

@@ -21,6 +21,10 @@ func EdgeOf(a pip.Addition) (e Edge, err error) {
 		Relationship: a.Relationship, Expires: spell(a.Expires, !a.Expires.IsZero(), a.ClearExpires),
 		Condition: spell(a.Condition, a.Condition != "", a.ClearCondition), Params: spell(a.Params, len(a.Params) > 0, a.ClearParams),
 	}
+	// No write accepts this word, so a listing that is loaded again cannot make the relationship permanent.
+	if a.ExpiryUnknown {
+		e.Expires = json.RawMessage(`"unknown"`)
+	}
 	return e, err
 }
 

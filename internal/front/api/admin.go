@@ -130,7 +130,15 @@ func list[T any](r *http.Request, name string, key func(T) pip.Relationship, rea
 }
 
 func (s *server) listRelationships(_ http.ResponseWriter, r *http.Request) (any, error) {
-	return list(r, "relationships", func(e pip.Edge) pip.Relationship { return e.Relationship }, s.graph.Edges)
+	return list(r, "relationships", func(e Edge) pip.Relationship { return e.Relationship },
+		func(filter pip.Filter, after pip.Relationship, limit int) ([]Edge, error) {
+			edges, err := s.graph.Edges(filter, after, limit)
+			spelt := make([]Edge, len(edges))
+			for i := 0; i < len(edges) && err == nil; i++ {
+				spelt[i], err = EdgeOf(pip.Addition{Edge: edges[i]})
+			}
+			return spelt, err
+		})
 }
 
 func (s *server) listHistory(_ http.ResponseWriter, r *http.Request) (any, error) {
