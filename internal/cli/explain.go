@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"net/http"
 	"strings"
 	"time"
@@ -125,7 +126,7 @@ func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Expl
 		return none, "", err
 	}
 	printAll(cmd.ErrOrStderr(), "warning", cfg.Warnings)
-	g, err := pip.Open(cmd.Context(), cfg.Model, pip.Options{Files: cfg.Files})
+	g, err := pip.Open(cmd.Context(), cfg.Model, pip.Options{Files: cfg.Files, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return none, "", err
 	}

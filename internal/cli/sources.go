@@ -92,8 +92,10 @@ func checkSource(cmd *cobra.Command, plan *mapping.Plan) (usable, fits bool) {
 		for _, statement := range mend {
 			say("  %s", statement)
 		}
-	} else if len(report.Flaws) == 0 {
+	} else if len(report.Flaws) == 0 && fits {
 		say("  ok")
+	} else if len(report.Flaws) == 0 {
+		say("  warning: some rows do not fit, and any bans in them may not be in force")
 	}
 	return len(report.Flaws) == 0, fits
 }
