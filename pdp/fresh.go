@@ -20,7 +20,7 @@ func (e *Engine) mayBeBehind(ctx context.Context, manner ask.Manner) (bool, erro
 	return e.system.Live(), nil
 }
 
-// settledView waits out a reload that is replacing the sources.
+// settledView waits out a reload that is replacing the sources, or a source that is replacing its copy.
 func (e *Engine) settledView(ctx context.Context) (*graph.View, error) {
 	view, err := e.system.View()
 	if err != nil && errors.Is(err, source.ErrSwitching) {

@@ -23,6 +23,7 @@ type laggingFeed struct {
 	sink      source.Sink
 	committed []store.Edge
 	read      bool
+	outdated  bool
 	awaited   func() // if not nil
 }
 
@@ -42,6 +43,9 @@ func (f *laggingFeed) Trusted() error {
 	if !f.read {
 		return errors.New("unread")
 	}
+	if f.outdated {
+		return source.ErrSwitching
+	}
 	return nil
 }
 
@@ -49,7 +53,7 @@ func (f *laggingFeed) Await(ctx context.Context, _ time.Time) error {
 	if f.awaited != nil {
 		f.awaited()
 	}
-	f.read = true
+	f.read, f.outdated = true, false
 	return f.sink.Replace(ctx, f)
 }
 
@@ -115,5 +119,16 @@ func TestNoDecisionIsMadeWhileAReloadChangesTheFeeds(t *testing.T) {
 	}))
 	next.awaited = nil
 	Fails(t, old.Await(t.Context(), time.Now()), "replaced")
+	Equal(t, Must(e.Decide(t.Context(), request))(t).Outcome, pdp.NotApplicable)
+}
+
+func TestADecisionWaitsForTheCopyThatReplacesAnOutdatedOne(t *testing.T) {
+	feed := &laggingFeed{committed: fedEdges}
+	g, e := fedEngine(t, feed)
+	request := pdp.Request{Subject: "user:ana", Action: "read", Object: "doc:plan"}
+	feed.outdated = true
+	OK(t, g.Ready())
+	Equal(t, Must(e.Decide(t.Context(), request))(t).Outcome, pdp.Permit)
+	feed.committed, feed.outdated = fedEdges[1:], true
 	Equal(t, Must(e.Decide(t.Context(), request))(t).Outcome, pdp.NotApplicable)
 }

@@ -198,12 +198,21 @@ func (s *feedSet) catchUp(ctx context.Context, since time.Time, all bool) error 
 		case <-s.switched:
 			return nil
 		case <-ctx.Done():
-			return fmt.Errorf("%w: %w", source.ErrSwitching, ctx.Err())
+			return fmt.Errorf("a reload is replacing the sources: %w: %w", source.ErrSwitching, ctx.Err())
 		}
 	}
-	// A feed that is not trusted may take long to recover, and the answer is known.
-	if err := s.trusted(); err != nil {
-		return err
+	for _, in := range s.intakes {
+		err := in.Trusted()
+		if errors.Is(err, source.ErrSwitching) {
+			err = in.Await(ctx, time.Now()) // the outdated copy may be later than since
+		}
+		// Any other feed that is not trusted may take long to recover, and the answer is known.
+		if err != nil {
+			return err
+		}
+	}
+	if s.broken != nil {
+		return s.broken
 	}
 	for _, in := range s.intakes {
 		if all || in.Live() {

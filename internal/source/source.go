@@ -16,8 +16,9 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// ErrSwitching is why there is no view while a reload replaces feeds. It passes, and is worth waiting for.
-var ErrSwitching = errors.New("a reload is replacing the sources")
+// ErrSwitching is why there is no view while a reload replaces feeds, or a feed replaces a copy
+// that it knows to be out of date. It passes, and is worth waiting for.
+var ErrSwitching = errors.New("a fresh copy is being taken")
 
 // A Holding is all that one holder says of one edge.
 type Holding struct {

@@ -150,6 +150,7 @@ func TestBothCatalogsAreDescribedAlike(t *testing.T) {
 func TestABadURLIsRefusedWithoutBeingQuoted(t *testing.T) {
 	for _, url := range []string{
 		"", "sqlite://hunter2", "postgres://u:hunter2@h:port/d", "postgres://u:1/hunter2@h/d", "postgres://u:hunter2@h/d?sslmode=odd", "host=h password=hunter2",
+		"postgres://u:x@hunter2@h/d",
 		"mysql://u:hunter2@h", "mysql://u:hunter2%@h/d", "mysql://u:hunter2@h/d?allowAllFiles=true", "mysql://u:hunter2@h/d?tls=odd", "mysql://u:hunter2@h/d?tls_ca=missing",
 	} {
 		err := checkURL(url)

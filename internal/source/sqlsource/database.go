@@ -43,7 +43,8 @@ func checkURL(url string) (err error) {
 	switch {
 	case IsMySQL(url):
 		_, err = mysqlConfig(url)
-	case scheme == "postgres" || scheme == "postgresql":
+	// PostgreSQL's password ends at the first @, so errors would quote the rest of it as a host.
+	case (scheme == "postgres" || scheme == "postgresql") && strings.Count(rest, "@") <= 1:
 		_, err = postgresConfig(url)
 	default:
 		err = errBadURL

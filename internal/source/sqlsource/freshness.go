@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/rppm/rppm/internal/source"
 )
 
 // freshness knows how recent the graph's copy of a source is, and lets requests wait for a more recent one.
@@ -21,6 +23,7 @@ type freshness struct {
 	// current is the start of the last good round, and floor the least that is trusted. Both count from opened.
 	current, floor atomic.Int64
 	failure        atomic.Pointer[error] // of the last attempt to read, until one succeeds
+	outdated       atomic.Pointer[error] // why the copy is known not to be what the tables hold, until another is in
 	waits          atomic.Uint64
 
 	// demand holds a value if a request has started to wait since the last round began.
@@ -51,6 +54,9 @@ func (f *freshness) lag() time.Duration {
 
 func (f *freshness) distrustBefore(t time.Time) { f.floor.Store(f.at(t)) }
 
+// outdate ends trust in the copy. No round may be confirmed after it, until a fresh copy is in force.
+func (f *freshness) outdate(reason error) { f.outdated.Store(&reason) }
+
 func (f *freshness) about(err error) error {
 	if err == nil {
 		return nil
@@ -61,14 +67,18 @@ func (f *freshness) about(err error) error {
 // Trusted implements source.Feed. A database that cannot be reached has max_staleness
 // to come back. One whose tables are known not to be what was copied has no time at all.
 func (f *freshness) Trusted() error {
-	failure, unread, lag := f.failure.Load(), f.current.Load() < f.floor.Load(), f.lag()
+	failure, outdated, unread, lag := f.failure.Load(), f.outdated.Load(), f.current.Load() < f.floor.Load(), f.lag()
 	switch {
 	case failure != nil && (unread || isRefusal(*failure)):
 		return f.about(*failure)
 	case unread:
 		return f.about(errUnread)
+	case failure != nil && outdated != nil:
+		return f.about(fmt.Errorf("%w, and a fresh copy failed: %w", *outdated, *failure))
 	case lag > f.maxStaleness:
 		return f.about(fmt.Errorf("no news for %s; the limit is %s", lag.Round(time.Millisecond), f.maxStaleness))
+	case outdated != nil:
+		return f.about(fmt.Errorf("%w: %w", *outdated, source.ErrSwitching))
 	}
 	return nil
 }
@@ -129,6 +139,7 @@ func (f *freshness) confirm() {
 	defer f.mu.Unlock()
 	f.current.Store(f.running.began)
 	f.failure.Store(nil)
+	f.outdated.Store(nil)
 	f.endRound()
 }
 

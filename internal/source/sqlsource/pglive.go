@@ -79,7 +79,9 @@ func (l *live) prepare(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	l.shape = answer[0]
+	if l.shape = answer[0]; l.copiedShape != "" && l.copiedShape != l.shape {
+		l.outdate(errReshaped) // it happened while there was no connection
+	}
 	if l.tables, err = l.control.inspect(ctx, l.Plan); err == nil && l.control.shapeStatement(l.Plan, l.tables) != statement {
 		err = errReshaped
 	}
@@ -109,6 +111,7 @@ func (l *live) copyAndStream(ctx context.Context) error {
 	if err := l.copy(ctx, pg); err != nil {
 		return err
 	}
+	l.copiedShape = l.shape
 	l.applied.Store(uint64(start))
 	l.confirm()
 

@@ -47,7 +47,9 @@ type Source struct {
 	readings, commits, flushes atomic.Uint64
 	failures                   atomic.Uint64
 
-	readingTime time.Duration // of the last whole reading; only the session uses it
+	// Only the session uses these.
+	readingTime time.Duration // of the last whole reading
+	copiedShape string        // of the tables when they were copied for a stream; "" after any other reading
 }
 
 // Start connects in the background, and goes on trying until Close. The first reading waits for Attach.
@@ -109,6 +111,9 @@ func (s *Source) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
+		if errors.Is(err, errReshaped) || errors.Is(err, ledger.ErrOutOfStep) {
+			s.outdate(err)
+		}
 		if brief++; time.Since(started) > briefSession {
 			brief = 0
 		}
@@ -157,7 +162,7 @@ func (s *Source) session(ctx context.Context) error {
 
 // load puts a whole reading in force.
 func (s *Source) load(ctx context.Context, r *reading) error {
-	s.readingTime = time.Since(r.started)
+	s.readingTime, s.copiedShape = time.Since(r.started), ""
 	s.ledger.Load(r.tables)
 	s.notePrepared(nil)
 	select {
