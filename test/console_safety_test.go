@@ -118,7 +118,7 @@ func TestConsoleAndOtherSitesCannotReachEachOther(t *testing.T) {
 	s := serve(t, consoleProject(t, "", nil))
 	b := openConsole(t, s).signIn(adminToken)
 
-	// Each of these would work but for the content security policy.
+	// But for the content security policy, the first would make markup and the others would reach the other site.
 	Equal(t, b.eval(`(async (leak) => {
 		const refused = async (act) => { try { await act(); return false } catch { return true } };
 		return [
