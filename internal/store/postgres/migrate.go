@@ -105,6 +105,9 @@ func (s *Store) upgrade(ctx context.Context, tx pgx.Tx, from int, schema string,
 	if schema == "" {
 		return errors.New("the search_path names no schema that exists")
 	}
+	if err := checkNoRestore(ctx, tx); err != nil {
+		return err
+	}
 	script := fmt.Sprintf("SET LOCAL search_path = %s, pg_temp; SET LOCAL lock_timeout = %d;\n", pgx.Identifier{schema}.Sanitize(), wait.Milliseconds())
 	if from == 0 {
 		script += tables1 + tables2 + functions2 + "UPDATE rppm_format SET version = 1"
@@ -134,9 +137,12 @@ func (s *Store) admitNamespace(ctx context.Context, tx pgx.Tx, mustExist bool) e
 	err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM rppm_heads WHERE namespace = $1), EXISTS (SELECT FROM rppm_heads WHERE namespace = $1 AND counted IS NULL),
 		EXISTS (SELECT FROM rppm_labels WHERE namespace = $1) OR EXISTS (SELECT FROM rppm_history WHERE namespace = $1)
 		OR EXISTS (SELECT FROM rppm_relationships WHERE namespace = $1) OR EXISTS (SELECT FROM rppm_notes WHERE namespace = $1)`, s.namespace).Scan(&exists, &ofFormat1, &remains)
-	switch {
-	case err != nil, exists && !ofFormat1:
+	if err != nil || exists && !ofFormat1 {
 		return err
+	} else if err := checkNoRestore(ctx, tx); err != nil {
+		return err
+	}
+	switch {
 	case exists:
 		_, err = tx.Exec(ctx, `UPDATE rppm_heads SET counted = -1 WHERE namespace = $1`, s.namespace)
 	case remains:
@@ -150,6 +156,16 @@ func (s *Store) admitNamespace(ctx context.Context, tx pgx.Tx, mustExist bool) e
 	}
 	if err == nil {
 		_, err = tx.Exec(ctx, `INSERT INTO rppm_labels VALUES ($1, '', 0) ON CONFLICT DO NOTHING`, s.namespace)
+	}
+	return err
+}
+
+// checkNoRestore is for the states that have no counts to check: no tables, no namespace, or format 1.
+func checkNoRestore(ctx context.Context, tx pgx.Tx) error {
+	var restoring bool
+	err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'pg_restore')`).Scan(&restoring)
+	if restoring {
+		return fmt.Errorf("%w: pg_restore is at work in this database", errNotWhole)
 	}
 	return err
 }

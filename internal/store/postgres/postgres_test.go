@@ -5,6 +5,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/rppm/rppm/internal/rig/harness"
 	"github.com/rppm/rppm/internal/rig/storetest"
 	. "github.com/rppm/rppm/internal/rig/testkit"
@@ -110,4 +112,19 @@ func TestACommitHintsToOthers(t *testing.T) {
 		return len(b.Hints()) > 0
 	})
 	Equal(t, len(a.Hints()), 0)
+}
+
+func TestNothingIsCreatedWhileARestoreIsAtWork(t *testing.T) {
+	database := newDatabase(t)
+	url := harness.URL(server.Address, database)
+	for _, namespace := range []string{"first", "second"} { // with no tables, and then with them
+		restore := Must(pgx.Connect(t.Context(), url+"&application_name=pg_restore"))(t)
+		_, err := Open(t.Context(), url, namespace, quietly)
+		Fails(t, err, "not whole", "pg_restore")
+		OK(t, restore.Close(t.Context()))
+		Eventually(t, "it opens", func() bool {
+			s, err := Open(t.Context(), url, namespace, quietly)
+			return err == nil && s.Close() == nil
+		})
+	}
 }
