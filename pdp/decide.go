@@ -105,7 +105,7 @@ func (e *Engine) commit(ctx context.Context, checks []Request, edges int, blank 
 			return r
 		}
 		if u, first := p.manner.Unsettled, &checks[0]; u != nil && p.permits {
-			r.Unsettled = &graph.Unsettled{ID: u.ID, Subject: first.Subject, Object: first.Object, Action: first.Action, Plan: u.Plan}
+			r.Unsettled = &graph.Unsettled{ID: u.ID, Subject: first.Subject, Object: first.Object, Action: first.Action, Adds: u.Adds, Plan: u.Plan}
 			r.Withdrawable = u.Withdrawable
 		}
 		r.Edges = p.edges

@@ -32,6 +32,7 @@ func (t *transaction) recordDecision(r graph.Recording) error {
 	}
 	u := *r.Unsettled
 	u.At, u.Revision, u.Holds = now.UTC().Truncate(time.Microsecond), t.revision, holds
+	t.rest.Awaits = append(t.rest.Awaits, u.Adds...)
 	return t.keep(&u)
 }
 

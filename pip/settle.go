@@ -46,8 +46,12 @@ type settling struct {
 }
 
 func (w *settling) plan(t *transaction) (err error) {
-	if w.ID != "" && t.Unsettled(w.ID) == nil {
-		return graph.ErrSettled
+	if w.ID != "" {
+		if u := t.Unsettled(w.ID); u == nil {
+			return graph.ErrSettled
+		} else if u.Forgotten != "" && len(w.Add) > 0 {
+			return fmt.Errorf("%w: %s %w", graph.ErrConflict, u.Forgotten, graph.ErrForgotten)
+		}
 	}
 	if w.Late && !maps.Equal(w.unchanged, storedAround(&t.View, w.entities())) {
 		return fmt.Errorf("%w: the effects' entities are changing", graph.ErrConflict)
@@ -117,10 +121,12 @@ func (w *settling) apply(t *transaction) error {
 			return err
 		}
 	}
-	if w.ID == "" {
-		return nil
+	if w.ID != "" {
+		if err := t.settle(w.ID, w.Withdraw); err != nil {
+			return err
+		}
 	}
-	return t.settle(w.ID, w.Withdraw)
+	return each(w.Forget, t.warnOfForgetting)
 }
 
 // storedAround returns the store's relationships that start or end at some entities, misfits and expired ones too.

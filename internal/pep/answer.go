@@ -82,9 +82,11 @@ func (e *Enforcer) expect(state *State, x *exchange, match *route.Match, q *rout
 	for _, c := range append([]route.Check{q.Check}, q.Also...) {
 		f.plan.Effects.Succeeded = append(f.plan.Effects.Succeeded, graph.Pattern{From: f.subject, Label: schema.HistoryLabel(schema.Succeeded, c.Action), To: c.Object})
 	}
-	if a.Own == 0 {
+	// What the sidecar adds by itself is noted too. That has the permit decided in a commit, so a
+	// relationship that lasts never comes of a stale view, nor joins an entity that is forgotten in between.
+	if adds := f.plan.Effects.AddsTo(); a.Own == 0 || len(adds) > 0 {
 		f.plan.Withdrawable = len(a.Withdraw) > 0
-		f.note = &ask.Unsettled{ID: f.id, Withdrawable: f.plan.Withdrawable}
+		f.note = &ask.Unsettled{ID: f.id, Withdrawable: f.plan.Withdrawable, Adds: adds}
 		f.note.Plan, err = json.Marshal(f.plan)
 	}
 	return err
@@ -155,9 +157,12 @@ func (f *Followup) shapeRequest(v *Verdict) {
 
 func (f *Followup) answerItself(ctx context.Context, headers []inbound.Header) Verdict {
 	if f.route.OnSuccess || len(f.plan.Effects.Succeeded) > 0 {
-		if err := f.write(ctx, graph.Settlement{Effects: f.plan.Effects, Thorough: true}); errors.Is(err, graph.ErrConflict) {
-			f.enforcer.log.Warn("a route's effects were refused", f.describe(err)...)
-			return *f.refuse(http.StatusConflict, "the relationship is held outside the sidecar's store, and cannot be removed here")
+		s := graph.Settlement{Effects: f.plan.Effects, Thorough: true}
+		if f.note != nil {
+			s.ID = f.id
+		}
+		if err := f.write(ctx, s); errors.Is(err, graph.ErrConflict) {
+			return f.refuseEffects(ctx, err)
 		} else if err != nil {
 			f.enforcer.log.Error("a route's effects could not be written", f.describe(err)...)
 			return *f.refuse(http.StatusServiceUnavailable, "")
@@ -165,6 +170,17 @@ func (f *Followup) answerItself(ctx context.Context, headers []inbound.Header) V
 		f.enforcer.Observer.Answers.Count(observe.Applied)
 	}
 	return Verdict{Status: f.route.Own, Headers: append(slices.Clip(headers), inbound.Header{Name: DecisionIDHeader, Value: f.id}, noStore)}
+}
+
+func (f *Followup) refuseEffects(ctx context.Context, conflict error) Verdict {
+	f.enforcer.log.Warn("a route's effects were refused", f.describe(conflict)...)
+	if f.note != nil {
+		f.fail(ctx, false)
+	}
+	if errors.Is(conflict, graph.ErrForgotten) {
+		return *f.refuse(http.StatusConflict, "what the request names has just been deleted")
+	}
+	return *f.refuse(http.StatusConflict, "the relationship is held outside the sidecar's store, and cannot be removed here")
 }
 
 // refuse makes the sidecar's own error, in place of an answer.

@@ -164,7 +164,7 @@ func (f *Followup) settle(ctx context.Context, s graph.Settlement, result observ
 	case errors.Is(err, graph.ErrSettled):
 		f.enforcer.log.Error("the backend answered a request that had been settled by hand, so nothing is written", append(f.describe(nil), "answer_called_for", result.String())...)
 	default:
-		f.leave(ctx, "the write that the backend's answer calls for failed", fmt.Errorf("%s: %w", result, err))
+		f.leave(ctx, "the write that the backend's answer calls for failed", fmt.Errorf("it was to be %s: %w", result, err))
 	}
 }
 

@@ -41,6 +41,9 @@ func EdgeList(entity, label string, incoming bool) Topic {
 // Holds is the topic of which of a subject's history edges may yet be withdrawn.
 func Holds(subject string) Topic { return topic(subject + "\tholds") }
 
+// Awaited is the topic of which unsettled requests would add a relationship of an entity.
+func Awaited(entity string) Topic { return topic(entity + "\tawaited") }
+
 // Topic is that of the note's own value.
 func (n Note) Topic() Topic { return topic("\t" + n.Kind + "\t" + n.Key) }
 
@@ -99,6 +102,9 @@ func (b *Batch) Touches() []Topic {
 		if topics = append(topics, n.Topic()); n.About != "" {
 			topics = append(topics, Holds(n.About))
 		}
+	}
+	for _, entity := range b.Awaits {
+		topics = append(topics, Awaited(entity))
 	}
 	if topics = distinct(topics); len(topics) > maxTopics {
 		return []Topic{Everything}

@@ -24,6 +24,8 @@ type Batch struct {
 	Cancel []Filter
 	// Notes holds each kind and key once.
 	Notes []Note
+	// Awaits are the entities of which the requests that it notes would add relationships. It is not stored.
+	Awaits []string
 	// Changes join the trail, but for those whose ID is in it.
 	Changes []Change
 	// DropChanges deletes the trail up to and including this revision.

@@ -21,7 +21,8 @@ type Unsettled struct {
 	ID string
 	// Withdrawable means that the answer may take back the history that the permit adds.
 	Withdrawable bool
-	// Plan is kept with the note.
+	// Adds and Plan are kept with the note.
+	Adds []string
 	Plan json.RawMessage
 
 	// Walled is set by the decision, if the object of any of its checks is behind a wall.

@@ -25,7 +25,8 @@ type Kept struct {
 
 	imports int
 	notes   *radix.Tree // by kind and key: the value, or an *Unsettled
-	holds   *radix.Tree // by edge, then the id of a request that holds it
+	// holds is by edge, then the id of a request that holds it; and by "", an entity, then the id of one that adds to it.
+	holds *radix.Tree
 }
 
 // An Unsettled is a permitted request that waits for its backend's answer. It never changes.
@@ -41,6 +42,10 @@ type Unsettled struct {
 	// Holds are the label and the far end of each of the subject's history edges that the permit rests
 	// on, and that no firm permit does. Such an edge goes when all who hold it have been withdrawn.
 	Holds [][2]string `json:"holds,omitempty"`
+	// Adds are the entities of which its success would add relationships, as far as the request names them.
+	Adds []string `json:"adds,omitempty"`
+	// Forgotten is one of those that has been forgotten since, or is empty.
+	Forgotten string `json:"forgotten,omitempty"`
 	// Plan says what to do with the answer. The graph only keeps it.
 	Plan json.RawMessage `json:"plan,omitempty"`
 }
@@ -127,6 +132,9 @@ func (k *Kept) HeldBy(e store.Edge) []string {
 	return lastParts(k.holds, treeKey(e.From, e.Label, e.To))
 }
 
+// AddingTo returns the ids of the requests that have an entity among their Adds.
+func (k *Kept) AddingTo(entity string) []string { return lastParts(k.holds, treeKey("", entity)) }
+
 // SetNote adds, replaces or deletes a note.
 func (d *Draft) SetNote(n store.Note) error {
 	var value any = n.Value
@@ -164,10 +172,16 @@ func (d *Draft) moveHolds(old, next *Unsettled) {
 		for e := range old.Held() {
 			holds.Delete(treeKey(e.From, e.Label, e.To, old.ID))
 		}
+		for _, entity := range old.Adds {
+			holds.Delete(treeKey("", entity, old.ID))
+		}
 	}
 	if next != nil {
 		for e := range next.Held() {
 			holds.Insert(treeKey(e.From, e.Label, e.To, next.ID), nil)
+		}
+		for _, entity := range next.Adds {
+			holds.Insert(treeKey("", entity, next.ID), nil)
 		}
 	}
 	d.holds = holds.Commit()

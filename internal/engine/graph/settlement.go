@@ -2,6 +2,7 @@ package graph
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/rppm/rppm/internal/store"
@@ -13,6 +14,9 @@ var (
 
 	// ErrConflict means that a settlement cannot be made as things stand. Nothing was written.
 	ErrConflict = errors.New("conflict")
+
+	// ErrForgotten comes with ErrConflict, after the name of an entity that the effects would add to.
+	ErrForgotten = errors.New("was forgotten after the request was permitted, so its id may now be another's")
 )
 
 // Effects are what the success of a request writes, in the order of the fields.
@@ -24,6 +28,15 @@ type Effects struct {
 	Add    []Added   `json:"add,omitempty"`
 	// Succeeded is history.
 	Succeeded []Pattern `json:"succeeded,omitempty"`
+}
+
+// AddsTo returns the ends of the relationships in Add, each once.
+func (e *Effects) AddsTo() (entities []string) {
+	for _, a := range e.Add {
+		entities = append(entities, a.From, a.To)
+	}
+	slices.Sort(entities)
+	return slices.Compact(entities)
 }
 
 // A Pattern is an edge, in the form that a note keeps.
@@ -48,7 +61,7 @@ func (p Pattern) Edge() store.Edge { return store.Edge(p) }
 
 // A Settlement is one write: it applies effects, and ends the note of an unsettled request.
 type Settlement struct {
-	// ID names the note. It is empty for a request that the sidecar answers itself, which has none.
+	// ID names the note. It is empty for a request that the sidecar answers itself and that adds nothing, which has none.
 	ID string
 	// Withdraw takes back the history that rests on that request alone.
 	Withdraw bool

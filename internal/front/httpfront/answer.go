@@ -57,6 +57,18 @@ func (f *follower) failed(ctx context.Context, err error) {
 	}
 }
 
+// finalOnly drops interim answers, such as 103 Early Hints, whose headers no filter or wall has seen.
+// The server still sends its own 100 Continue.
+type finalOnly struct{ http.ResponseWriter }
+
+func (w finalOnly) WriteHeader(status int) {
+	if status >= http.StatusOK {
+		w.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (w finalOnly) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+
 // A replacement is the error by which an answer gives way to the sidecar's own.
 type replacement struct{ *pep.Verdict }
 

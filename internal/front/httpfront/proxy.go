@@ -85,6 +85,7 @@ func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.
 			p.follower, body.read = &follower{Followup: v.Followup}, true // a filter's Rego must not read what is being sent
 			ctx, done = p.follower.watch(ctx)
 			defer done()
+			w = finalOnly{w}
 		}
 		forward.ServeHTTP(w, r.WithContext(context.WithValue(ctx, passageKey{}, p)))
 	})
