@@ -214,7 +214,7 @@ func TestTheChartKeepsEachFileByteForByte(t *testing.T) {
 		_, err := setFile(text)
 		Fails(t, err, "z.csv is not UTF-8")
 	}
-	const more = "denials: {headers: {a: 007, b: no}} # as written\n"
+	const more = "denials: {headers: {a: 007, b: no, c: parent?}} # as written\n"
 	Contains(t, render(t, configValue(t, more)).files()["sidecar.yaml"], more)
 }
 

@@ -41,7 +41,7 @@
 {{- end }}
 
 {{- define "rppm.checkConfig" -}}
-{{- $config := fromYaml .Values.config }}
+{{- $config := include "rppm.readable" .Values.config | fromYaml }}
 {{- if not $config }}
   {{- fail "config is empty: give it the text of your configuration, as with --set-file config=sidecar.yaml" }}
 {{- else if $config.Error }}
@@ -59,7 +59,7 @@
 {{- if dig "file" "" ($config.decision_log | default dict) }}
   {{- fail "config sets decision_log.file, but the pod's files are read-only: leave the log on standard output" }}
 {{- end }}
-{{- if not (deepEqual (include "rppm.config" . | fromYaml).store (include "rppm.sections" . | fromYaml).store) }}
+{{- if not (deepEqual (include "rppm.config" . | include "rppm.readable" | fromYaml).store (include "rppm.sections" . | include "rppm.readable" | fromYaml).store) }}
   {{- fail "the chart cannot add its sections to config: write it as one YAML document, with its sections at the left margin and no braces around the whole" }}
 {{- end }}
 {{- end }}

@@ -61,8 +61,13 @@ would turn the id 007 into 7 and the name "no" into false, and its line numbers 
 {{ include "rppm.sections" . }}
 {{ end }}
 
+{{/* A configuration as Helm can read it, for the checks. Its parser refuses {match: parent?}, which the sidecar's accepts. */}}
+{{- define "rppm.readable" -}}
+{{ regexReplaceAll `(\S *)\?` . "${1}%3F" }}
+{{- end }}
+
 {{/* A digest of the keys that the sidecar reads only at start-up. The pods are replaced when it changes. */}}
 {{- define "rppm.restartDigest" -}}
-{{- $own := pick (fromYaml .Values.config) "cache" "changes" "decision_log" "history" "tracing" }}
+{{- $own := pick (include "rppm.readable" .Values.config | fromYaml) "cache" "changes" "decision_log" "history" "tracing" }}
 {{- print (include "rppm.fixedSections" .) (toJson $own) | sha256sum }}
 {{- end }}
