@@ -323,6 +323,8 @@ func TestMistakesAboutAnswersAreExplained(t *testing.T) {
 		{"withdraw_on: 409", "withdraw_on: 200", "is not 4xx or 5xx"},
 		{"withdraw_on: 409", "withdraw_on: [409, 5xx]", "a gateway's status"},
 		{"^succeeded(submit)", "^allowed(submit)", "use succeeded(submit)"},
+		{"^allowed(pay)", "^succeeded(pay)", "use allowed(pay)"},
+		{"{name: reader, match: views | edits}", "{name: reader, match: views | edits, unless: succeeded(read)}", "use allowed(read)"},
 		{"^succeeded(submit)", "^succeeded(sumbit)", `no rule or route names the action "sumbit"`},
 		{"answer: 200", "answer: 302", "one of 200"},
 		{"answer: 200", "answer: 200, withdraw_on: 500", "never sees"},

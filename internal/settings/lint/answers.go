@@ -95,6 +95,19 @@ func (l *linter) looseEffects(field string, route *settings.Route) {
 	}
 }
 
+// lateBans finds an action that only its own success forbids. against gives, for each
+// effect of a rule, the labels by which the principal then counts against the request.
+func (l *linter) lateBans(field, principal string, against map[string]map[string]bool) {
+	for _, rule := range l.policy.Rules {
+		for _, action := range rule.Actions {
+			labels := against[rule.Effect]
+			if rule.Principal == principal && labels[schema.HistoryLabel(schema.Succeeded, action)] && !labels[schema.HistoryLabel(schema.Allowed, action)] {
+				l.warnings.Addf(field, "a ban on %s rests on succeeded(%[1]s), so it can be done twice while the first answer is outstanding or lost; use allowed(%[1]s), with withdraw_on", action)
+			}
+		}
+	}
+}
+
 // withdrawableGrants finds grants that hold from the moment of a permit whose request may yet fail.
 func (l *linter) withdrawableGrants() {
 	withdrawable := map[string]int{}
@@ -128,6 +141,7 @@ func (l *linter) withdrawableGrants() {
 				if l.hasRule(p.Name, "deny") {
 					warn(field, bars)
 				}
+				l.lateBans(field, p.Name, map[string]map[string]bool{"deny": matches, "allow": bars})
 			}
 		}
 	}
