@@ -116,8 +116,8 @@ func TestRetentionSparesWhatAnotherReplicaReads(t *testing.T) {
 	next := f.serve(patient)
 	next.reloadAfter("success", func() { next.rewrite("sidecar.yaml", "actions: [submit, approve]}", "actions: [view, approve]}") })
 	old.status("ana", "POST /invoices/1/view")
-	old.status("ana", "GET /docs/ok")
-	Eventually(t, "retention has run", func() bool { return len(old.history("label=allowed(read)")) == 0 })
+	old.status("ana", "GET /docs/secret") // its label is pruned after the other
+	Eventually(t, "retention has run", func() bool { return len(old.history("label=denied(read)")) == 0 })
 	Equal(t, old.history(""), []string{"user:ana allowed(view) invoice:1"})
 
 	// Erasing the label tells the store that nobody reads it. The replica that does says so again.
