@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -58,17 +59,24 @@ type Store struct {
 
 // CheckURL reports whether Open could parse url.
 func CheckURL(url string) error {
-	if _, err := pgxpool.ParseConfig(url); err != nil {
-		return ErrBadURL
+	_, err := parseURL(url)
+	return err
+}
+
+func parseURL(url string) (*pgxpool.Config, error) {
+	config, err := pgxpool.ParseConfig(url)
+	// A password ends at its first bare @, and errors would quote the rest of it as the host.
+	if err != nil || strings.Contains(url, "://") && strings.LastIndexByte(config.ConnConfig.Host, '@') > 0 {
+		return nil, ErrBadURL
 	}
-	return nil
+	return config, nil
 }
 
 // Open connects, and creates or upgrades the tables.
 func Open(ctx context.Context, url, namespace string, options store.Options) (*Store, error) {
-	config, err := pgxpool.ParseConfig(url)
+	config, err := parseURL(url)
 	if err != nil {
-		return nil, ErrBadURL
+		return nil, err
 	}
 	config.MaxConns, config.MaxConnIdleTime, config.BeforeConnect = busyConnections+maxReaders, idleTimeout, neverCancel
 	connection := config.ConnConfig

@@ -85,7 +85,7 @@ func TestNewerTablesAreRefused(t *testing.T) {
 }
 
 func TestErrorsDoNotQuoteThePassword(t *testing.T) {
-	for _, url := range []string{"postgres://u:hunter2@" + harness.FreeAddress() + "/db", "postgres://u:hunter2%zz@[/db", "host=127.0.0.1 password=hunter2 port=x"} {
+	for _, url := range []string{"postgres://u:hunter2@" + harness.FreeAddress() + "/db", "postgres://u:hunter2%zz@[/db", "postgres://u:a@hunter2@127.0.0.1/db", "host=127.0.0.1 password=hunter2 port=x"} {
 		_, err := Open(t.Context(), url, "default", quietly)
 		Fails(t, err)
 		Lacks(t, err.Error(), "hunter2")
