@@ -114,6 +114,9 @@ func (e *Engine) commit(ctx context.Context, checks []Request, edges int, blank 
 	if err != nil {
 		return nil, err
 	}
+	if u := p.manner.Unsettled; u != nil && p.permits {
+		u.Recorded = p.edges
+	}
 	return decisions[:p.made], failure
 }
 

@@ -156,6 +156,16 @@ func TestAPermitOnAnotherSidecarKeepsAnEdge(t *testing.T) {
 	Equal(t, one.onlyUnsettled().Subject, "user:in-flight")
 }
 
+func TestHistoryComesBackIfARequestThatWasWithdrawnByHandSucceeds(t *testing.T) {
+	f := newFleet(t)
+	store := fmt.Sprintf("store: {postgres: %q%s}", f.url(), patient)
+	one, two := newStage(t, frontEnds["proxy"], store), newStage(t, frontEnds["proxy"], store)
+	finish := one.inFlight(t.Context(), "ana", "GET /files/0", gives(200, "{}"))
+	Equal(t, two.admin("POST /v1/unsettled/"+two.onlyUnsettled().ID, `{"succeeded": false}`).Status, http.StatusOK)
+	Equal(t, [2]any{two.history("label=interested(*)"), finish().Status}, [2]any{[]string(nil), 200})
+	two.expect(403, "ana", "GET /files/1", gives(200, "{}"))
+}
+
 func TestAClientCannotHaveEnvoySendARequestTwice(t *testing.T) {
 	// Inside a mesh, Envoy obeys such headers.
 	s := newStage(t, frontEnd{start: extProcWith("use_remote_address: true", "internal_address_config: {cidr_ranges: [{address_prefix: 127.0.0.1, prefix_len: 32}]}")}, "")

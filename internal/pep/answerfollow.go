@@ -34,6 +34,7 @@ type Followup struct {
 	monitor bool
 	refused bool // only monitor mode let the request through
 	ended   bool
+	settled bool // by its own answer
 }
 
 // An Edit is what a front end must do to the backend's answer. The zero Edit passes it as it is.
@@ -83,7 +84,8 @@ func (f *Followup) Answered(ctx context.Context, answer *inbound.Answer) (edit E
 	if f.SightOf(answer.Status) != inbound.NoBody {
 		body = readBody(answer)
 	}
-	switch withdraws := f.route.Withdraw.Has(answer.Status); {
+	withdraws := f.route.Withdraw.Has(answer.Status)
+	switch {
 	case !f.Writes():
 	case f.route.Success.Has(answer.Status):
 		f.succeed(ctx, answer, body)
@@ -96,6 +98,9 @@ func (f *Followup) Answered(ctx context.Context, answer *inbound.Answer) (edit E
 			f.denials.dress(bare)
 			return Edit{Instead: bare}
 		}
+	}
+	if !withdraws && !f.settled && f.note != nil && f.note.Withdrawable {
+		f.keepHistory(ctx)
 	}
 	if f.list == nil || f.refused {
 		return Edit{}
@@ -160,11 +165,27 @@ func (f *Followup) fail(ctx context.Context, withdraw bool) {
 func (f *Followup) settle(ctx context.Context, s graph.Settlement, result observe.Result) {
 	switch err := f.write(ctx, s); {
 	case err == nil:
+		f.settled = true
 		f.enforcer.Observer.Answers.Count(result)
 	case errors.Is(err, graph.ErrSettled):
-		f.enforcer.log.Error("the backend answered a request that had been settled by hand, so nothing is written", append(f.describe(nil), "answer_called_for", result.String())...)
+		f.enforcer.log.Error("the backend answered a request that had been settled by hand, so its effects are not written", append(f.describe(nil), "answer_called_for", result.String())...)
 	default:
 		f.leave(ctx, "the write that the backend's answer calls for failed", fmt.Errorf("it was to be %s: %w", result, err))
+	}
+}
+
+// keepHistory is for an answer that shows that something may have happened, but that did not end the note.
+// An operator may have withdrawn the request meanwhile, through another sidecar.
+func (f *Followup) keepHistory(ctx context.Context) {
+	if f.enforcer.Engine.System().Latest().Unsettled(f.id) != nil {
+		return // the note still holds it
+	}
+	var again graph.Settlement
+	for _, e := range f.note.Recorded {
+		again.Succeeded = append(again.Succeeded, graph.Pattern(e))
+	}
+	if err := f.write(ctx, again); err != nil {
+		f.enforcer.log.Error("the backend acted on a request that had been settled by hand, and its history could not be recorded again", f.describe(err)...)
 	}
 }
 

@@ -1,7 +1,11 @@
 // Package ask holds what the sidecar can add to a request for a decision, and an embedding program cannot.
 package ask
 
-import "encoding/json"
+import (
+	"encoding/json"
+
+	"github.com/rppm/rppm/internal/store"
+)
 
 // A Manner goes with the checks of one decision. The zero Manner adds nothing.
 type Manner struct {
@@ -27,6 +31,8 @@ type Unsettled struct {
 
 	// Walled is set by the decision, if the object of any of its checks is behind a wall.
 	Walled bool
+	// Recorded is set by a permit: the history that it added, or joined another's hold on.
+	Recorded []store.Edge
 }
 
 // A Requirement holds when Path, which the policy was given as a Path, leads from one entity to the other.
