@@ -82,7 +82,8 @@ func TestAListingIsWhatDryRunsPermitInTheWholeLanguage(t *testing.T) {
 			d, err := w.Decide(t.Context(), r)
 			if (d.Outcome == pdp.Permit) != (isListed && doubt == nil) || doubt != nil && (!errors.Is(err, pdp.ErrUnknown) || doubt.On == "") {
 				t.Fatalf("%s is %v, %v; listed %v, %+v\n%+v", words, d.Outcome, err, isListed, doubt, w.world.spec)
-			} else if doubt != nil {
+			}
+			if doubt != nil {
 				unsure++
 			} else if isListed {
 				sure++

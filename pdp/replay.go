@@ -58,7 +58,7 @@ func (t *trial) replayCheck(ctx context.Context, v *evaluation, r ask.Replay, ch
 	plan, err := t.policy.planFor(check.Action)
 	if cmp.Or(err, t.policy.model.CheckEntity(r.Subject), t.policy.model.CheckEntity(check.Object)) != nil {
 		*v = evaluation{Decision: Decision{Outcome: NotApplicable}}
-		return nil, nil //nolint:nilerr // no rule applies to what this model cannot hold
+		return nil, nil // no rule applies to what this model cannot hold
 	}
 	t.turn(ctx, r.Subject, r.HadToken)
 	defer t.Close()

@@ -93,7 +93,7 @@ func (t *transaction) lookFor(pattern store.Filter) (found store.Edge, sure, uns
 		if !used || !known {
 			continue
 		}
-		var edges iter.Seq[graph.Edge] = slices.Values([]graph.Edge{t.Find(end, key, other)})
+		edges := slices.Values([]graph.Edge{t.Find(end, key, other)})
 		if other == "" {
 			edges = t.edgesAt(n, way)
 		}

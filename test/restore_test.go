@@ -145,7 +145,7 @@ func TestANewStoreIsLoggedAndCanBeForbidden(t *testing.T) {
 	f := newFleet(t)
 	Contains(t, f.serve("").Log(), "creating a new store", "creating a new namespace")
 	Lacks(t, f.serve(", create: false").Log(), "creating")
-	Contains(t, refusesToStart(t, f.project(f.server.Address, ", create: false, namespace: defualt")), `no store for namespace "defualt"`, "store.create")
+	Contains(t, refusesToStart(t, f.project(f.server.Address, ", create: false, namespace: paymnts")), `no store for namespace "paymnts"`, "store.create")
 
 	f.exec(fmt.Sprintf("CREATE SCHEMA other; ALTER DATABASE %s SET search_path = other", f.database))
 	Contains(t, refusesToStart(t, f.project(f.server.Address, ", create: false")), "search_path", "store.create")

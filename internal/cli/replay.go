@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"time"
@@ -60,7 +59,7 @@ The exit status is 0 if there is no difference, 1 if there is some, and 2 for an
 func withLogs(cmd *cobra.Command, paths []string, use func([]*review.Log) error) error {
 	var logs []*review.Log
 	for i, path := range paths {
-		var source io.Reader = cmd.InOrStdin()
+		source := cmd.InOrStdin()
 		// Requests that came twice would look like second payments.
 		if slices.ContainsFunc(paths[:i], func(other string) bool { return other == path || sameFile(other, path) }) {
 			return fmt.Errorf("%s is given twice", path)

@@ -87,14 +87,15 @@ func checkSource(cmd *cobra.Command, plan *mapping.Plan) (usable, fits bool) {
 			mend = append(mend, flaw.Mend...)
 		}
 	}
-	if len(mend) > 0 {
+	switch {
+	case len(mend) > 0:
 		cmd.Print("\nAn administrator of the database has to run this, in this order:\n\n")
 		for _, statement := range mend {
 			say("  %s", statement)
 		}
-	} else if len(report.Flaws) == 0 && fits {
+	case len(report.Flaws) == 0 && fits:
 		say("  ok")
-	} else if len(report.Flaws) == 0 {
+	case len(report.Flaws) == 0:
 		say("  warning: some rows do not fit, and any bans in them may not be in force")
 	}
 	return len(report.Flaws) == 0, fits

@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	// TallyStep is the finest interval that a Tally tells apart, and TallySpan how far back it goes.
+	// TallyStep is the finest interval that a Tally tells apart.
 	TallyStep = 5 * time.Second
+	// TallySpan is how far back it goes.
 	TallySpan = time.Hour
 
 	stepSeconds = int64(TallyStep / time.Second)

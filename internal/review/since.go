@@ -93,7 +93,7 @@ func (x *Explanation) AddExpired(ctx context.Context, system graph.System, view 
 	if err != nil || len(last) == 0 {
 		return
 	}
-	swept := slices.SortedFunc(maps.Values(last), func(a, b store.Change) int { return a.Place.Compare(b.Place) })
+	swept := slices.SortedFunc(maps.Values(last), func(a, b store.Change) int { return a.Compare(b.Place) })
 	swept, _ = pdp.Bearing(ctx, view, pdp.Request{Subject: x.Subject, Action: x.Action, Object: x.Object}, nil, swept)
 	for _, c := range swept[:min(len(swept), maxShown)] {
 		x.Expired = append(x.Expired, ChangeOf(c))

@@ -118,7 +118,7 @@ func addCopy(d *graph.Draft, e store.Edge, kind graph.HolderKind, c graph.Copy) 
 	if err := d.Setup.Model.CheckConditional(e.From, e.Label, e.To, c.Condition, c.Params); err != nil && kind == graph.FileHolder {
 		return fmt.Errorf("%w: a relationship file holds %s, which the new model does not admit: %w", pip.ErrInvalid, pip.Relationship(e), err)
 	} else if err != nil {
-		return nil
+		return nil //nolint:nilerr // a table's row that does not fit is left out
 	}
 	if c.Holder, err = d.Holder(kind, string(kind)); err != nil {
 		return err

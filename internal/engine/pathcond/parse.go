@@ -32,8 +32,8 @@ type Op uint8
 
 // The operators, from the loosest binding to the tightest.
 const (
-	Both Op = iota
-	Except // the first part, less each of the others
+	Both   Op = iota
+	Except    // the first part, less each of the others
 	Choice
 	Sequence
 	Reverse

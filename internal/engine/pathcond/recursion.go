@@ -47,11 +47,12 @@ func (l *Library) findRecursion() (problems problem.List) {
 				through = fmt.Sprintf(" through %q", u.leaf.Text)
 			}
 			fault := problem.Problem{Field: name, Offset: u.leaf.Column}
-			if u.negated {
+			switch {
+			case u.negated:
 				fault.Message = fmt.Sprintf("path %q excludes itself%s, so it has no single meaning", name, through)
-			} else if !u.atStart {
+			case !u.atStart:
 				fault.Message = fmt.Sprintf(`path %q refers to itself%s, but not at its start: it cannot do so after ";" or under ^, + or *`, name, through)
-			} else {
+			default:
 				continue
 			}
 			problems = append(problems, fault)

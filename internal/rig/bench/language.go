@@ -115,7 +115,9 @@ func (b *bench) regoOverhead() {
 	}
 	context := map[string]any{"amount": 5}
 	whole := func() float64 {
-		return micros(drivePairs, func(i int) { e.decide(b.small.pairs[2*i%hotPairs], loaded.PostCheck(rego.Input{Context: context}, nil)) })
+		return micros(drivePairs, func(i int) {
+			e.decide(b.small.pairs[2*i%hotPairs], loaded.PostCheck(rego.Input{Context: context}, nil))
+		})
 	}
 	us := inTurns(15, bare, whole)
 	judge("a cached permit with a one-line Rego check, against the bare prepared query on ready input", "1.3 times at most", us[1]/us[0] <= 1.3,

@@ -192,7 +192,7 @@ type Result struct {
 	Cost        int
 }
 
-// Now, as the value of a request's parameter, stands for the time of the evaluation.
+// Now stands for the time of the evaluation, as the value of a request's parameter.
 type Now struct{}
 
 // Evaluate runs the condition. The stored parameters win over the request's.

@@ -143,6 +143,6 @@ func (s *snapshot) Notes(visit func(store.Note) error) error {
 }
 
 func (s *snapshot) Changes(from store.Place, visit func(store.Change) error) error {
-	first, _ := slices.BinarySearchFunc(s.trail, from, func(c store.Change, p store.Place) int { return c.Place.Compare(p) })
+	first, _ := slices.BinarySearchFunc(s.trail, from, func(c store.Change, p store.Place) int { return c.Compare(p) })
 	return visitAll(s.trail[first:], visit)
 }
