@@ -54,6 +54,11 @@ func NewLister(ctx context.Context, view *graph.View, listing ask.Listing) (ask.
 			}
 		}
 	}
+	if listing.Strangers {
+		for _, typ := range l.policy.model.Types {
+			named = append(named, typ+":"+schema.Any)
+		}
+	}
 	slices.Sort(named)
 	for _, entity := range named {
 		mention(entity)

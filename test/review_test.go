@@ -177,6 +177,21 @@ func TestDiffSuitsAPullRequest(t *testing.T) {
 	}
 }
 
+func TestListsShowGrantsOnEntitiesThatNobodyHasHeardOf(t *testing.T) {
+	dir := office(t)
+	variant(t, dir, "types: [user,", "types: [report, user,", "  rules:\n",
+		"    - {name: clerk, match: {path: member, to: \"team:pay\"}}\n  rules:\n    - {principal: clerk, object: \"report:*\", actions: [delete], effect: allow}\n")
+	rows, _ := ends(t, dir, 0, "access", "-c", "new.yaml", "--action", "delete")
+	Equal(t, rows, "subject,action,object,depends_on\nuser:ana,delete,report:*,\nuser:ben,delete,report:*,\n")
+	rows, _ = ends(t, dir, 1, "diff", "new.yaml")
+	Contains(t, rows, "\ngained,user:ana,delete,report:*,\n")
+
+	OK(t, harness.WriteFiles(dir, map[string]string{"office.csv": officeRelationships + "team:pay,handles,invoice:*,,,\n"}))
+	_, said := ends(t, dir, 0, "access")
+	Contains(t, said, "invoice:* has relationships or history of its own")
+	Lacks(t, said, "report:*")
+}
+
 func TestReplayGathersEachConfigurationsOwnHistory(t *testing.T) {
 	dir := office(t)
 	s := serve(t, dir)
@@ -198,14 +213,14 @@ func TestReplayGathersEachConfigurationsOwnHistory(t *testing.T) {
 	OK(t, zip.Close())
 	OK(t, harness.WriteFiles(dir, map[string]string{
 		"old.gz": zipped.String(), "mixed.log": "\ufefflevel=INFO msg=ready\r\nstdout F " + strings.Join(lines[1:], "") + lines[0][:40],
-		"damaged.log": lines[0][:60] + "\n" + lines[1], "empty.log": "",
+		"damaged.log": lines[0][:60] + "\n" + lines[1], "empty.log": "", "recoded.log": strings.Replace(lines[0], "user:ana", "user:zo\xeb", 1),
 	}))
 	for _, args := range [][]string{{"decisions.log"}, {"mixed.log", "old.gz", "--server", s.Address["api"]}} {
 		rows, _ := ends(t, dir, 1, append([]string{"replay", "new.yaml"}, args...)...)
 		Contains(t, rows, "\nlost,user:ana,pay,invoice:1,20", ",permit,not-applicable,\ngained,user:ben,pay,invoice:1,20")
 		Equal(t, strings.Count(rows, "\n"), 3)
 	}
-	for log, fault := range map[string]string{"damaged.log": "damaged.log:1:", "empty.log": "empty", "office.csv": "holds no decision", "absent.log": "absent.log"} {
+	for log, fault := range map[string]string{"damaged.log": "damaged.log:1:", "empty.log": "empty", "recoded.log": "not UTF-8", "office.csv": "holds no decision", "absent.log": "absent.log"} {
 		_, said := ends(t, dir, 2, "replay", "new.yaml", log)
 		Contains(t, said, fault)
 	}

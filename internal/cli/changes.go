@@ -3,7 +3,9 @@ package cli
 import (
 	"errors"
 	"net/http"
+	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -42,8 +44,8 @@ store or removed, and the erasures of history. Changes to files and sources are 
 		}
 		t := newTable(cmd, *asJSON, false, "revision", "at", "op", "from", "label", "to", "by", "expires", "condition", "params")
 		for sofar := (review.Summary{}); ; {
-			var page api.Changes
-			if err := c.call(cmd.Context(), http.MethodGet, "/v1/changes?"+query.Encode(), nil, &page); err != nil {
+			page, err := nextChanges(cmd, c, query, *follow && query.Has("page_token"))
+			if err != nil {
 				return t.end(sofar, err)
 			} else if page.Pruned {
 				cmd.PrintErrln("note: changes.retention has pruned the start of the trail")
@@ -61,6 +63,28 @@ store or removed, and the erasures of history. Changes to files and sources are 
 		}
 	}
 	return cmd
+}
+
+// nextChanges can wait out a restart or an outage, since the page token keeps the reader's place.
+func nextChanges(cmd *cobra.Command, c *client, query url.Values, persist bool) (api.Changes, error) {
+	for warned := false; ; warned = true {
+		var page api.Changes
+		err := c.call(cmd.Context(), http.MethodGet, "/v1/changes?"+query.Encode(), nil, &page)
+		refused, answered := errors.AsType[*refusal](err)
+		switch {
+		case answered && refused.status == http.StatusGone:
+			cause, _, _ := strings.Cut(refused.text, ";") // the rest is advice for a program
+			return page, errors.New(cause + "; run the command again to read the trail as it is now")
+		case err == nil || !persist || answered && refused.status < http.StatusInternalServerError || cmd.Context().Err() != nil:
+			return page, err
+		case !warned:
+			cmd.PrintErrf("warning: %v; trying again every second\n", err)
+		}
+		select {
+		case <-time.After(time.Second):
+		case <-cmd.Context().Done():
+		}
+	}
 }
 
 func (t *table) change(c review.Change) error {

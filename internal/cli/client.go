@@ -169,8 +169,16 @@ func (c *client) open(ctx context.Context, method, target string, body io.Reader
 	} else if response.StatusCode == http.StatusUnauthorized {
 		p.Detail = "it does not know this token"
 	}
-	return nil, fmt.Errorf("the sidecar answered %s: %s", response.Status, p.Detail)
+	return nil, &refusal{response.StatusCode, fmt.Sprintf("the sidecar answered %s: %s", response.Status, p.Detail)}
 }
+
+// A refusal is an answer other than 200.
+type refusal struct {
+	status int
+	text   string
+}
+
+func (r *refusal) Error() string { return r.text }
 
 // call sends body as it is if it is a reader, or else as JSON unless it is nil, and decodes the reply.
 func (c *client) call(ctx context.Context, method, target string, body, reply any) error {

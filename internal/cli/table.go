@@ -22,10 +22,12 @@ type table struct {
 
 	terminal bool
 	drawn    time.Time
+	showing  bool // progress is on the screen
 }
 
 func newTable(cmd *cobra.Command, asJSON, marks bool, columns ...string) *table {
-	t := &table{cmd: cmd, out: bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10), marks: marks, columns: columns, drawn: time.Now()}
+	t := &table{cmd: cmd, marks: marks, columns: columns, drawn: time.Now()}
+	t.out = bufio.NewWriterSize(clearing{t}, 64<<10)
 	if t.terminal = isTerminal(cmd.ErrOrStderr()); asJSON {
 		t.lines, t.columns = json.NewEncoder(t.out), nil
 		t.lines.SetEscapeHTML(false)
@@ -33,6 +35,14 @@ func newTable(cmd *cobra.Command, asJSON, marks bool, columns ...string) *table 
 		t.columns = append(columns, "depends_on")
 	}
 	return t
+}
+
+// clearing is standard output. It takes progress off the screen first, or a short row would keep the end of it.
+type clearing struct{ t *table }
+
+func (c clearing) Write(data []byte) (int, error) {
+	c.t.clear()
+	return c.t.cmd.OutOrStdout().Write(data)
 }
 
 func (t *table) header() {
@@ -68,7 +78,7 @@ func (t *table) progress(done, total int) error {
 	}
 	t.clear()
 	err := t.out.Flush()
-	if t.drawn = time.Now(); t.terminal && total > 0 {
+	if t.drawn, t.showing = time.Now(), t.terminal; t.terminal && total > 0 {
 		t.cmd.PrintErrf("%d of %d subjects (%d%%)\r", done, total, 100*done/total)
 	} else if t.terminal {
 		t.cmd.PrintErrf("%d requests\r", done)
@@ -77,8 +87,9 @@ func (t *table) progress(done, total int) error {
 }
 
 func (t *table) clear() {
-	if t.terminal {
+	if t.showing {
 		t.cmd.PrintErr("\x1b[K")
+		t.showing = false
 	}
 }
 

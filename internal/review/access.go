@@ -68,13 +68,13 @@ func (s *Summary) notef(format string, args ...any) {
 	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
 }
 
-// Access lists the grants among the known entities, by subject, action and object.
+// Access lists the grants by subject, action and object. "type:*" stands for the entities that are not known.
 func Access(ctx context.Context, w *World, selection Selection, out Output) (summary Summary, err error) {
 	actions, err := selection.check(&summary, w)
 	if err != nil {
 		return summary, err
 	}
-	lister, err := pdp.NewLister(ctx, w.View, ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: w.unknowns()})
+	lister, err := pdp.NewLister(ctx, w.View, ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: w.unknowns(), Strangers: true})
 	if err != nil {
 		return summary, err
 	}
@@ -122,6 +122,11 @@ func (s Selection) check(summary *Summary, worlds ...*World) (actions []string, 
 			summary.notef("%s is in no relationship", entity)
 		}
 	}
+	for _, typ := range worlds[len(worlds)-1].Model.Types {
+		if entity := typ + ":" + schema.Any; slices.ContainsFunc(worlds, func(w *World) bool { return w.takesLiterally(entity) }) {
+			summary.notef("%s has relationships or history of its own, so its lines may not hold for the entities that are not known", entity)
+		}
+	}
 	for _, w := range worlds {
 		actions = slices.Concat(actions, w.Actions, pdp.ActionsOf(w.View))
 	}
@@ -135,4 +140,21 @@ func (s Selection) check(summary *Summary, worlds ...*World) (actions []string, 
 		summary.notef("no rule or route names the action %s%s", s.Action, problem.DidYouMean(s.Action, actions))
 	}
 	return []string{s.Action}, nil
+}
+
+// takesLiterally reports whether "type:*" has an edge that the other entities of its type do not share.
+func (w *World) takesLiterally(entity string) bool {
+	n, found := w.View.Node(entity)
+	if !found {
+		return false
+	}
+	for range w.View.EdgesTo(n) {
+		return true
+	}
+	for e := range w.View.EdgesFrom(n) {
+		if e.Key.IsHistory() || !w.View.Setup.Model.IsWildcardEdge(entity, w.View.Spell(e).Label) {
+			return true
+		}
+	}
+	return false
 }

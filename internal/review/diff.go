@@ -21,7 +21,7 @@ const (
 	Changed = "changed"
 )
 
-// Diff lists the grants that differ between two worlds, among the entities that either knows.
+// Diff lists the grants that differ between two worlds. "type:*" stands for the entities that neither knows.
 func Diff(ctx context.Context, old, next *World, selection Selection, out Output) (summary Summary, err error) {
 	actions, err := selection.check(&summary, old, next)
 	if err != nil {
@@ -30,7 +30,7 @@ func Diff(ctx context.Context, old, next *World, selection Selection, out Output
 	var listers [2]ask.Lister
 	var subjects []string
 	for i, pair := range [...][2]*World{{old, next}, {next, old}} {
-		listing := ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: pair[0].unknowns(), Beside: pair[1].View}
+		listing := ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: pair[0].unknowns(), Beside: pair[1].View, Strangers: true}
 		if listers[i], err = pdp.NewLister(ctx, pair[0].View, listing); err != nil {
 			return summary, err
 		}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -105,6 +106,8 @@ func (l *Log) Next() (*Logged, error) {
 			return nil, fmt.Errorf("%s:%d: this line of the decision log is damaged: %w", l.name, l.line, err)
 		case d.ID == "" || d.Outcome == "" || d.FrontEnd == "":
 			l.Others++
+		case !utf8.Valid(text[start:]):
+			return nil, fmt.Errorf("%s:%d: this decision is not UTF-8, so its ids cannot be trusted; use the log as the sidecar wrote it", l.name, l.line)
 		case d.Time.IsZero():
 			return nil, fmt.Errorf("%s:%d: this decision has no time", l.name, l.line)
 		default:

@@ -43,6 +43,8 @@ type Listing struct {
 	Unknowns
 	// Beside, if set, is another view with a policy. The entities that it knows count as known.
 	Beside *graph.View
+	// Strangers lists "type:*" too, in place of all the entities of that type that are not known.
+	Strangers bool
 }
 
 // A Lister lists grants a subject at a time, so its memory does not grow with their number.
