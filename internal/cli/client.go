@@ -140,7 +140,7 @@ func (r *remote) tlsConfig() (*tls.Config, error) {
 
 // send returns the body of a 200, and anything else as an error.
 func (c *client) send(ctx context.Context, method, target string, body io.Reader) (io.ReadCloser, error) {
-	response, err := c.open(ctx, method, target, body) //nolint:bodyclose // the caller does
+	response, err := c.open(ctx, method, target, body)
 	if err != nil {
 		return nil, err
 	}

@@ -32,7 +32,7 @@ func newTable(cmd *cobra.Command, asJSON, marks bool, columns ...string) *table 
 		t.lines, t.columns = json.NewEncoder(t.out), nil
 		t.lines.SetEscapeHTML(false)
 	} else if marks {
-		t.columns = append(columns, "depends_on")
+		t.columns = append(t.columns, "depends_on")
 	}
 	return t
 }

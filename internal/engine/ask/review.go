@@ -13,7 +13,7 @@ import (
 const OtherActions = "*"
 
 // ErrReadsRequest is the error of a post-check that cannot answer without the request itself.
-var ErrReadsRequest = errors.New("Rego") //nolint:staticcheck // a name, and shown as it is
+var ErrReadsRequest = errors.New("Rego")
 
 // Unknowns are what a real request brings, and a review does not have.
 type Unknowns struct {
