@@ -32,7 +32,7 @@ func nested(depth int) []pip.Relationship {
 
 func TestScenarios(t *testing.T) {
 	paths := Must(filepath.Glob("testdata/scenarios/*.yaml"))(t)
-	Equal(t, len(paths), 7)
+	Equal(t, len(paths), 8)
 	for _, path := range paths {
 		Must(scenario.Run(t.Context(), path))(t)
 	}
