@@ -174,7 +174,7 @@ func (p *pass) check(ctx context.Context, v *evaluation, view *graph.View, reque
 	if p.earlier != nil {
 		mode = peekCache
 	}
-	if err := p.engine.evaluate(ctx, v, view, *request, mode); err != nil {
+	if err := p.engine.evaluate(ctx, v, view, request, mode); err != nil {
 		return err
 	}
 	if p.manner.Anonymous {
@@ -229,7 +229,7 @@ func (p *pass) gather(v *evaluation) {
 }
 
 // evaluate runs the stages that need only the view: principals, rules and constraints.
-func (e *Engine) evaluate(ctx context.Context, v *evaluation, view *graph.View, request Request, mode cacheMode) error {
+func (e *Engine) evaluate(ctx context.Context, v *evaluation, view *graph.View, request *Request, mode cacheMode) error {
 	if err := v.start(view, request); err != nil {
 		return err
 	}
@@ -238,7 +238,7 @@ func (e *Engine) evaluate(ctx context.Context, v *evaluation, view *graph.View, 
 	if !view.Cacheable() || len(request.Contextual) > 0 {
 		cache = nil
 	}
-	key := cache.keyOf(&request, v.policy)
+	key := cache.keyOf(request, v.policy)
 	if v.Principals, v.CacheHit = cache.get(key, view, v.policy, mode); !v.CacheHit {
 		if err := v.matchPrincipals(ctx); err != nil {
 			return err

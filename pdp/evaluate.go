@@ -38,8 +38,9 @@ func policyOf(view *graph.View, pinned *Policy) (*Policy, error) {
 	return policy, nil
 }
 
-func (v *evaluation) start(view *graph.View, request Request) (err error) {
-	*v = evaluation{request: request, view: view}
+func (v *evaluation) start(view *graph.View, request *Request) (err error) {
+	*v = evaluation{}
+	v.request, v.view = *request, view
 	if v.policy, err = policyOf(view, request.Policy); err != nil {
 		return err
 	}

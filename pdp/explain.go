@@ -13,7 +13,7 @@ import (
 func (e *Engine) explain(ctx context.Context, view *graph.View, request Request, more func(*evaluation)) (x Explanation, err error) {
 	var v evaluation
 	defer v.release()
-	if err := v.start(view, request); err != nil {
+	if err := v.start(view, &request); err != nil {
 		return Explanation{}, err
 	}
 	if err := v.prepare(ctx); err != nil {

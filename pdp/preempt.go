@@ -189,7 +189,7 @@ func (e *Engine) guess(ctx context.Context, request Request) {
 		return
 	}
 	var v evaluation
-	if v.start(view, request) != nil {
+	if v.start(view, &request) != nil {
 		return
 	}
 	key := e.cache.keyOf(&request, v.policy)

@@ -81,7 +81,8 @@ func (e *Engine) permitted(ctx context.Context, view *graph.View, candidates []s
 		}
 		err := ctx.Err()
 		if err == nil {
-			err = e.evaluate(ctx, &v, view, ask(candidate), peekCache)
+			request := ask(candidate)
+			err = e.evaluate(ctx, &v, view, &request, peekCache)
 		}
 		if err == nil {
 			err = v.postCheck(ctx)

@@ -49,7 +49,9 @@ func (t *transaction) makeFirm(edges ...store.Edge) error {
 	if len(edges) == 0 {
 		return nil
 	}
-	t.DependOn(store.Holds(edges[0].From))
+	if t.Tracing() {
+		t.DependOn(store.Holds(edges[0].From))
+	}
 	if t.UnsettledCount == 0 {
 		return nil
 	}

@@ -37,7 +37,9 @@ func begin(draft *graph.Draft) *transaction {
 
 // stored returns the terms of the store's copy of a relationship.
 func (t *transaction) stored(e store.Edge) (store.Terms, bool) {
-	t.DependOn(store.EdgeList(e.From, e.Label, false)) // also when the label is new to this graph
+	if t.Tracing() {
+		t.DependOn(store.EdgeList(e.From, e.Label, false)) // also when the label is new to this graph
+	}
 	return t.StoredTerms(e)
 }
 

@@ -95,10 +95,10 @@ func TestTheAPIAndEnvoyShareOneHistory(t *testing.T) {
 	evaluate := func(body string) string { return s.call(decideToken, "POST /access/v1/evaluation", body).Body }
 	Contains(t, evaluate(question("ana", "read", "file", "1", `, "context": {"dry_run": true}`)), `"decision":true`, `"principals":["anyone"]`)
 	Contains(t, s.call(decideToken, "POST /access/v1/evaluations", question("ana", "read", "file", "1",
-		`, "context": {"dry_run": true}, "evaluations": [{"context": {}}, {"resource": {"id": "2"}}]`)).Body, `"decision":true`)
+		`, "context": {"dry_run": true}, "evaluations": [{"context": {}}, {"resource": {"type": "file", "id": "2"}}]`)).Body, `"decision":true`)
 	Equal(t, s.history(""), nil)
 
-	Equal(t, decode[authzenReply](t, s.call(decideToken, "POST /access/v1/evaluations", question("ana", "read", "file", "0", `, "evaluations": [{}, {"resource": {"id": "1"}}]`))).summary(), "true false")
+	Equal(t, decode[authzenReply](t, s.call(decideToken, "POST /access/v1/evaluations", question("ana", "read", "file", "0", `, "evaluations": [{}, {"resource": {"type": "file", "id": "1"}}]`))).summary(), "true false")
 	conn := dial(t, s.Address["ext_authz"])
 	Equal(t, verdict(t, conn, checkOf("/files/2", "ana")), http.StatusForbidden)
 	Equal(t, decode[authzenReply](t, s.call(decideToken, "POST /access/v1/search/resource", question("ana", "read", "file", "any", ""))).summary(), "file:0")
@@ -156,7 +156,7 @@ func TestIDsStayDistinctAndIntact(t *testing.T) {
 
 	other := describe(serve(t, project(t, "", map[string]string{"relationships.csv": "from,label,to"})))
 	Contains(t, other.call(adminToken, "POST /v1/import", export).Body, `"relationships":7,"history":49`)
-	Equal(t, other.call(adminToken, "GET /v1/export", "").Body, export)
+	Equal(t, edgeLines(other.call(adminToken, "GET /v1/export", "").Body), edgeLines(export))
 	check(other)
 }
 

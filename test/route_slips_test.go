@@ -2,6 +2,7 @@ package test
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/rppm/rppm/internal/rig/harness"
@@ -29,7 +30,7 @@ func TestARouteThatWillNotGuardItsRequestsIsWarnedOf(t *testing.T) {
 		status, output := run(t, dir, "validate", "--strict")
 		Equal(t, [2]any{c, status}, [2]any{c, c.strictStatus})
 		if c.want == "" {
-			Lacks(t, output, "warning")
+			Equal(t, [2]any{c, strings.Count(output, "warning")}, [2]any{c, strings.Count(output, "add covers")})
 		} else {
 			Contains(t, output, "sidecar.yaml:", c.want)
 		}

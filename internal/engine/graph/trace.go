@@ -41,6 +41,9 @@ func (d *Draft) Untraced(do func() error) error {
 	return do()
 }
 
+// Tracing reports whether a topic is worth working out.
+func (v *View) Tracing() bool { return v.trace != nil }
+
 // DependOn adds a topic to the trace, if there is one.
 func (v *View) DependOn(topic store.Topic) {
 	if v.trace != nil {

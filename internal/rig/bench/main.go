@@ -8,6 +8,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -39,6 +40,7 @@ type bench struct {
 
 func main() {
 	log.SetFlags(0)
+	slog.SetLogLoggerLevel(slog.LevelError) // each new store would be warned of
 	only := flag.String("only", "", "the groups to run, with commas between; all by default")
 	binary := flag.String("sidecar", "bin/sidecar", "the sidecar to measure")
 	floor := flag.String("floor", "", "be the do-nothing ext_authz server, at this address")
