@@ -54,7 +54,7 @@ func (g generator) richTree(depth int, lower, own []string) *path {
 		return &path{op: op, a: branch(), b: branch()}
 	}
 	left, right := own, own
-	if op == "^" || op == "+" || op == "*" {
+	if slices.Contains([]string{"^", "+", "*"}, op) {
 		left = nil
 	} else if op == ";" || op == "-" {
 		right = nil

@@ -18,8 +18,9 @@ import (
 )
 
 func TestALostMessageIsSentAgainAndCountsOnce(t *testing.T) {
+	database := newDatabase(t)
 	relay := NewRelay(t, server.Address)
-	s := connect(t, relay.Address, newDatabase(t), "default")
+	s := connect(t, relay.Address, database, "default")
 	for _, fault := range []Fault{LoseRequest, LoseAnswer} {
 		relay.Inject(fault)
 		result := storetest.Commit(t, s, store.Batch{Record: oneEdge.Record, Erase: []store.Edge{oneEdge.Record[0].Edge}})
@@ -104,7 +105,8 @@ func TestAnotherUsersSessionThatStallsWithTheLockIsEvicted(t *testing.T) {
 }
 
 func TestAuditTakesNoRevisionAndLeavesOutWhatIsRead(t *testing.T) {
-	s := connect(t, server.Address, newDatabase(t), "default")
+	database := newDatabase(t)
+	s := connect(t, server.Address, database, "default")
 	at := storetest.Commit(t, s, store.Batch{Notes: []store.Note{{Kind: store.NoteRead, Key: "allowed(pay)", Value: "{}"}, {Kind: store.NoteRead, Key: "denied(*)", Value: "{}"}}}).Position
 	plain := storetest.Records(storetest.Start, storetest.Edge("u:1", "allowed(view)", "o:1"))
 	all := slices.Concat(oneEdge.Record, plain, storetest.Records(storetest.Start, storetest.Edge("u:1", "denied(view)", "o:1")))
@@ -121,7 +123,8 @@ func TestAuditTakesNoRevisionAndLeavesOutWhatIsRead(t *testing.T) {
 }
 
 func TestALongLogComesInPages(t *testing.T) {
-	s := connect(t, server.Address, newDatabase(t), "default")
+	database := newDatabase(t)
+	s := connect(t, server.Address, database, "default")
 	start := storetest.Position(t, s)
 	for i := range 4 {
 		storetest.Commit(t, s, store.Batch{Notes: []store.Note{{Kind: store.NoteTrail, Key: fmt.Sprint(i), Value: strings.Repeat("1", pageBytes*2/5)}}})
