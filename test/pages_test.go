@@ -31,7 +31,7 @@ func TestTheTutorialRuns(t *testing.T) {
 
 	s := sidecar{Sidecar: &harness.Sidecar{Address: map[string]string{"api": "127.0.0.1:" + r.ports["8181"]}}}
 	b := openConsole(t, s).signIn(strings.TrimSpace(r.read("admin.token")))
-	b.click("tbody td", "deny")
+	b.click("tbody td", "four-eyes")
 	b.sees("As it was decided", "helper", "user:ana allowed(edit) doc:2")
 	b.visit("entity", "name", "doc:2")
 	b.sees("owns", "helps")
@@ -41,7 +41,7 @@ func TestTheTutorialRuns(t *testing.T) {
 	draft := b.eval("document.querySelector('#draft').select(), document.querySelector('#draft').value").(string)
 	b.write(strings.Replace(draft, "read, edit, approve", "read, approve", 1))
 	b.click("#compare", "Compare")
-	b.sees("lost user:ana edit doc:2")
+	b.sees("lost user:ana edit depends on Rego doc:2")
 	Lacks(t, b.text("#differences"), "user:cho")
 }
 
