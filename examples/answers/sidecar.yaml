@@ -1,5 +1,7 @@
 # yaml-language-server: $schema=../../config/sidecar.schema.json
 # Documents and invoices in a REST service that knows nothing of the sidecar, such as json-server.
+# It checks no query. If the service can put other objects into an answer, as json-server does for _expand
+# and _embed, refuse those queries: step 10 of docs/tutorial.md shows how.
 version: 1
 
 model:
