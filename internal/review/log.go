@@ -3,7 +3,6 @@ package review
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,10 +12,8 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/text/textfile"
 )
 
 // maxLogLine is far above the longest line that a sidecar writes.
@@ -71,16 +68,11 @@ type Log struct {
 
 // OpenLog takes the name for its errors.
 func OpenLog(name string, r io.Reader) (*Log, error) {
-	buffered := bufio.NewReader(r)
-	r = buffered
-	if magic, _ := buffered.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
-		var err error
-		if r, err = gzip.NewReader(buffered); err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
-		}
+	r, err := textfile.Stream(r)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	// A redirection in PowerShell makes UTF-16.
-	l := &Log{name: name, lines: bufio.NewScanner(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))}
+	l := &Log{name: name, lines: bufio.NewScanner(r)}
 	l.lines.Buffer(make([]byte, 64<<10), maxLogLine)
 	return l, nil
 }

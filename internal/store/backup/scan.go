@@ -3,7 +3,6 @@ package backup
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,13 +14,11 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	textunicode "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/schema/condition"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/instant"
+	"github.com/rppm/rppm/internal/text/textfile"
 )
 
 // maxLineBytes holds the note of an unsettled request that raised a wall in a very large class.
@@ -40,16 +37,11 @@ func Verify(r io.Reader) (Counts, error) {
 
 // scan adds each line of an export to a batch, and then calls visit, which may empty the batch.
 func scan(r io.Reader, visit func(part *store.Batch, line []byte) error) (Counts, error) {
-	buffered := bufio.NewReader(r)
-	r = buffered
-	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
-		var err error
-		if r, err = gzip.NewReader(buffered); err != nil {
-			return Counts{}, fmt.Errorf("%w: %w", ErrMalformed, err)
-		}
+	r, err := textfile.Stream(r)
+	if err != nil {
+		return Counts{}, fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
-	// PowerShell's > writes UTF-16 with a byte-order mark.
-	lines := bufio.NewScanner(transform.NewReader(r, textunicode.BOMOverride(transform.Nop)))
+	lines := bufio.NewScanner(r)
 	lines.Buffer(nil, maxLineBytes)
 	var p parser
 	number := 1
