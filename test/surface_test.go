@@ -46,7 +46,7 @@ func exported(p *types.Package) (lines []string) {
 	return lines
 }
 
-// Each line of the file is kept for good. A new name goes in only if embedding programs need it.
+// Each line of the files is kept for good. A new name goes in only if embedding programs need it.
 func TestTheExportedNamesAreThePromisedOnes(t *testing.T) {
 	packages := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) {
 		file, err := exec.Command("go", "list", "-export", "-f", "{{.Export}}", path).Output()
@@ -55,19 +55,20 @@ func TestTheExportedNamesAreThePromisedOnes(t *testing.T) {
 		}
 		return os.Open(strings.TrimSpace(string(file)))
 	})
-	var got []string
 	for _, name := range []string{"config", "extauthz", "pdp", "pip", "pip/disk", "rego"} {
-		got = append(got, exported(Must(packages.Import(module+name))(t))...)
-	}
-	promised := strings.Split(strings.TrimSpace(string(Must(os.ReadFile("testdata/exported.txt"))(t))), "\n")
-	for _, line := range promised {
-		if !slices.Contains(got, line) {
-			t.Errorf("gone or changed: %s", line)
+		public := Must(packages.Import(module + name))(t)
+		got := exported(public)
+		file := "testdata/exported/" + public.Name() + ".txt"
+		promised := strings.FieldsFunc(string(Must(os.ReadFile(file))(t)), func(r rune) bool { return r == '\n' })
+		for _, line := range promised {
+			if !slices.Contains(got, line) {
+				t.Errorf("gone or changed: %s", line)
+			}
 		}
-	}
-	for _, line := range got {
-		if !slices.Contains(promised, line) {
-			t.Errorf("not in testdata/exported.txt: %s", line)
+		for _, line := range got {
+			if !slices.Contains(promised, line) {
+				t.Errorf("not in %s: %s", file, line)
+			}
 		}
 	}
 }
