@@ -176,9 +176,18 @@ func (l *loader) compileMapping(model *schema.Model, state *pep.State) {
 	if l.previous != nil {
 		previous = l.previous.parts.State.Subjects
 	}
-	for _, source := range l.file.Subject {
-		if source.JWT != nil && source.JWT.JWKSFile != "" {
+	for i, source := range l.file.Subject {
+		if source.JWT == nil {
+			continue
+		}
+		if source.JWT.JWKSFile != "" {
 			l.sources.note(source.JWT.JWKSFile)
+		}
+		caField := fmt.Sprintf("subject[%d].jwt.ca_file", i)
+		if source.JWT.CAFile != "" {
+			l.sources.note(source.JWT.CAFile)
+		} else if l.decoder.Has(caField) {
+			l.problems.Addf(caField, "ca_file is empty; name a file, or leave the key out to trust the system's roots")
 		}
 	}
 	state.Subjects = identity.Compile(l.file.Subject, model, previous, &l.problems, &l.warnings)
@@ -264,7 +273,7 @@ func (l *loader) resolvePaths() {
 	}
 	for _, source := range f.Subject {
 		if source.JWT != nil {
-			paths = append(paths, &source.JWT.JWKSFile)
+			paths = append(paths, &source.JWT.JWKSFile, &source.JWT.CAFile)
 		}
 	}
 	if f.API != nil {

@@ -55,6 +55,8 @@ type JWT struct {
 	// With neither of these, the keys come by OpenID discovery.
 	JWKSURL  string `yaml:"jwks_url"`
 	JWKSFile string `yaml:"jwks_file"`
+	// CAFile has the roots that the server of the keys must chain to, in place of the system's.
+	CAFile string `yaml:"ca_file"`
 	// With neither of these, the token is a bearer token.
 	Header string `yaml:"header"`
 	Cookie string `yaml:"cookie"`

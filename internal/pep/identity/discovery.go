@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"strings"
 
 	"github.com/rppm/rppm/internal/settings"
@@ -17,8 +18,8 @@ func canDiscover(issuer string) bool {
 }
 
 // discover returns the URL of an issuer's keys.
-func discover(ctx context.Context, issuer string) (string, error) {
-	text, err := download(ctx, strings.TrimSuffix(issuer, "/")+"/.well-known/openid-configuration")
+func discover(ctx context.Context, client *http.Client, issuer string) (string, error) {
+	text, err := download(ctx, client, strings.TrimSuffix(issuer, "/")+"/.well-known/openid-configuration")
 	if err != nil {
 		return "", err
 	}

@@ -33,6 +33,9 @@ func (c *compiler) keySource(field string, spec *settings.JWT) keySource {
 		return nil
 	}
 	if spec.JWKSFile != "" {
+		if spec.CAFile != "" {
+			c.problems.Addf(field+".ca_file", "ca_file has no use with jwks_file, since nothing is fetched")
+		}
 		var keys *keySet
 		text, err := textfile.Read(spec.JWKSFile, maxKeySetBytes, c.warnings)
 		if err == nil {
@@ -50,12 +53,13 @@ func (c *compiler) keySource(field string, spec *settings.JWT) keySource {
 	} else if spec.JWKSURL == "" && spec.Issuer != "" && !canDiscover(spec.Issuer) {
 		c.problems.Addf(field+".issuer", "OpenID discovery needs an issuer that is an https or http URL, with no query; give jwks_url or jwks_file")
 	}
-	address := keyAddress{spec.Issuer, spec.JWKSURL}
+	client, rootsDigest := c.clientFor(field, spec)
+	address := keyAddress{issuer: spec.Issuer, url: spec.JWKSURL, rootsDigest: rootsDigest}
 	if c.remote[address] == nil && c.previous != nil {
 		c.remote[address] = c.previous.remote[address]
 	}
 	if c.remote[address] == nil {
-		c.remote[address] = &remoteKeys{keyAddress: address}
+		c.remote[address] = &remoteKeys{keyAddress: address, client: client}
 	}
 	return c.remote[address]
 }

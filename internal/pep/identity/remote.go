@@ -3,6 +3,8 @@ package identity
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -27,22 +29,28 @@ const (
 	maxRedirects = 5
 )
 
-var keyClient = &http.Client{
-	CheckRedirect: func(next *http.Request, before []*http.Request) error {
-		if len(before) > maxRedirects || next.URL.Scheme != before[0].URL.Scheme {
-			return errors.New("too many redirects, or one to another scheme")
-		}
-		return nil
-	},
+// keyClient trusts the system's roots.
+var keyClient = &http.Client{CheckRedirect: checkRedirect}
+
+func checkRedirect(next *http.Request, before []*http.Request) error {
+	if len(before) > maxRedirects || next.URL.Scheme != before[0].URL.Scheme {
+		return errors.New("too many redirects, or one to another scheme")
+	}
+	return nil
 }
 
 // A keyAddress with no url stands for the keys that the issuer's discovery document names.
-type keyAddress struct{ issuer, url string }
+type keyAddress struct {
+	issuer, url string
+	// rootsDigest is that of the ca_file, or zero. Keys that were fetched under one set of roots never serve another.
+	rootsDigest [sha256.Size]byte
+}
 
 // remoteKeys are an issuer's published keys. A failed fetch leaves the old ones in place.
 type remoteKeys struct {
 	keyAddress
-	keys atomic.Pointer[keySet]
+	client *http.Client
+	keys   atomic.Pointer[keySet]
 
 	mu         sync.Mutex // guards the rest
 	fetching   chan struct{}
@@ -112,31 +120,35 @@ func (r *remoteKeys) fetch(ctx context.Context) {
 }
 
 // read repeats discovery each time, so that keys which move are followed.
-func (a keyAddress) read(ctx context.Context) (_ *keySet, err error) {
+func (r *remoteKeys) read(ctx context.Context) (_ *keySet, err error) {
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
-	if a.url == "" {
-		if a.url, err = discover(ctx, a.issuer); err != nil {
+	address := r.url
+	if address == "" {
+		if address, err = discover(ctx, r.client, r.issuer); err != nil {
 			return nil, fmt.Errorf("OpenID discovery: %w", err)
 		}
 	}
-	text, err := download(ctx, a.url)
+	text, err := download(ctx, r.client, address)
 	if err != nil {
 		return nil, err
 	}
 	return parseKeySet(text)
 }
 
-func download(ctx context.Context, address string) ([]byte, error) {
+func download(ctx context.Context, client *http.Client, address string) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return nil, errors.New("the address is not a URL")
 	}
 	request.Close = true // the next fetch is minutes away
-	response, err := keyClient.Do(request)
+	response, err := client.Do(request)
 	if err != nil {
 		if failed, ok := errors.AsType[*url.Error](err); ok {
 			err = failed.Err // the URL may hold a secret
+		}
+		if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
+			err = fmt.Errorf("%w; if that authority is yours, put its certificate in the jwt source's ca_file", err)
 		}
 		return nil, err
 	}

@@ -105,6 +105,7 @@ var keys = map[string]about{
 	"JWT.cookie":                 optional("The cookie that holds the token, instead of a header."),
 	"JWT.jwks_url":               optional("Where the issuer publishes its keys. Default: what OpenID discovery finds."),
 	"JWT.jwks_file":              optional("A file of keys, instead of jwks_url."),
+	"JWT.ca_file":                optional("Fetch the keys only from a server that these roots sign. Default: the system's roots."),
 	"EnvoyJWT.payload_key":       required("The filter's payload_in_metadata."),
 	"Peer.type":                  required("The subject's type."),
 	"Header.type":                required("The subject's type."),
