@@ -41,7 +41,7 @@ func Bearing(ctx context.Context, view *graph.View, request Request, tokens []as
 	}
 	return slices.DeleteFunc(slices.Clone(changes), func(c store.Change) bool {
 		if c.Op == store.OpErase {
-			return !v.couldRead(store.Filter(c.Edge))
+			return !v.couldRead(store.Filter(c.Relationship))
 		}
 		key, used := all.Labels.Find(c.Label)
 		return !used || !onWalk[graph.Edge{From: t.searcher.Node(c.From), Key: key, To: t.searcher.Node(c.To)}]

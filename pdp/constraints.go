@@ -19,8 +19,8 @@ type duty struct {
 // A breach is why a constraint denies.
 type breach struct {
 	constraint string
-	history    store.Edge // zero if history is not the reason
-	reason     string     // empty if the edge says it all
+	history    store.Relationship // zero if history is not the reason
+	reason     string             // empty if the edge says it all
 }
 
 func (c *compiler) compileConstraints() {
@@ -59,8 +59,8 @@ func (d *duty) check(v *graph.View, r *Request) *breach {
 	subject, subjectKnown := v.Node(r.Subject)
 	object, objectKnown := v.Node(r.Object)
 	for i, action := range d.actions {
-		if subjectKnown && objectKnown && action != r.Action && v.Source(subject, d.allowed[i], object) != 0 {
-			return &breach{constraint: d.name, history: store.Edge{From: r.Subject, Label: v.Labels.Name(d.allowed[i]), To: r.Object}}
+		if subjectKnown && objectKnown && action != r.Action && v.HolderBits(subject, d.allowed[i], object) != 0 {
+			return &breach{constraint: d.name, history: store.Relationship{From: r.Subject, Label: v.Labels.Name(d.allowed[i]), To: r.Object}}
 		}
 	}
 	return nil

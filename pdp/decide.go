@@ -131,10 +131,10 @@ type pass struct {
 	earlier []Decision
 	behind  bool // its view may lack what a live source had committed
 
-	permits bool         // all the checks
-	made    int          // how many checks it decided
-	edges   []store.Edge // to record
-	urgent  bool         // the policy reads some of them
+	permits bool                 // all the checks
+	made    int                  // how many checks it decided
+	edges   []store.Relationship // to record
+	urgent  bool                 // the policy reads some of them
 }
 
 func (p *pass) run(ctx context.Context, checks []Request, decisions []Decision) error {
@@ -220,7 +220,7 @@ func (p *pass) gather(v *evaluation) {
 	}
 	edge, read := v.audit()
 	switch {
-	case !read && p.engine.system.Recorded(p.view, edge), read && v.view.SourceOf(edge) != 0 && len(v.view.HeldBy(edge)) == 0:
+	case !read && p.engine.system.Recorded(p.view, edge), read && v.view.HolderBitsOf(edge) != 0 && len(v.view.HeldBy(edge)) == 0:
 	case v.Outcome != Permit && (!v.view.Related(edge.From) || !v.view.Related(edge.To)):
 		// Probing for ids must not fill the store.
 	default:

@@ -19,8 +19,8 @@ type evaluation struct {
 
 	rule      *rule
 	breach    *breach
-	behind    *wall        // the first under which the object has an owner
-	interests []store.Edge // what a permit would add for the walls
+	behind    *wall                // the first under which the object has an owner
+	interests []store.Relationship // what a permit would add for the walls
 
 	matcher matcher // without a Searcher until a stage needs one
 }
@@ -143,10 +143,10 @@ func (v *evaluation) postCheck(ctx context.Context) error {
 }
 
 // audit returns the edge that records the outcome, and whether the policy reads it.
-func (v *evaluation) audit() (edge store.Edge, read bool) {
+func (v *evaluation) audit() (edge store.Relationship, read bool) {
 	label := v.plan.denied
 	if v.Outcome == Permit {
 		label = v.plan.allowed
 	}
-	return store.Edge{From: v.request.Subject, Label: label.label, To: v.request.Object}, label.read
+	return store.Relationship{From: v.request.Subject, Label: label.label, To: v.request.Object}, label.read
 }

@@ -67,10 +67,10 @@ func (v *evaluation) reason() string {
 
 // dated adds the time of a history edge, which only the store knows. An explanation
 // is most needed when things fail, so it goes without the time if the store does not answer.
-func (e *Engine) dated(ctx context.Context, edge store.Edge) *pip.HistoryEdge {
+func (e *Engine) dated(ctx context.Context, edge store.Relationship) *pip.HistoryEdge {
 	dated := &pip.HistoryEdge{Relationship: pip.Relationship(edge)}
 	_ = e.system.Read(ctx, func(s store.Snapshot) error {
-		return s.History(store.Filter(edge), store.Edge{}, func(r store.Record) error {
+		return s.History(store.Filter(edge), store.Relationship{}, func(r store.Record) error {
 			dated.At = r.At
 			return nil
 		})

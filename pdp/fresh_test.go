@@ -21,20 +21,20 @@ import (
 // A laggingFeed has one table. What is committed reaches the graph only on Await.
 type laggingFeed struct {
 	sink      source.Sink
-	committed []store.Edge
+	committed []store.Relationship
 	read      bool
 	outdated  bool
 	awaited   func() // if not nil
 }
 
-func (f *laggingFeed) Holders() []string                    { return []string{"table"} }
-func (f *laggingFeed) Holds(_ int, e store.Edge) bool       { return slices.Contains(f.committed, e) }
-func (f *laggingFeed) Attach(sink source.Sink, _ time.Time) { f.sink = sink }
-func (f *laggingFeed) Live() bool                           { return true }
+func (f *laggingFeed) Holders() []string                      { return []string{"table"} }
+func (f *laggingFeed) Holds(_ int, e store.Relationship) bool { return slices.Contains(f.committed, e) }
+func (f *laggingFeed) Attach(sink source.Sink, _ time.Time)   { f.sink = sink }
+func (f *laggingFeed) Live() bool                             { return true }
 
 func (f *laggingFeed) All() iter.Seq[source.Holding] {
 	return func(yield func(source.Holding) bool) {
-		for i := 0; i < len(f.committed) && yield(source.Holding{Edge: f.committed[i], Copies: []graph.Copy{{}}}); i++ {
+		for i := 0; i < len(f.committed) && yield(source.Holding{Relationship: f.committed[i], Copies: []graph.Copy{{}}}); i++ {
 		}
 	}
 }
@@ -73,7 +73,7 @@ func fedEngine(t *testing.T, feed *laggingFeed) (*pip.Graph, *pdp.Engine) {
 }
 
 // The last two keep both entities known, or a denial would not be recorded anyway.
-var fedEdges = []store.Edge{
+var fedEdges = []store.Relationship{
 	{From: "user:ana", Label: "views", To: "doc:plan"}, {From: "user:ana", Label: "views", To: "doc:x"}, {From: "user:x", Label: "views", To: "doc:plan"},
 }
 

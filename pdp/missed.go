@@ -32,7 +32,7 @@ func (e *Engine) ExplainFully(ctx context.Context, request Request) (Explanation
 	})
 	for i := range why.Missed {
 		for j, r := range why.Missed[i].History {
-			why.Missed[i].History[j].At = e.dated(ctx, r.Edge).At
+			why.Missed[i].History[j].At = e.dated(ctx, r.Relationship).At
 		}
 	}
 	return x, why, err
@@ -141,12 +141,12 @@ func (v *evaluation) showBar(miss *ask.Miss[Walk], found walk.Walk) {
 	miss.Walk = new(v.spell(found))
 	for walks := []walk.Walk{found}; len(walks) > 0; walks = append(walks[1:], walks[0].Also...) {
 		for _, s := range walks[0].Steps {
-			e := store.Edge{From: v.matcher.Name(s.From), Label: v.view.Labels.Name(s.Key), To: v.matcher.Name(s.Far)}
+			e := store.Relationship{From: v.matcher.Name(s.From), Label: v.view.Labels.Name(s.Key), To: v.matcher.Name(s.Far)}
 			if s.Key.Backward() {
 				e.From, e.To = e.To, e.From
 			}
 			if s.Key.IsHistory() && len(miss.History) < maxMissed {
-				miss.History = append(miss.History, store.Record{Edge: e})
+				miss.History = append(miss.History, store.Record{Relationship: e})
 			}
 		}
 	}

@@ -83,9 +83,9 @@ func TestEveryChangeThatTurnsAnOutcomeBearsOnIt(t *testing.T) {
 			if strings.HasSuffix(e.To, "*") {
 				continue
 			}
-			change := store.Change{Op: store.OpAdd, Relationship: store.Relationship{Edge: store.Edge(e)}}
+			change := store.Change{Op: store.OpAdd, Edge: store.Edge{Relationship: store.Relationship(e)}}
 			if at := g.IntN(2*len(w.filed) + 1); at < len(w.filed) {
-				change.Op, change.Edge = store.OpRemove, store.Edge(w.filed[at].Relationship)
+				change.Op, change.Relationship = store.OpRemove, store.Relationship(w.filed[at].Relationship)
 				w.setFiles(slices.Delete(slices.Clone(w.filed), at, at+1))
 			} else {
 				w.setFiles(append(slices.Clone(w.filed), held{Edge: pip.Edge{Relationship: e}}))

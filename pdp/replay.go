@@ -38,7 +38,7 @@ func (t *trial) Replay(ctx context.Context, r ask.Replay) (result ask.Replayed, 
 			return ask.Replayed{Outcome: v.Outcome.String(), DecidedBy: v.DecidedBy}, t.recordDenial(&v, r)
 		}
 		if result.Doubt == nil || r.Passed {
-			if err := t.record(append(v.interests, store.Edge{From: r.Subject, Label: v.plan.allowed.label, To: check.Object})...); err != nil {
+			if err := t.record(append(v.interests, store.Relationship{From: r.Subject, Label: v.plan.allowed.label, To: check.Object})...); err != nil {
 				return ask.Replayed{}, err
 			}
 		}
@@ -49,7 +49,7 @@ func (t *trial) Replay(ctx context.Context, r ask.Replay) (result ask.Replayed, 
 		return result, t.recordDenial(&v, r)
 	}
 	for _, check := range r.Checks {
-		err = cmp.Or(err, t.record(store.Edge{From: r.Subject, Label: schema.HistoryLabel(schema.Succeeded, check.Action), To: check.Object}))
+		err = cmp.Or(err, t.record(store.Relationship{From: r.Subject, Label: schema.HistoryLabel(schema.Succeeded, check.Action), To: check.Object}))
 	}
 	return result, err
 }
@@ -70,10 +70,10 @@ func (t *trial) recordDenial(v *evaluation, r ask.Replay) error {
 	if r.DryRun || v.plan == nil || !t.draft.Related(r.Subject) || !t.draft.Related(v.request.Object) {
 		return nil
 	}
-	return t.record(store.Edge{From: r.Subject, Label: v.plan.denied.label, To: v.request.Object})
+	return t.record(store.Relationship{From: r.Subject, Label: v.plan.denied.label, To: v.request.Object})
 }
 
-func (t *trial) record(edges ...store.Edge) error {
+func (t *trial) record(edges ...store.Relationship) error {
 	for _, e := range edges {
 		if err := t.draft.Record(e); err != nil {
 			return err

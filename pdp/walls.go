@@ -57,7 +57,7 @@ type wallCheck struct {
 	matcher
 	view *graph.View
 	// needed are the edges that a permit would have to record.
-	needed []store.Edge
+	needed []store.Relationship
 }
 
 // checkWall sets the breach, or adds to the interests.
@@ -145,12 +145,12 @@ func (c *wallCheck) conflict(interest, owner graph.Node) *breach {
 	return &breach{c.name, edge, fmt.Sprintf("%s has an interest in %s, which competes with %s", edge.From, edge.To, c.Name(owner))}
 }
 
-func (c *wallCheck) edge(key graph.Key, to graph.Node) store.Edge {
-	return store.Edge{From: c.Name(c.subject), Label: c.view.Labels.Name(key), To: c.Name(to)}
+func (c *wallCheck) edge(key graph.Key, to graph.Node) store.Relationship {
+	return store.Relationship{From: c.Name(c.subject), Label: c.view.Labels.Name(key), To: c.Name(to)}
 }
 
 func (c *wallCheck) has(key graph.Key, to graph.Node) bool {
-	return c.view.Source(c.subject, key, to) != 0
+	return c.view.HolderBits(c.subject, key, to) != 0
 }
 
 func (c *wallCheck) need(key graph.Key, to graph.Node) {

@@ -36,18 +36,18 @@ type writePlan struct {
 	t   *transaction
 	now time.Time
 	// after holds what each edge that the write touches will be: nil for one that is removed.
-	after map[store.Edge]*store.Terms
-	order []store.Edge
+	after map[store.Relationship]*store.Terms
+	order []store.Relationship
 	tally store.Tally
 }
 
 // planWrite is a job's check for a write, and the plan's apply is the rest.
 func (t *transaction) planWrite(add []Addition, remove []Relationship) (*writePlan, error) {
-	p := &writePlan{t: t, now: t.Clock.Now(), after: map[store.Edge]*store.Terms{}}
+	p := &writePlan{t: t, now: t.Clock.Now(), after: map[store.Relationship]*store.Terms{}}
 	for i, r := range remove {
 		// A misspelt removal must not pass for a revocation, but a stored misfit can go.
 		if err := t.Setup.Model.CheckEnds(r.From, r.Label, r.To); err != nil {
-			if _, stored := t.stored(store.Edge(r)); !stored {
+			if _, stored := t.stored(store.Relationship(r)); !stored {
 				return nil, fmt.Errorf("%w: remove[%d]: %w", ErrInvalid, i, err)
 			}
 		}
@@ -73,7 +73,7 @@ func (p *writePlan) apply() (err error) {
 		if e := p.order[i]; p.after[e] == nil {
 			err = p.t.unstore(e)
 		} else {
-			err = p.t.store(store.Relationship{Edge: e, Terms: *p.after[e]})
+			err = p.t.store(store.Edge{Relationship: e, Terms: *p.after[e]})
 		}
 	}
 	return err
@@ -101,7 +101,7 @@ func (p *writePlan) add(a Addition) error {
 	}
 	edges, changed := p.liveSpellings(a.Relationship), false
 	if len(edges) == 0 {
-		edges = append(edges, given.Edge)
+		edges = append(edges, given.Relationship)
 	}
 	for _, e := range edges {
 		old, stored := p.current(e)
@@ -122,7 +122,7 @@ func (p *writePlan) add(a Addition) error {
 }
 
 // current returns the store's copy as the write has left it so far.
-func (p *writePlan) current(e store.Edge) (terms store.Terms, stored bool) {
+func (p *writePlan) current(e store.Relationship) (terms store.Terms, stored bool) {
 	planned, touched := p.after[e]
 	if !touched {
 		return p.t.stored(e)
@@ -135,14 +135,14 @@ func (p *writePlan) current(e store.Edge) (terms store.Terms, stored bool) {
 
 func (p *writePlan) expired(terms store.Terms) bool { return graph.Copy{Terms: terms}.Expired(p.now) }
 
-func (p *writePlan) liveSpellings(r Relationship) []store.Edge {
-	return slices.DeleteFunc(p.t.spellings(r), func(e store.Edge) bool {
+func (p *writePlan) liveSpellings(r Relationship) []store.Relationship {
+	return slices.DeleteFunc(p.t.spellings(r), func(e store.Relationship) bool {
 		terms, stored := p.current(e)
 		return !stored || p.expired(terms)
 	})
 }
 
-func (p *writePlan) set(e store.Edge, terms *store.Terms) {
+func (p *writePlan) set(e store.Relationship, terms *store.Terms) {
 	if _, touched := p.after[e]; !touched {
 		p.order = append(p.order, e)
 	}

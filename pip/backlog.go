@@ -42,12 +42,12 @@ func (b *backlog) hurry() {
 	}
 }
 
-func (b *backlog) add(ctx context.Context, era uint64, e store.Edge) (bool, error) {
+func (b *backlog) add(ctx context.Context, era uint64, e store.Relationship) (bool, error) {
 	for {
 		b.mu.Lock()
 		refused, changed, count := b.shut > 0 || era != b.era, b.changed, len(b.records)
 		if !refused && count < maxBacklog {
-			b.records = append(b.records, store.Record{Edge: e, At: time.Now()})
+			b.records = append(b.records, store.Record{Relationship: e, At: time.Now()})
 		}
 		b.mu.Unlock()
 		if refused {
@@ -84,7 +84,7 @@ func (b *backlog) enter(era uint64, erasures []store.Filter) {
 	b.change(func() {
 		b.era = era
 		for i := 0; i < len(b.records) && len(erasures) > 0; i++ {
-			if erased.has(b.records[i].Edge) {
+			if erased.has(b.records[i].Relationship) {
 				b.records[i] = store.Record{}
 			}
 		}

@@ -81,7 +81,7 @@ func checkPattern(model *schema.Model, f store.Filter) error {
 }
 
 // lookFor finds a relationship that has not expired, whoever holds it. One whose expiry cannot be read is unsure.
-func (t *transaction) lookFor(pattern store.Filter) (found store.Edge, sure, unsure bool) {
+func (t *transaction) lookFor(pattern store.Filter) (found store.Relationship, sure, unsure bool) {
 	key, used := t.Labels.Find(pattern.Label)
 	for _, f := range t.spellings(Relationship(pattern)) {
 		end, other, way := f.From, f.To, key
@@ -118,7 +118,7 @@ func (t *transaction) edgesAt(n graph.Node, way graph.Key) iter.Seq[graph.Edge] 
 				if way.Backward() {
 					e = graph.Edge{From: half.Far(), Key: way.Reverse(), To: n}
 				}
-				if e.Source = t.Source(e.From, e.Key, e.To); !yield(e) {
+				if e.Holders = t.HolderBits(e.From, e.Key, e.To); !yield(e) {
 					return
 				}
 			}
@@ -136,7 +136,7 @@ func (g *Graph) RemoveSelected(ctx context.Context, filter store.Filter) (tally 
 		return tally, err
 	}
 	for more := true; more; {
-		var edges []store.Edge
+		var edges []store.Relationship
 		tries := 0
 		revision, err := g.submit(ctx, &job{edges: maxGroupEdges, apply: func(t *transaction) error {
 			switch tries++; {
@@ -157,10 +157,10 @@ func (g *Graph) RemoveSelected(ctx context.Context, filter store.Filter) (tally 
 }
 
 // storedAmong returns one more than a step takes, if there are more.
-func storedAmong(v *graph.View, filter store.Filter) (edges []store.Edge) {
+func storedAmong(v *graph.View, filter store.Filter) (edges []store.Relationship) {
 	key, used := v.Labels.Find(filter.Label)
 	for e := range candidates(v, filter) {
-		if e.Source&graph.Stored == 0 || e.Key.IsHistory() || filter.Label != "" && (!used || e.Key.Fitting(true) != key) {
+		if e.Holders&graph.Stored == 0 || e.Key.IsHistory() || filter.Label != "" && (!used || e.Key.Fitting(true) != key) {
 			continue
 		}
 		if spelt := v.Spell(e); filter.Matches(spelt) {

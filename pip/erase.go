@@ -37,13 +37,13 @@ func (g *Graph) EraseHistory(ctx context.Context, filter Filter) (erased int, er
 type erasure struct {
 	g      *Graph
 	filter store.Filter
-	labels []string   // still to do; those that a policy reads come last, to go together
-	after  store.Edge // how far it has come in the first of them
+	labels []string           // still to do; those that a policy reads come last, to go together
+	after  store.Relationship // how far it has come in the first of them
 	begun  bool
 	erased int
 
 	// meanwhile is the selected history that was committed since just before the first look. The writer's lock guards it.
-	meanwhile []store.Edge
+	meanwhile []store.Relationship
 	tries     int
 }
 
@@ -94,14 +94,14 @@ func (e *erasure) notice(t *transaction, entries []store.Entry) {
 	e.meanwhile = append(e.meanwhile, t.recorded(e.filter)...)
 	for _, entry := range entries {
 		for _, r := range entry.Record {
-			if e.filter.Matches(r.Edge) {
-				e.meanwhile = append(e.meanwhile, r.Edge)
+			if e.filter.Matches(r.Relationship) {
+				e.meanwhile = append(e.meanwhile, r.Relationship)
 			}
 		}
 	}
 }
 
-func (t *transaction) recorded(filter store.Filter) (edges []store.Edge) {
+func (t *transaction) recorded(filter store.Filter) (edges []store.Relationship) {
 	for e, at := range t.history {
 		if !at.IsZero() && filter.Matches(e) {
 			edges = append(edges, e)
@@ -111,7 +111,7 @@ func (t *transaction) recorded(filter store.Filter) (edges []store.Edge) {
 }
 
 func (e *erasure) step(ctx context.Context) error {
-	var edges []store.Edge
+	var edges []store.Relationship
 	err := e.g.store.Read(ctx, func(s store.Snapshot) (err error) {
 		edges, err = e.next(s)
 		return err
@@ -128,7 +128,7 @@ func (e *erasure) step(ctx context.Context) error {
 }
 
 // next returns the edges of the next step.
-func (e *erasure) next(s store.Snapshot) (edges []store.Edge, err error) {
+func (e *erasure) next(s store.Snapshot) (edges []store.Relationship, err error) {
 	read := graph.Reads(e.g.view.Load().NoteKeys(store.NoteRead))
 	if !e.begun {
 		all, err := e.filter.Labels(s.Labels)
@@ -137,17 +137,17 @@ func (e *erasure) next(s store.Snapshot) (edges []store.Edge, err error) {
 		}
 		e.labels = append(slices.DeleteFunc(slices.Clone(all), read.Has), slices.DeleteFunc(all, func(label string) bool { return !read.Has(label) })...)
 	}
-	for room, amongRead := maxGroupEdges, false; len(e.labels) > 0; e.labels, e.after = e.labels[1:], (store.Edge{}) {
+	for room, amongRead := maxGroupEdges, false; len(e.labels) > 0; e.labels, e.after = e.labels[1:], (store.Relationship{}) {
 		if !amongRead && read.Has(e.labels[0]) {
 			// Once it has taken steps among these, the next may as well be small.
-			if amongRead = true; e.after == (store.Edge{}) {
+			if amongRead = true; e.after == (store.Relationship{}) {
 				room = maxAtOnce + 1
 			}
 		}
 		filter := e.filter
 		filter.Label = e.labels[0]
 		err := s.History(filter, e.after, func(r store.Record) error {
-			if edges, e.after, room = append(edges, r.Edge), r.Edge, room-1; room == 0 {
+			if edges, e.after, room = append(edges, r.Relationship), r.Relationship, room-1; room == 0 {
 				return store.ErrStop
 			}
 			return nil
@@ -159,12 +159,12 @@ func (e *erasure) next(s store.Snapshot) (edges []store.Edge, err error) {
 	return edges, nil
 }
 
-func (e *erasure) apply(t *transaction, edges []store.Edge) error {
+func (e *erasure) apply(t *transaction, edges []store.Relationship) error {
 	filter, last := e.filter, len(e.labels) == 0
 	entity := cmp.Or(filter.From, filter.To)
 	if !e.begun {
 		t.cancel(filter)
-		t.trail(store.OpErase, store.Relationship{Edge: store.Edge(filter)})
+		t.trail(store.OpErase, store.Edge{Relationship: store.Relationship(filter)})
 		edges = slices.Concat(edges, e.meanwhile, t.recorded(filter))
 		if e.tries++; last && entity != "" {
 			t.DependOn(store.AnyEdge(entity))

@@ -28,7 +28,7 @@ func (f fileReading) Holders() (names []string) {
 	return names
 }
 
-func (f fileReading) Holds(holder int, e store.Edge) bool {
+func (f fileReading) Holds(holder int, e store.Relationship) bool {
 	key, known := f.view.Labels.Find(e.Label)
 	var room [4]graph.Copy
 	return known && slices.ContainsFunc(f.view.AppendCopies(room[:0], f.view.Find(e.From, key, e.To)), func(c graph.Copy) bool { return int(c.Holder) == holder+1 })
@@ -44,7 +44,7 @@ func (f fileReading) All() iter.Seq[source.Holding] {
 				for own < len(rest) && rest[own].Holder == rest[0].Holder {
 					own++
 				}
-				if !yield(source.Holding{Holder: int(rest[0].Holder) - 1, Edge: f.view.Spell(e), Copies: rest[:own]}) {
+				if !yield(source.Holding{Holder: int(rest[0].Holder) - 1, Relationship: f.view.Spell(e), Copies: rest[:own]}) {
 					return
 				}
 				rest = rest[own:]
@@ -74,7 +74,7 @@ func refit(d *graph.Draft) error {
 					return d.ReplaceCopies(spelt.From, e.Key, spelt.To, func(other graph.Copy) bool { return other == c }, nil)
 				})
 			case (err != nil) != e.Key.IsMisfit():
-				changes = append(changes, func() error { return d.Store(store.Relationship{Edge: spelt, Terms: c.Terms}) })
+				changes = append(changes, func() error { return d.Store(store.Edge{Relationship: spelt, Terms: c.Terms}) })
 			}
 		}
 	}

@@ -38,7 +38,7 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 			return nil, err
 		}
 		problems.Add("", relfile.Read(path, len(checked.Conditions) > 0, &files.warnings, func(row relfile.Row) error {
-			return addRow(loader, holder, row.Relationship)
+			return addRow(loader, holder, row.Edge)
 		}))
 	}
 	if problems.Add("", loader.Flush()); len(problems) > 0 {
@@ -48,7 +48,7 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 	return files, nil
 }
 
-func addRow(loader *graph.Loader, file graph.Holder, r store.Relationship) error {
+func addRow(loader *graph.Loader, file graph.Holder, r store.Edge) error {
 	model := loader.Draft.Setup.Model
 	if err := model.CheckConditional(r.From, r.Label, r.To, r.Condition, r.Params); err != nil {
 		return err

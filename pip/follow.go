@@ -111,7 +111,7 @@ func (g *Graph) resync(ctx context.Context) error {
 		// The log that would have told the queue of erasures is gone, but the trail has them too.
 		return t, s.Changes(store.Place{Revision: was + 1}, func(c store.Change) error {
 			if c.Op == store.OpErase {
-				t.erasures = append(t.erasures, store.Filter(c.Edge))
+				t.erasures = append(t.erasures, store.Filter(c.Relationship))
 			}
 			return nil
 		})
@@ -139,7 +139,7 @@ func (g *Graph) loadStore(ctx context.Context, start func(store.Snapshot) (*tran
 		if err := cmp.Or(s.Notes(t.SetNote), s.Relationships(t.Store)); err != nil {
 			return err
 		}
-		return readHistory(s, t.InMemory, func(e store.Edge) error { return t.applyHistory(e, graph.Stored) })
+		return readHistory(s, t.InMemory, func(e store.Relationship) error { return t.applyHistory(e, graph.Stored) })
 	})
 	if err != nil {
 		return err
@@ -152,11 +152,11 @@ func (g *Graph) loadStore(ctx context.Context, start func(store.Snapshot) (*tran
 	return nil
 }
 
-func readHistory(s store.Snapshot, wanted graph.Reads, visit func(store.Edge) error) error {
+func readHistory(s store.Snapshot, wanted graph.Reads, visit func(store.Relationship) error) error {
 	labels, err := s.Labels()
 	for label := range labels {
 		if err == nil && wanted.Has(label) {
-			err = s.History(store.Filter{Label: label}, store.Edge{}, func(r store.Record) error { return visit(r.Edge) })
+			err = s.History(store.Filter{Label: label}, store.Relationship{}, func(r store.Record) error { return visit(r.Relationship) })
 		}
 	}
 	return err

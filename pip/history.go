@@ -18,8 +18,8 @@ func (g *Graph) History(ctx context.Context, filter Filter, after Relationship, 
 	}
 	var page []HistoryEdge
 	err := internals{g}.Read(ctx, func(s store.Snapshot) error {
-		return s.History(store.Filter(filter), store.Edge(after), func(r store.Record) error {
-			if page = append(page, HistoryEdge{Relationship(r.Edge), r.At}); len(page) == limit {
+		return s.History(store.Filter(filter), store.Relationship(after), func(r store.Record) error {
+			if page = append(page, HistoryEdge{Relationship(r.Relationship), r.At}); len(page) == limit {
 				return store.ErrStop
 			}
 			return nil

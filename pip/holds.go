@@ -11,19 +11,19 @@ import (
 // recordDecision lets a permit that may yet be withdrawn hold its edges. It can hold only
 // those that memory shows: of any other, an earlier permit may be unknown.
 func (t *transaction) recordDecision(r graph.Recording) error {
-	var firm []store.Edge
+	var firm []store.Relationship
 	var holds [][2]string
-	now, held := time.Now(), map[store.Edge]bool{}
+	now, held := time.Now(), map[store.Relationship]bool{}
 	for _, e := range r.Edges {
 		switch {
 		case !r.Withdrawable || !t.Setup.Reads.Has(e.Label):
 			firm = append(firm, e)
-		case !held[e] && (t.SourceOf(e) == 0 || len(t.HeldBy(e)) > 0):
+		case !held[e] && (t.HolderBitsOf(e) == 0 || len(t.HeldBy(e)) > 0):
 			t.DependOn(store.EdgeList(e.From, e.Label, false)) // also when the label is new to this graph
 			t.DependOn(store.Holds(e.From))
 			held[e], holds = true, append(holds, [2]string{e.Label, e.To})
 		}
-		if err := t.addHistory(store.Record{Edge: e, At: now}); err != nil {
+		if err := t.addHistory(store.Record{Relationship: e, At: now}); err != nil {
 			return err
 		}
 	}
@@ -45,7 +45,7 @@ func (t *transaction) keep(u *graph.Unsettled) error {
 }
 
 // makeFirm takes edges of one subject out of all holds, for a permit that stands whatever becomes of the others.
-func (t *transaction) makeFirm(edges ...store.Edge) error {
+func (t *transaction) makeFirm(edges ...store.Relationship) error {
 	if len(edges) == 0 {
 		return nil
 	}
@@ -86,5 +86,5 @@ func (t *transaction) settle(id string, withdraw bool) error {
 	if !withdraw {
 		return t.makeFirm(held...)
 	}
-	return each(slices.DeleteFunc(held, func(e store.Edge) bool { return len(t.HeldBy(e)) > 0 }), t.erase)
+	return each(slices.DeleteFunc(held, func(e store.Relationship) bool { return len(t.HeldBy(e)) > 0 }), t.erase)
 }

@@ -31,8 +31,8 @@ func (t *transaction) importPart(part store.Batch) error {
 }
 
 // importRelationship never changes one that is live.
-func (t *transaction) importRelationship(r store.Relationship) error {
-	if terms, stored := t.stored(r.Edge); stored && !(graph.Copy{Terms: terms}).Expired(t.Clock.Now()) {
+func (t *transaction) importRelationship(r store.Edge) error {
+	if terms, stored := t.stored(r.Relationship); stored && !(graph.Copy{Terms: terms}).Expired(t.Clock.Now()) {
 		return nil
 	}
 	return t.store(r)

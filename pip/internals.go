@@ -64,9 +64,11 @@ func (s internals) Commit(ctx context.Context, edges int, decide func(*graph.Vie
 	return nil
 }
 
-func (s internals) Recorded(v *graph.View, e store.Edge) bool { return s.g.recent.has(v.Era, e) }
+func (s internals) Recorded(v *graph.View, e store.Relationship) bool {
+	return s.g.recent.has(v.Era, e)
+}
 
-func (s internals) Defer(ctx context.Context, v *graph.View, e store.Edge) (bool, error) {
+func (s internals) Defer(ctx context.Context, v *graph.View, e store.Relationship) (bool, error) {
 	if s.g.options.SyncAlways {
 		return false, nil
 	}

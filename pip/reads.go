@@ -55,7 +55,7 @@ func (g *Graph) loadHistory(ctx context.Context, labels graph.Reads) error {
 
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
-	load := func(t *transaction, e store.Edge) error {
+	load := func(t *transaction, e store.Relationship) error {
 		// A resync has loaded everything, and perhaps from another past.
 		if erased.has(e) || g.health.resyncs.Load() != resyncs {
 			return nil
@@ -65,7 +65,7 @@ func (g *Graph) loadHistory(ctx context.Context, labels graph.Reads) error {
 	if g.view.Load().Setup.Policy == nil { // no decision can be waiting, and one draft is faster than many
 		err = g.alter(ctx, func(t *transaction) error {
 			return g.store.Read(ctx, func(s store.Snapshot) error {
-				return readHistory(s, labels, func(e store.Edge) error { return load(t, e) })
+				return readHistory(s, labels, func(e store.Relationship) error { return load(t, e) })
 			})
 		})
 	} else {
@@ -109,7 +109,7 @@ func (g *Graph) shedHistory() {
 		return nil
 	})
 	view := g.view.Load()
-	steps := stepper{g: g, ctx: g.lifetime, do: func(t *transaction, e store.Edge) error {
+	steps := stepper{g: g, ctx: g.lifetime, do: func(t *transaction, e store.Relationship) error {
 		key, _ := t.Labels.Find(e.Label)
 		_, err := t.Put(e.From, key, e.To, graph.Stored, 0)
 		return err
@@ -126,11 +126,11 @@ func (g *Graph) shedHistory() {
 type stepper struct {
 	g       *Graph
 	ctx     context.Context
-	do      func(*transaction, store.Edge) error
-	pending []store.Edge
+	do      func(*transaction, store.Relationship) error
+	pending []store.Relationship
 }
 
-func (s *stepper) add(e store.Edge) error {
+func (s *stepper) add(e store.Relationship) error {
 	if s.pending = append(s.pending, e); len(s.pending) < memoryStep {
 		return nil
 	}
@@ -143,7 +143,7 @@ func (s *stepper) end() error {
 		return nil
 	}
 	return s.g.alter(s.ctx, func(t *transaction) error {
-		return each(step, func(e store.Edge) error { return s.do(t, e) })
+		return each(step, func(e store.Relationship) error { return s.do(t, e) })
 	})
 }
 

@@ -19,26 +19,26 @@ type recent struct {
 }
 
 type recentEdge struct {
-	store.Edge
+	store.Relationship
 	era uint64
 }
 
-func (r *recent) set(e store.Edge) *[2]atomic.Pointer[recentEdge] {
+func (r *recent) set(e store.Relationship) *[2]atomic.Pointer[recentEdge] {
 	hash := maphash.String(recentSeed, e.From)*31 + maphash.String(recentSeed, e.To)*7 + maphash.String(recentSeed, e.Label)
 	return &r.sets[hash%recentSets]
 }
 
-func (r *recent) has(era uint64, e store.Edge) bool {
+func (r *recent) has(era uint64, e store.Relationship) bool {
 	set := r.set(e)
 	for i := range set {
-		if known := set[i].Load(); known != nil && known.era == era && known.Edge == e {
+		if known := set[i].Load(); known != nil && known.era == era && known.Relationship == e {
 			return true
 		}
 	}
 	return false
 }
 
-func (r *recent) add(era uint64, e store.Edge) {
+func (r *recent) add(era uint64, e store.Relationship) {
 	set := r.set(e)
 	set[1].Store(set[0].Swap(&recentEdge{e, era}))
 }

@@ -46,11 +46,11 @@ func (g *Graph) WriteAndCount(ctx context.Context, add []Addition, remove []Rela
 }
 
 // spellings returns the edges that mean r: two if its label is symmetric.
-func (t *transaction) spellings(r Relationship) []store.Edge {
+func (t *transaction) spellings(r Relationship) []store.Relationship {
 	if t.Setup.Model.Labels[r.Label].Symmetric {
-		return []store.Edge{store.Edge(r), {From: r.To, Label: r.Label, To: r.From}}
+		return []store.Relationship{store.Relationship(r), {From: r.To, Label: r.Label, To: r.From}}
 	}
-	return []store.Edge{store.Edge(r)}
+	return []store.Relationship{store.Relationship(r)}
 }
 
 // Relationships returns the first limit of the selected relationships that follow
@@ -60,7 +60,7 @@ func (g *Graph) Relationships(filter Filter, after Relationship, limit int) ([]R
 	page, err := g.list(filter, after, limit)
 	var relationships []Relationship
 	for _, r := range page {
-		relationships = append(relationships, Relationship(r.Edge))
+		relationships = append(relationships, Relationship(r.Relationship))
 	}
 	return relationships, err
 }
@@ -71,14 +71,14 @@ func (g *Graph) Edges(filter Filter, after Relationship, limit int) ([]Edge, err
 	page, err := g.list(filter, after, limit)
 	edges := make([]Edge, len(page))
 	for i := 0; i < len(page) && err == nil; i++ {
-		edges[i], err = Unpack(page[i].Relationship)
+		edges[i], err = Unpack(page[i].Edge)
 		edges[i].ExpiryUnknown = page[i].unknown
 	}
 	return edges, err
 }
 
 type listedCopy struct {
-	store.Relationship
+	store.Edge
 	unknown bool // its expiry cannot be read
 }
 
@@ -95,9 +95,9 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy
 	last, now := "", view.Clock.Now() // last is the highest From of the best page so far, once there is a whole one
 	trim := func() {
 		slices.SortFunc(page, func(a, b listedCopy) int {
-			return cmp.Or(compare(Relationship(a.Edge), Relationship(b.Edge)), widestFirst(a.Terms, b.Terms))
+			return cmp.Or(compare(Relationship(a.Relationship), Relationship(b.Relationship)), widestFirst(a.Terms, b.Terms))
 		})
-		if page = slices.CompactFunc(page, func(a, b listedCopy) bool { return a.Edge == b.Edge }); len(page) >= limit {
+		if page = slices.CompactFunc(page, func(a, b listedCopy) bool { return a.Relationship == b.Relationship }); len(page) >= limit {
 			page, last = page[:limit], page[limit-1].From
 		}
 	}
@@ -113,7 +113,7 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy
 		for _, c := range copies {
 			// A copy whose expiry cannot be read may not hold, so any other comes before it.
 			if !c.Expired(now) && (!c.Unknown || !slices.ContainsFunc(copies, func(c graph.Copy) bool { return !c.Unknown && !c.Expired(now) })) {
-				page = append(page, listedCopy{store.Relationship{Edge: spelt, Terms: c.Terms}, c.Unknown})
+				page = append(page, listedCopy{store.Edge{Relationship: spelt, Terms: c.Terms}, c.Unknown})
 			}
 		}
 		if len(page)/2 >= limit {

@@ -15,8 +15,8 @@ func (t *transaction) replay(entries []store.Entry) error {
 		err := cmp.Or(
 			each(entry.Remove, t.Unstore),
 			each(entry.Add, t.Store),
-			each(entry.Record, func(r store.Record) error { return t.applyHistory(r.Edge, graph.Stored) }),
-			each(entry.Erase, func(e store.Edge) error { return t.applyHistory(e, 0) }),
+			each(entry.Record, func(r store.Record) error { return t.applyHistory(r.Relationship, graph.Stored) }),
+			each(entry.Erase, func(e store.Relationship) error { return t.applyHistory(e, 0) }),
 			each(entry.Swept, t.sweep),
 			each(entry.Notes, t.SetNote))
 		if err != nil {
@@ -39,7 +39,7 @@ func each[T any](all []T, do func(T) error) error {
 }
 
 // applyHistory adds an edge to memory or, for a source of zero, removes it.
-func (t *transaction) applyHistory(e store.Edge, source graph.Source) error {
+func (t *transaction) applyHistory(e store.Relationship, source graph.HolderBits) error {
 	if source == 0 && !t.Setup.Reads.Has(e.Label) {
 		t.Era = t.era + 1 // or it could still pass for recently recorded
 	}
@@ -59,13 +59,13 @@ func (t *transaction) applyHistory(e store.Edge, source graph.Source) error {
 // sweep is an erasure as a sidecar of format 1 logs it.
 func (t *transaction) sweep(f store.Filter) error {
 	if f.Exact() {
-		return t.applyHistory(store.Edge(f), 0)
+		return t.applyHistory(store.Relationship(f), 0)
 	}
 	t.erased = append(t.erased, f)
-	return each(t.selectHistory(f), func(e store.Edge) error { return t.applyHistory(e, 0) })
+	return each(t.selectHistory(f), func(e store.Relationship) error { return t.applyHistory(e, 0) })
 }
 
-func (t *transaction) selectHistory(f store.Filter) (selected []store.Edge) {
+func (t *transaction) selectHistory(f store.Filter) (selected []store.Relationship) {
 	for e := range candidates(&t.View, f) {
 		if e.Key.IsHistory() && f.Matches(t.Spell(e)) {
 			selected = append(selected, t.Spell(e))
@@ -76,7 +76,7 @@ func (t *transaction) selectHistory(f store.Filter) (selected []store.Edge) {
 
 // A selection is a set of filters. Most are for one edge each, and those are looked up.
 type selection struct {
-	edges   map[store.Edge]bool
+	edges   map[store.Relationship]bool
 	filters []store.Filter
 }
 
@@ -87,12 +87,12 @@ func (s *selection) add(filters ...store.Filter) {
 			continue
 		}
 		if s.edges == nil {
-			s.edges = map[store.Edge]bool{}
+			s.edges = map[store.Relationship]bool{}
 		}
-		s.edges[store.Edge(f)] = true
+		s.edges[store.Relationship(f)] = true
 	}
 }
 
-func (s *selection) has(edge store.Edge) bool {
+func (s *selection) has(edge store.Relationship) bool {
 	return s.edges[edge] || slices.ContainsFunc(s.filters, func(f store.Filter) bool { return f.Matches(edge) })
 }

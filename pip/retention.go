@@ -38,8 +38,8 @@ func (g *Graph) prune(ctx context.Context, before time.Time) (pruned int, err er
 		return err
 	})
 	for _, label := range slices.Sorted(maps.Keys(labels)) {
-		for after, more := (store.Edge{}), true; more && err == nil && g.prunable(label); {
-			var old []store.Edge
+		for after, more := (store.Relationship{}), true; more && err == nil && g.prunable(label); {
+			var old []store.Relationship
 			if old, after, more, err = g.findOld(ctx, label, after, before); err == nil && len(old) > 0 {
 				var gone int
 				gone, err = g.forget(ctx, &store.Prune{Edges: old, Before: before})
@@ -59,12 +59,12 @@ func (g *Graph) prunable(label string) bool {
 }
 
 // findOld reads one step of a label's history.
-func (g *Graph) findOld(ctx context.Context, label string, after store.Edge, before time.Time) (old []store.Edge, last store.Edge, more bool, err error) {
+func (g *Graph) findOld(ctx context.Context, label string, after store.Relationship, before time.Time) (old []store.Relationship, last store.Relationship, more bool, err error) {
 	read := 0
 	err = g.store.Read(ctx, func(s store.Snapshot) error {
 		return s.History(store.Filter{Label: label}, after, func(r store.Record) error {
-			if last = r.Edge; r.At.Before(before) {
-				old = append(old, r.Edge)
+			if last = r.Relationship; r.At.Before(before) {
+				old = append(old, r.Relationship)
 			}
 			if read++; read == pruneStep {
 				return store.ErrStop

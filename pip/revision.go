@@ -41,13 +41,13 @@ func revise(old *graph.View, kind graph.HolderKind, replaces func(name string) b
 	}
 	var copies []graph.Copy
 	for e := range old.Edges() {
-		if e.Source&graph.FileMask == 0 {
+		if e.Holders&graph.FileMask == 0 {
 			continue
 		}
 		copies = old.AppendCopies(copies[:0], e)
 		for _, c := range copies {
 			if place, replaced := places[c.Holder]; replaced && (place < 0 || !reading.Holds(place, old.Spell(e))) {
-				r.drops = append(r.drops, source.Holding{Holder: int(c.Holder), Edge: old.Spell(e)})
+				r.drops = append(r.drops, source.Holding{Holder: int(c.Holder), Relationship: old.Spell(e)})
 			}
 		}
 	}

@@ -39,7 +39,7 @@ func (s internals) Settle(ctx context.Context, settlement graph.Settlement) (hel
 type settling struct {
 	graph.Settlement
 	// unchanged are the stored relationships of its entities, when the trail showed no change to them.
-	unchanged map[store.Edge]store.Terms
+	unchanged map[store.Relationship]store.Terms
 
 	write *writePlan
 	held  string
@@ -60,7 +60,7 @@ func (w *settling) plan(t *transaction) (err error) {
 	if w.write, err = t.planWrite(nil, nil); err != nil {
 		return err
 	}
-	for _, e := range slices.SortedFunc(maps.Keys(storedAround(&t.View, w.Forget)), store.Edge.Compare) {
+	for _, e := range slices.SortedFunc(maps.Keys(storedAround(&t.View, w.Forget)), store.Relationship.Compare) {
 		w.write.set(e, nil)
 	}
 	for _, pattern := range w.Remove {
@@ -75,7 +75,7 @@ func (w *settling) plan(t *transaction) (err error) {
 		if added.Lifetime > 0 {
 			added.Expires = w.write.now.Add(added.Lifetime)
 		}
-		edge, err := Unpack(store.Relationship{Edge: added.Edge(), Terms: store.Terms{Expires: added.Expires, Condition: added.Condition, Params: added.Params}})
+		edge, err := Unpack(store.Edge{Relationship: added.Edge(), Terms: store.Terms{Expires: added.Expires, Condition: added.Condition, Params: added.Params}})
 		if err == nil {
 			err = w.write.add(Addition{Edge: edge})
 		}
@@ -93,7 +93,7 @@ func (w *settling) plan(t *transaction) (err error) {
 
 func (w *settling) planRemoval(t *transaction, f store.Filter) {
 	t.DependOn(store.EdgeList(cmp.Or(f.From, f.To), f.Label, f.From == ""))
-	edges := []store.Edge{store.Edge(f)}
+	edges := []store.Relationship{store.Relationship(f)}
 	if !f.Exact() {
 		edges = nil
 		for e := range candidates(&t.View, f) {
@@ -117,7 +117,7 @@ func (w *settling) apply(t *transaction) error {
 		return err
 	}
 	for _, e := range w.Succeeded {
-		if err := t.record(store.Record{Edge: e.Edge(), At: time.Now()}); err != nil {
+		if err := t.record(store.Record{Relationship: e.Edge(), At: time.Now()}); err != nil {
 			return err
 		}
 	}
@@ -130,13 +130,13 @@ func (w *settling) apply(t *transaction) error {
 }
 
 // storedAround returns the store's relationships that start or end at some entities, misfits and expired ones too.
-func storedAround(v *graph.View, entities []string) map[store.Edge]store.Terms {
-	found := map[store.Edge]store.Terms{}
+func storedAround(v *graph.View, entities []string) map[store.Relationship]store.Terms {
+	found := map[store.Relationship]store.Terms{}
 	for _, entity := range entities {
 		v.DependOn(store.AnyEdge(entity))
 		for _, f := range [...]store.Filter{{From: entity}, {To: entity}} {
 			for e := range candidates(v, f) {
-				if !e.Key.IsHistory() && e.Source&graph.Stored != 0 {
+				if !e.Key.IsHistory() && e.Holders&graph.Stored != 0 {
 					found[v.Spell(e)], _ = v.StoredTerms(v.Spell(e))
 				}
 			}
@@ -180,7 +180,7 @@ func (s internals) checkUnchanged(ctx context.Context, w *settling) error {
 		return snapshot.Changes(store.Place{Revision: u.Revision + 1}, func(c store.Change) error {
 			for _, entity := range entities {
 				if c.Op != store.OpErase && (c.From == entity || c.To == entity) {
-					return fmt.Errorf("%w: %s has changed since the request: %s %s", graph.ErrConflict, entity, c.Op, Relationship(c.Edge))
+					return fmt.Errorf("%w: %s has changed since the request: %s %s", graph.ErrConflict, entity, c.Op, Relationship(c.Relationship))
 				}
 			}
 			return nil

@@ -40,7 +40,7 @@ type gatedSnapshot struct {
 	*gated
 }
 
-func (s gatedSnapshot) History(f store.Filter, after store.Edge, visit func(store.Record) error) error {
+func (s gatedSnapshot) History(f store.Filter, after store.Relationship, visit func(store.Record) error) error {
 	count := 0
 	return s.Snapshot.History(f, after, func(r store.Record) error {
 		if count++; s.afterRecord != nil {

@@ -25,7 +25,7 @@ type Edge struct {
 
 // Check returns the edge as stores keep it, or why it does not fit a model.
 // Its signature holds an internal type, so it is outside the compatibility promise.
-func (e Edge) Check(model *schema.Model) (store.Relationship, error) {
+func (e Edge) Check(model *schema.Model) (store.Edge, error) {
 	r, err := e.Pack()
 	if err == nil {
 		err = model.CheckConditional(r.From, r.Label, r.To, r.Condition, r.Params)
@@ -35,11 +35,11 @@ func (e Edge) Check(model *schema.Model) (store.Relationship, error) {
 
 // Pack returns the edge as stores keep it.
 // Its signature holds an internal type, so it is outside the compatibility promise.
-func (e Edge) Pack() (r store.Relationship, err error) {
+func (e Edge) Pack() (r store.Edge, err error) {
 	if e.ExpiryUnknown {
 		return r, errors.New("its expiry is unknown")
 	}
-	r.Edge, r.Condition = store.Edge(e.Relationship), e.Condition
+	r.Relationship, r.Condition = store.Relationship(e.Relationship), e.Condition
 	if !e.Expires.IsZero() {
 		r.Expires = instant.Normal(e.Expires)
 	}
@@ -49,7 +49,7 @@ func (e Edge) Pack() (r store.Relationship, err error) {
 
 // Unpack undoes Edge.Pack.
 // Its signature holds an internal type, so it is outside the compatibility promise.
-func Unpack(r store.Relationship) (Edge, error) {
+func Unpack(r store.Edge) (Edge, error) {
 	params, err := condition.DecodeParams(r.Params)
-	return Edge{Relationship: Relationship(r.Edge), Expires: r.Expires, Condition: r.Condition, Params: params}, err
+	return Edge{Relationship: Relationship(r.Relationship), Expires: r.Expires, Condition: r.Condition, Params: params}, err
 }

@@ -17,8 +17,8 @@ type transaction struct {
 	revision uint64 // likewise
 	by       string // the author of the job in hand
 
-	written map[store.Edge]*store.Terms // how each relationship ends up; nil if it is removed
-	history map[store.Edge]time.Time    // likewise; zero if it is erased
+	written map[store.Relationship]*store.Terms // how each relationship ends up; nil if it is removed
+	history map[store.Relationship]time.Time    // likewise; zero if it is erased
 	notes   map[[2]string]store.Note
 	// rest holds the parts of the batch that need no netting out.
 	rest store.Batch
@@ -31,12 +31,12 @@ type transaction struct {
 func begin(draft *graph.Draft) *transaction {
 	return &transaction{
 		Draft: draft, era: draft.Era,
-		written: map[store.Edge]*store.Terms{}, history: map[store.Edge]time.Time{}, notes: map[[2]string]store.Note{},
+		written: map[store.Relationship]*store.Terms{}, history: map[store.Relationship]time.Time{}, notes: map[[2]string]store.Note{},
 	}
 }
 
 // stored returns the terms of the store's copy of a relationship.
-func (t *transaction) stored(e store.Edge) (store.Terms, bool) {
+func (t *transaction) stored(e store.Relationship) (store.Terms, bool) {
 	if t.Tracing() {
 		t.DependOn(store.EdgeList(e.From, e.Label, false)) // also when the label is new to this graph
 	}
@@ -44,31 +44,31 @@ func (t *transaction) stored(e store.Edge) (store.Terms, bool) {
 }
 
 // store adds a relationship, or gives it other terms.
-func (t *transaction) store(r store.Relationship) error {
-	if terms, stored := t.stored(r.Edge); stored && terms == r.Terms {
+func (t *transaction) store(r store.Edge) error {
+	if terms, stored := t.stored(r.Relationship); stored && terms == r.Terms {
 		return nil
 	}
-	t.written[r.Edge] = &r.Terms
+	t.written[r.Relationship] = &r.Terms
 	t.trail(store.OpAdd, r)
 	return t.Store(r)
 }
 
-func (t *transaction) unstore(e store.Edge) error {
+func (t *transaction) unstore(e store.Relationship) error {
 	if _, stored := t.stored(e); !stored {
 		return nil
 	}
 	t.written[e] = nil
-	t.trail(store.OpRemove, store.Relationship{Edge: e})
+	t.trail(store.OpRemove, store.Edge{Relationship: e})
 	return t.Unstore(e)
 }
 
-func (t *transaction) trail(op string, r store.Relationship) {
-	t.rest.Changes = append(t.rest.Changes, store.Change{ID: rand.Uint64(), At: time.Now(), Op: op, Relationship: r, By: t.by})
+func (t *transaction) trail(op string, r store.Edge) {
+	t.rest.Changes = append(t.rest.Changes, store.Change{ID: rand.Uint64(), At: time.Now(), Op: op, Edge: r, By: t.by})
 }
 
 // record adds history that no withdrawal can take back.
 func (t *transaction) record(r store.Record) error {
-	if err := t.makeFirm(r.Edge); err != nil {
+	if err := t.makeFirm(r.Relationship); err != nil {
 		return err
 	}
 	return t.addHistory(r)
@@ -76,13 +76,13 @@ func (t *transaction) record(r store.Record) error {
 
 // addHistory is right whether or not another sidecar has just added the same edge, so it depends on nothing.
 func (t *transaction) addHistory(r store.Record) error {
-	if first := t.history[r.Edge]; first.IsZero() || r.At.Before(first) {
-		t.history[r.Edge] = r.At
+	if first := t.history[r.Relationship]; first.IsZero() || r.At.Before(first) {
+		t.history[r.Relationship] = r.At
 	}
-	return t.Untraced(func() error { return t.applyHistory(r.Edge, graph.Stored) })
+	return t.Untraced(func() error { return t.applyHistory(r.Relationship, graph.Stored) })
 }
 
-func (t *transaction) erase(e store.Edge) error {
+func (t *transaction) erase(e store.Relationship) error {
 	t.history[e] = time.Time{}
 	return t.Untraced(func() error { return t.applyHistory(e, 0) })
 }
@@ -106,14 +106,14 @@ func (t *transaction) batch() store.Batch {
 		if terms == nil {
 			batch.Remove = append(batch.Remove, e)
 		} else {
-			batch.Add = append(batch.Add, store.Relationship{Edge: e, Terms: *terms})
+			batch.Add = append(batch.Add, store.Edge{Relationship: e, Terms: *terms})
 		}
 	}
 	for e, at := range t.history {
 		if at.IsZero() {
 			batch.Erase = append(batch.Erase, e)
 		} else {
-			batch.Record = append(batch.Record, store.Record{Edge: e, At: at})
+			batch.Record = append(batch.Record, store.Record{Relationship: e, At: at})
 		}
 	}
 	return batch

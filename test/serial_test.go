@@ -95,7 +95,7 @@ func TestAFleetsCommitsAreSerialInTheOrderOfTheLog(t *testing.T) {
 				Equal(t, Must(g.WriteAndCount(t.Context(), nil, []pip.Relationship{pip.Relationship(e)}))(t).Removed, 1)
 			}
 			for _, r := range entry.Add {
-				Equal(t, Must(g.WriteAndCount(t.Context(), []pip.Addition{{Edge: pip.Edge{Relationship: pip.Relationship(r.Edge)}}}, nil))(t).Added, 1)
+				Equal(t, Must(g.WriteAndCount(t.Context(), []pip.Addition{{Edge: pip.Edge{Relationship: pip.Relationship(r.Relationship)}}}, nil))(t).Added, 1)
 			}
 			permits += redo(t, g, engine, entry)
 		}
@@ -116,7 +116,7 @@ func redo(t *testing.T, g *pip.Graph, engine *pdp.Engine, entry store.Entry) int
 	for _, r := range entry.Record {
 		if kind, action, _ := schema.SplitHistoryLabel(r.Label); schema.TakesAction(kind) {
 			d := Must(engine.Decide(t.Context(), pdp.Request{Subject: r.From, Object: r.To, Action: action}))(t)
-			Equal(t, [3]any{entry.Revision, r.Edge, d.Outcome == pdp.Permit}, [3]any{entry.Revision, r.Edge, kind == schema.Allowed})
+			Equal(t, [3]any{entry.Revision, r.Relationship, d.Outcome == pdp.Permit}, [3]any{entry.Revision, r.Relationship, kind == schema.Allowed})
 			if d.Outcome == pdp.Permit {
 				return 1
 			}
@@ -128,8 +128,8 @@ func redo(t *testing.T, g *pip.Graph, engine *pdp.Engine, entry store.Entry) int
 	return 0
 }
 
-func contents(g *pip.Graph) map[store.Edge]bool {
-	view, all := g.System().Latest(), map[store.Edge]bool{}
+func contents(g *pip.Graph) map[store.Relationship]bool {
+	view, all := g.System().Latest(), map[store.Relationship]bool{}
 	for e := range view.Edges() {
 		all[view.Spell(e)] = true
 	}

@@ -68,7 +68,7 @@ func mayHaveConditions(cmd *cobra.Command, r *remote) bool {
 }
 
 func additionOf(row relfile.Row) (pip.Addition, error) {
-	edge, err := pip.Unpack(row.Relationship)
+	edge, err := pip.Unpack(row.Edge)
 	return pip.Addition{Edge: edge, ClearExpires: row.NullExpires, ClearCondition: row.NullCondition, ClearParams: row.NullParams}, err
 }
 

@@ -42,7 +42,7 @@ func ExplainFully(request pdp.Request, x pdp.Explanation, why ask.WhyNot[pdp.Wal
 			miss.Walk = new(walkOf(*m.Walk))
 		}
 		for _, r := range m.History {
-			miss.History = append(miss.History, pip.HistoryEdge{Relationship: pip.Relationship(r.Edge), At: r.At})
+			miss.History = append(miss.History, pip.HistoryEdge{Relationship: pip.Relationship(r.Relationship), At: r.At})
 		}
 		reply.Missed = append(reply.Missed, miss)
 	}

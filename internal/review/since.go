@@ -78,11 +78,11 @@ func (x *Explanation) AddExpired(ctx context.Context, system graph.System, view 
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*sweptPatience)
 	defer cancel()
-	last, limit := map[store.Edge]store.Change{}, time.Now().Add(sweptPatience)
+	last, limit := map[store.Relationship]store.Change{}, time.Now().Add(sweptPatience)
 	err := system.Read(ctx, func(s store.Snapshot) error {
 		return s.Changes(store.Place{}, func(c store.Change) error {
-			if delete(last, c.Edge); c.Op == store.OpRemove && c.By == store.ExpiryAuthor {
-				last[c.Edge] = c
+			if delete(last, c.Relationship); c.Op == store.OpRemove && c.By == store.ExpiryAuthor {
+				last[c.Relationship] = c
 			}
 			if time.Now().After(limit) {
 				return errors.New("the trail is too long")

@@ -87,9 +87,9 @@ func ReadState(r io.Reader) (book Rulebook, facts Facts, err error) {
 		} else if l.End {
 			break
 		}
-		edge := store.Edge{From: l.From, Label: l.Label, To: l.To}
+		edge := store.Relationship{From: l.From, Label: l.Label, To: l.To}
 		if l.HeldBy == "" {
-			records = append(records, store.Record{Edge: edge, At: l.At})
+			records = append(records, store.Record{Relationship: edge, At: l.At})
 		} else if err := addCopy(d, edge, l.HeldBy, graph.Copy{Terms: store.Terms{Expires: l.Expires, Condition: l.Condition, Params: l.Params}, Unknown: l.Unknown}); err != nil {
 			return book, facts, err
 		}

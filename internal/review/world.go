@@ -43,7 +43,7 @@ func StoredHistory(ctx context.Context, system graph.System) func(graph.Reads, f
 			counts, err := s.Labels()
 			for _, label := range slices.Sorted(maps.Keys(counts)) {
 				if err == nil && labels.Has(label) {
-					err = s.History(store.Filter{Label: label}, store.Edge{}, visit)
+					err = s.History(store.Filter{Label: label}, store.Relationship{}, visit)
 				}
 			}
 			return err
@@ -84,7 +84,7 @@ func Build(ctx context.Context, book Rulebook, facts Facts) (*World, error) {
 			if !facts.Before.IsZero() && !r.At.Before(facts.Before) {
 				return nil
 			}
-			return d.Record(r.Edge)
+			return d.Record(r.Relationship)
 		})
 	}
 	return &World{book, &d.View}, err
@@ -111,9 +111,9 @@ func copyRelationships(ctx context.Context, d *graph.Draft, from *graph.View, wa
 }
 
 // addCopy treats an edge that the model does not admit as a reload would.
-func addCopy(d *graph.Draft, e store.Edge, kind graph.HolderKind, c graph.Copy) (err error) {
+func addCopy(d *graph.Draft, e store.Relationship, kind graph.HolderKind, c graph.Copy) (err error) {
 	if kind == graph.StoreHolder {
-		return d.Store(store.Relationship{Edge: e, Terms: c.Terms})
+		return d.Store(store.Edge{Relationship: e, Terms: c.Terms})
 	}
 	if err := d.Setup.Model.CheckConditional(e.From, e.Label, e.To, c.Condition, c.Params); err != nil && kind == graph.FileHolder {
 		return fmt.Errorf("%w: a relationship file holds %s, which the new model does not admit: %w", pip.ErrInvalid, pip.Relationship(e), err)

@@ -24,7 +24,7 @@ var ErrSwitching = errors.New("a fresh copy is being taken")
 type Holding struct {
 	// Holder is an index into the names of the holders.
 	Holder int
-	store.Edge
+	store.Relationship
 	// Copies is empty if the holder does not have the edge. They are sorted, their own Holder
 	// means nothing, and they last only until the next Holding is yielded.
 	Copies []graph.Copy
@@ -36,7 +36,7 @@ type Reading interface {
 	Holders() []string
 	// All may yield a holding more than once.
 	All() iter.Seq[Holding]
-	Holds(holder int, edge store.Edge) bool
+	Holds(holder int, edge store.Relationship) bool
 }
 
 // A Sink puts a feed's copies in force. Each call takes effect at once, or not at all.

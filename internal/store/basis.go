@@ -78,8 +78,8 @@ func (b *Batch) Touches() []Topic {
 			topics = append(topics, AnyEdge(entity))
 		}
 	}
-	var last Edge
-	touch := func(e Edge, erased bool) {
+	var last Relationship
+	touch := func(e Relationship, erased bool) {
 		if erased || e.From != last.From || e.Label != last.Label {
 			end(e.From, e.Label, false, erased)
 		}
@@ -90,10 +90,10 @@ func (b *Batch) Touches() []Topic {
 		touch(e, false)
 	}
 	for _, r := range b.Add {
-		touch(r.Edge, false)
+		touch(r.Relationship, false)
 	}
 	for _, r := range b.Record {
-		touch(r.Edge, false)
+		touch(r.Relationship, false)
 	}
 	for _, e := range b.Erase {
 		touch(e, true)

@@ -11,13 +11,13 @@ type Batch struct {
 	// Basis is what was read to work out the batch. Only a Shared store needs it.
 	Basis Basis
 
-	Remove []Edge
+	Remove []Relationship
 	// Add replaces the terms of a relationship that is already there. It holds each edge once.
-	Add []Relationship
+	Add []Edge
 	// Record adds history. An edge that is already there keeps the earlier time.
 	Record []Record
 	// Erase deletes history.
-	Erase []Edge
+	Erase []Relationship
 	// Prune deletes history that is old, and that no note of kind NoteRead covers.
 	Prune *Prune
 	// Cancel tells every process to drop the selected history from its queue.
@@ -39,7 +39,7 @@ func (b *Batch) Empty() bool {
 
 // A Prune takes those of Edges that first appeared before a time.
 type Prune struct {
-	Edges  []Edge
+	Edges  []Relationship
 	Before time.Time
 }
 
@@ -78,7 +78,7 @@ type Change struct {
 	At time.Time
 	Op string
 	// Relationship is the filter, for an erasure.
-	Relationship
+	Edge
 	// By says who made the change. It holds no control character.
 	By string
 }

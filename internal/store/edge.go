@@ -10,17 +10,17 @@ import (
 	"github.com/rppm/rppm/internal/schema"
 )
 
-// An Edge is a relationship or a history edge.
-type Edge struct{ From, Label, To string }
+// A Relationship names an edge, which may be one of history, and has no terms.
+type Relationship struct{ From, Label, To string }
 
 // Compare orders edges as stores do.
-func (e Edge) Compare(other Edge) int {
+func (e Relationship) Compare(other Relationship) int {
 	return cmp.Or(strings.Compare(e.Label, other.Label), strings.Compare(e.From, other.From), strings.Compare(e.To, other.To))
 }
 
 // A Record is a history edge with the time it first appeared, kept to the microsecond.
 type Record struct {
-	Edge
+	Relationship
 	At time.Time
 }
 
@@ -29,7 +29,7 @@ type Record struct {
 type Filter struct{ From, Label, To string }
 
 // Matches reports whether the filter selects e.
-func (f Filter) Matches(e Edge) bool {
+func (f Filter) Matches(e Relationship) bool {
 	return (f.From == "" || f.From == e.From) && (f.To == "" || f.To == e.To) &&
 		(f.Label == "" || schema.LabelMatches(f.Label, e.Label))
 }
@@ -55,12 +55,12 @@ func (f Filter) Labels(all func() (map[string]int64, error)) ([]string, error) {
 func Earliest(records []Record) []Record {
 	records = slices.Clone(records)
 	slices.SortFunc(records, func(a, b Record) int {
-		if order := a.Compare(b.Edge); order != 0 {
+		if order := a.Compare(b.Relationship); order != 0 {
 			return order
 		}
 		return a.At.Compare(b.At)
 	})
-	return slices.CompactFunc(records, func(a, b Record) bool { return a.Edge == b.Edge })
+	return slices.CompactFunc(records, func(a, b Record) bool { return a.Relationship == b.Relationship })
 }
 
 // Terms limit when a relationship holds. The zero Terms hold always. Stores keep them and never judge them.
@@ -72,8 +72,8 @@ type Terms struct {
 	Params string
 }
 
-// A Relationship is an edge with its terms.
-type Relationship struct {
-	Edge
+// An Edge is a relationship with its terms.
+type Edge struct {
+	Relationship
 	Terms
 }

@@ -79,10 +79,10 @@ type Snapshot interface {
 	Position() Position
 
 	// Relationships visits every relationship, in order.
-	Relationships(visit func(Relationship) error) error
+	Relationships(visit func(Edge) error) error
 
 	// History visits, in order, the selected records that sort after the edge after.
-	History(filter Filter, after Edge, visit func(Record) error) error
+	History(filter Filter, after Relationship, visit func(Record) error) error
 
 	// Labels counts the records of each history label that has any. It is cheap.
 	Labels() (map[string]int64, error)

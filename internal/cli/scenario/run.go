@@ -95,7 +95,7 @@ func (r *runner) relationships(nodes []yaml.Node, check func(from, label, to str
 		} else if err := check(e.From, e.Label, e.To); err != nil {
 			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "%v", err))
 		} else {
-			list = append(list, pip.Relationship(e.Edge))
+			list = append(list, pip.Relationship(e.Relationship))
 		}
 	}
 	return list

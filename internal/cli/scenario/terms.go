@@ -35,7 +35,7 @@ func (r *runner) additions(nodes []yaml.Node, mayMerge bool) (list []pip.Additio
 		if r.problems.Add("", err); err != nil {
 			continue
 		}
-		e, err := pip.Unpack(row.Relationship)
+		e, err := pip.Unpack(row.Edge)
 		if err == nil && mayMerge && e.Condition == "" {
 			err = r.model.CheckEnds(e.From, e.Label, e.To)
 		} else if err == nil {

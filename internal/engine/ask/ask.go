@@ -32,7 +32,7 @@ type Unsettled struct {
 	// Walled is set by the decision, if the object of any of its checks is behind a wall.
 	Walled bool
 	// Recorded is set by a permit: the history that it added, or joined another's hold on.
-	Recorded []store.Edge
+	Recorded []store.Relationship
 }
 
 // A Requirement holds when Path, which the policy was given as a Path, leads from one entity to the other.

@@ -43,33 +43,33 @@ func SortCopies(copies []Copy) []Copy {
 
 // AppendCopies appends the copies of an edge that v yielded or found, the store's first.
 func (v *View) AppendCopies(copies []Copy, e Edge) []Copy {
-	if e.Source.listed() {
+	if e.Holders.listed() {
 		for _, entry := range v.Entries(e.From, NewHalf(e.Key, e.To)) {
 			copies = append(copies, entry.Copy())
 		}
 		return copies
 	}
-	if e.Source&Stored != 0 {
+	if e.Holders&Stored != 0 {
 		copies = append(copies, Copy{Holder: TheStore})
 	}
-	if holder := Holder(e.Source & FileMask); holder != TheStore {
+	if holder := Holder(e.Holders & FileMask); holder != TheStore {
 		copies = append(copies, Copy{Holder: holder})
 	}
 	return copies
 }
 
-// Find returns an edge by its names. Its Source is zero if there is no such edge.
+// Find returns an edge by its names. Its HolderBits is zero if there is no such edge.
 func (v *View) Find(from string, key Key, to string) Edge {
 	fromNode, fromKnown := v.Node(from)
 	toNode, toKnown := v.Node(to)
 	if !fromKnown || !toKnown {
 		return Edge{}
 	}
-	return Edge{fromNode, key, toNode, v.Source(fromNode, key, toNode)}
+	return Edge{fromNode, key, toNode, v.HolderBits(fromNode, key, toNode)}
 }
 
 // CopiesOf returns the copies of an edge, expired or not. A misfit is not among them.
-func (v *View) CopiesOf(e store.Edge) []Copy {
+func (v *View) CopiesOf(e store.Relationship) []Copy {
 	key, known := v.Labels.Find(e.Label)
 	if !known {
 		return nil
@@ -117,7 +117,7 @@ func (d *Draft) locate(from string, key Key, to string, create bool) (e Edge, fo
 	if !fromKnown || !toKnown {
 		return Edge{}, false, nil
 	}
-	return Edge{fromNode, key, toNode, d.Source(fromNode, key, toNode)}, true, nil
+	return Edge{fromNode, key, toNode, d.HolderBits(fromNode, key, toNode)}, true, nil
 }
 
 // hold gives an edge exactly these copies.
@@ -126,7 +126,7 @@ func (d *Draft) hold(e Edge, copies []Copy) {
 		copies = SortCopies(copies)
 	}
 	source := sourceOf(copies)
-	if source.listed() || e.Source.listed() {
+	if source.listed() || e.Holders.listed() {
 		var room [4]Copy
 		if slices.Equal(copies, d.AppendCopies(room[:0], e)) {
 			return
@@ -138,14 +138,14 @@ func (d *Draft) hold(e Edge, copies []Copy) {
 		d.changed = true
 	}
 	// New terms can both make a walk and end one.
-	if source != 0 && e.Source != 0 && (source&FileMask == limited || e.Source&FileMask == limited) {
+	if source != 0 && e.Holders != 0 && (source&FileMask == limited || e.Holders&FileMask == limited) {
 		d.stampEdge(e, Addition)
 		d.stampEdge(e, Removal)
 	}
 	d.replace(e, source)
 }
 
-func sourceOf(copies []Copy) (source Source) {
+func sourceOf(copies []Copy) (source HolderBits) {
 	plain, outside := 0, 0
 	for _, c := range copies {
 		if c.Plain() {
@@ -154,7 +154,7 @@ func sourceOf(copies []Copy) (source Source) {
 		if c.Holder == TheStore {
 			source |= Stored
 		} else {
-			source, outside = source&Stored|Source(c.Holder), outside+1
+			source, outside = source&Stored|HolderBits(c.Holder), outside+1
 		}
 	}
 	switch {

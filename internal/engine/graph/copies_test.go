@@ -12,13 +12,13 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-func copiesIn(t *testing.T, v *View) map[store.Edge][]Copy {
-	all := map[store.Edge][]Copy{}
+func copiesIn(t *testing.T, v *View) map[store.Relationship][]Copy {
+	all := map[store.Relationship][]Copy{}
 	for n := range v.Nodes() {
 		for e := range v.EdgesTo(n) {
 			copies := v.AppendCopies(nil, e)
-			Equal(t, e.Source&Stored != 0, copies[0].Holder == TheStore)
-			Equal(t, Half(e.Source).Limited(), !slices.ContainsFunc(copies, Copy.Plain))
+			Equal(t, e.Holders&Stored != 0, copies[0].Holder == TheStore)
+			Equal(t, Half(e.Holders).Limited(), !slices.ContainsFunc(copies, Copy.Plain))
 			all[v.Spell(e)] = copies
 		}
 	}
@@ -28,14 +28,14 @@ func copiesIn(t *testing.T, v *View) map[store.Edge][]Copy {
 func TestEachViewKeepsEachHoldersCopies(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	kinds := []Copy{{}, {}, {}, {Unknown: true}, {Terms: store.Terms{Expires: time.Unix(0, 0).UTC()}}, {Terms: store.Terms{Condition: "c", Params: `{"x":1}`}}}
-	view, model := &NewDraft(nil).Fork().View, map[store.Edge][]Copy{}
+	view, model := &NewDraft(nil).Fork().View, map[store.Relationship][]Copy{}
 	key := Must(view.Labels.Key("r"))(t)
 	var views []*View
-	var models []map[store.Edge][]Copy
+	var models []map[store.Relationship][]Copy
 	for range 20 {
 		d := view.Draft()
 		for range 300 {
-			e, holder := store.Edge{From: fmt.Sprint("n:", random.IntN(3)), Label: "r", To: fmt.Sprint("n:", random.IntN(150))}, Holder(random.IntN(3))
+			e, holder := store.Relationship{From: fmt.Sprint("n:", random.IntN(3)), Label: "r", To: fmt.Sprint("n:", random.IntN(150))}, Holder(random.IntN(3))
 			var copies []Copy
 			for range random.IntN(2 + int(holder)/2) {
 				copies = append(copies, kinds[random.IntN(len(kinds))])

@@ -35,19 +35,19 @@ func (d *Draft) Changed() bool { return d.changed }
 
 // Put replaces some of an edge's copies: the store's if mask has Stored, and the others' if it
 // has FileMask. In their place come the copies in set, which have no terms. It returns the old source.
-func (d *Draft) Put(from string, key Key, to string, mask, set Source) (Source, error) {
+func (d *Draft) Put(from string, key Key, to string, mask, set HolderBits) (HolderBits, error) {
 	e, found, err := d.locate(from, key, to, set != 0)
 	switch {
-	case found && e.Source.listed():
+	case found && e.Holders.listed():
 		kept := slices.DeleteFunc(d.AppendCopies(nil, e), mask.covers)
-		d.hold(e, d.AppendCopies(kept, Edge{Source: set}))
+		d.hold(e, d.AppendCopies(kept, Edge{Holders: set}))
 	case found:
-		d.replace(e, e.Source&^mask|set)
+		d.replace(e, e.Holders&^mask|set)
 	}
-	return e.Source, err
+	return e.Holders, err
 }
 
-func (mask Source) covers(c Copy) bool {
+func (mask HolderBits) covers(c Copy) bool {
 	if c.Holder == TheStore {
 		return mask&Stored != 0
 	}
@@ -56,19 +56,19 @@ func (mask Source) covers(c Copy) bool {
 
 // Drop removes an edge that this draft's view yielded, with all its copies.
 func (d *Draft) Drop(e Edge) {
-	e.Source = d.Source(e.From, e.Key, e.To)
+	e.Holders = d.HolderBits(e.From, e.Key, e.To)
 	d.hold(e, nil)
 }
 
-func (d *Draft) replace(e Edge, source Source) {
-	if source == e.Source {
+func (d *Draft) replace(e Edge, source HolderBits) {
+	if source == e.Holders {
 		return
 	}
 	d.changed = true
 	d.ownPage(e.From).put(e.From%pageSize, NewHalf(e.Key, e.To), source)
 	d.ownPage(e.To).put(e.To%pageSize, NewHalf(e.Key.Reverse(), e.From), source)
 	switch {
-	case e.Source == 0:
+	case e.Holders == 0:
 		*d.counter(e.Key)++
 		d.stampEdge(e, Addition)
 	case source == 0:
@@ -137,7 +137,7 @@ func (v *View) Wasteful() bool {
 
 // Rebuild starts a new lineage with the edges of v, each keeping only the copies
 // that mask covers, as in Put. Entities left with no edge are forgotten.
-func (v *View) Rebuild(mask Source) (*Draft, error) {
+func (v *View) Rebuild(mask HolderBits) (*Draft, error) {
 	d := NewDraft(v.Setup)
 	d.Era, d.Kept, d.Labels, d.Clock, d.holders = v.Era, v.Kept, v.Labels, v.Clock, v.holders
 	var copies []Copy

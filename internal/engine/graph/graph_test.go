@@ -10,10 +10,10 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-func contents(v *View) map[store.Edge]Source {
-	all := map[store.Edge]Source{}
+func contents(v *View) map[store.Relationship]HolderBits {
+	all := map[store.Relationship]HolderBits{}
 	for e := range v.Edges() {
-		all[v.Spell(e)] = e.Source
+		all[v.Spell(e)] = e.Holders
 	}
 	return all
 }
@@ -21,17 +21,17 @@ func contents(v *View) map[store.Edge]Source {
 // One entity takes most of the edges, so its list grows into a hub of several chunks and shrinks away again.
 func TestEachViewKeepsWhatAMapWould(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	view, model := &NewDraft(nil).Fork().View, map[store.Edge]Source{}
+	view, model := &NewDraft(nil).Fork().View, map[store.Relationship]HolderBits{}
 	var views []*View
-	var models []map[store.Edge]Source
+	var models []map[store.Relationship]HolderBits
 	for round := range 12 {
 		d := view.Draft()
 		for range 2500 {
-			e := store.Edge{From: "n:hub", Label: []string{"r", "allowed(a)"}[random.IntN(2)], To: fmt.Sprint("n:", random.IntN(4500))}
+			e := store.Relationship{From: "n:hub", Label: []string{"r", "allowed(a)"}[random.IntN(2)], To: fmt.Sprint("n:", random.IntN(4500))}
 			if random.IntN(4) == 0 {
 				e.From = fmt.Sprint("n:", random.IntN(30))
 			}
-			mask := []Source{Stored, FileMask}[random.IntN(2)]
+			mask := []HolderBits{Stored, FileMask}[random.IntN(2)]
 			set := mask & (Stored | 7)
 			if random.IntN(5) == 0 {
 				set = 0
@@ -56,7 +56,7 @@ func TestEachViewKeepsWhatAMapWould(t *testing.T) {
 		incoming, allowed := 0, 0
 		for n := range view.Nodes() {
 			for e := range view.EdgesTo(n) {
-				Equal(t, e.Source, models[i][view.Spell(e)])
+				Equal(t, e.Holders, models[i][view.Spell(e)])
 				incoming++
 			}
 			for _, run := range view.AppendRuns(nil, n, Must(view.Labels.Key("allowed(*)"))(t)) {
@@ -71,7 +71,7 @@ func TestEachViewKeepsWhatAMapWould(t *testing.T) {
 func TestAProofHoldsFromItsViewUntilARelevantChange(t *testing.T) {
 	view := Assemble(NewDraft(nil).Fork().Rows(true))
 	key := Must(view.Labels.Key("r"))(t)
-	put := func(from, to string, set Source) *View {
+	put := func(from, to string, set HolderBits) *View {
 		d := view.Draft()
 		Must(d.Put(from, key, to, Stored, set))(t)
 		view = Assemble(d.Rows(true))

@@ -13,7 +13,7 @@ package graph
 type Node uint32
 
 // A Half is an edge as seen from one end. From the top bit down it holds a Key,
-// the Node at the far end and a Source, so sorting groups a list by key.
+// the Node at the far end and its HolderBits, so sorting groups a list by key.
 type Half uint64
 
 const (
@@ -36,20 +36,20 @@ func (h Half) Key() Key { return Key(h >> keyShift) }
 // Far returns the other end.
 func (h Half) Far() Node { return Node(h>>sourceBits) & (1<<nodeBits - 1) }
 
-func (h Half) source() Source { return Source(h) & (Stored | FileMask) }
+func (h Half) source() HolderBits { return HolderBits(h) & (Stored | FileMask) }
 
 // Limited reports whether the edge holds only under terms. View.Entries has them.
-func (h Half) Limited() bool { return Source(h)&FileMask == limited }
+func (h Half) Limited() bool { return HolderBits(h)&FileMask == limited }
 
 // AsLimited returns the half of an edge that holds only under terms.
 func (h Half) AsLimited() Half { return h | Half(limited) }
 
-// A Source sums up an edge's copies. Zero means no edge.
-type Source uint16
+// HolderBits sum up an edge's copies. Zero means no edge.
+type HolderBits uint16
 
 const (
 	// Stored is set if the store has a copy.
-	Stored Source = 1 << (sourceBits - 1)
+	Stored HolderBits = 1 << (sourceBits - 1)
 	// FileMask covers the one other Holder of an edge with no terms, or else one of the marks below.
 	FileMask = Stored - 1
 
@@ -57,12 +57,12 @@ const (
 	shared  = FileMask - 1 // the copies are in a ledger, and one always holds
 )
 
-func (s Source) listed() bool { return s&FileMask >= shared }
+func (s HolderBits) listed() bool { return s&FileMask >= shared }
 
 // An Edge is a whole edge.
 type Edge struct {
-	From   Node
-	Key    Key
-	To     Node
-	Source Source
+	From    Node
+	Key     Key
+	To      Node
+	Holders HolderBits
 }

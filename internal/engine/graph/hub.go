@@ -28,7 +28,7 @@ func (h *hub) chunkFor(half Half) int {
 }
 
 // put is page.put for a hub. It returns the changed hub, or nil if that is empty.
-func (h *hub) put(o owner, half Half, source Source) *hub {
+func (h *hub) put(o owner, half Half, source HolderBits) *hub {
 	if h.owner != o {
 		h = &hub{owner: o, chunks: copyWithRoom(h.chunks)}
 	}

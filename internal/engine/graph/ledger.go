@@ -17,7 +17,7 @@ const Never = math.MaxInt64
 // A Clause is a condition's name with the parameters that a copy stores.
 type Clause struct{ Condition, Params string }
 
-// An Entry is a Copy, packed. Only edges that their Source cannot describe have entries.
+// An Entry is a Copy, packed. Only edges that their HolderBits cannot describe have entries.
 type Entry struct {
 	half    Half
 	from    Node
@@ -121,8 +121,8 @@ func (d *Draft) list(e Edge, copies []Copy) {
 }
 
 // ExpiredInStore yields the stored relationships that had expired by a time.
-func (v *View) ExpiredInStore(by time.Time) iter.Seq[store.Edge] {
-	return func(yield func(store.Edge) bool) {
+func (v *View) ExpiredInStore(by time.Time) iter.Seq[store.Relationship] {
+	return func(yield func(store.Relationship) bool) {
 		limit := by.UnixMicro()
 		for _, l := range v.ledgers {
 			for b := 0; l != nil && b < bucketCount; b++ {

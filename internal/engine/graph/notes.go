@@ -51,10 +51,10 @@ type Unsettled struct {
 }
 
 // Held yields the edges that the request holds.
-func (u *Unsettled) Held() iter.Seq[store.Edge] {
-	return func(yield func(store.Edge) bool) {
+func (u *Unsettled) Held() iter.Seq[store.Relationship] {
+	return func(yield func(store.Relationship) bool) {
 		for _, hold := range u.Holds {
-			if !yield(store.Edge{From: u.Subject, Label: hold[0], To: hold[1]}) {
+			if !yield(store.Relationship{From: u.Subject, Label: hold[0], To: hold[1]}) {
 				return
 			}
 		}
@@ -125,7 +125,7 @@ func (v *View) AllUnsettled() (all []*Unsettled) {
 }
 
 // HeldBy returns the ids of the requests that hold a history edge. It is firm if there are none.
-func (k *Kept) HeldBy(e store.Edge) []string {
+func (k *Kept) HeldBy(e store.Relationship) []string {
 	if k.UnsettledCount == 0 {
 		return nil
 	}

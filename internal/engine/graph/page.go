@@ -50,7 +50,7 @@ func (p *page) copyFor(o owner) *page {
 }
 
 // put inserts, replaces or (for a zero source) deletes a half of entity i. The page is owned.
-func (p *page) put(i Node, half Half, source Source) {
+func (p *page) put(i Node, half Half, source HolderBits) {
 	if h := p.hub(i); h != nil {
 		p.hubs[i] = h.put(p.owner, half, source)
 		return
@@ -76,7 +76,7 @@ func (p *page) shift(i Node, by int) {
 }
 
 // putSorted changes the sorted range list[start:end] in place.
-func putSorted(list []Half, start, end int, half Half, source Source) []Half {
+func putSorted(list []Half, start, end int, half Half, source HolderBits) []Half {
 	at := start + firstFrom(list[start:end], half)
 	present := at < end && list[at]>>sourceBits == half>>sourceBits
 	switch {

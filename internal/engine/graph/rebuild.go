@@ -13,7 +13,7 @@ func (d *Draft) CatchUp(old, now *View) (bool, error) {
 	}
 	var copies []Copy
 	for e := range changedEdges(old, now) {
-		e.Source = now.Source(e.From, e.Key, e.To)
+		e.Holders = now.HolderBits(e.From, e.Key, e.To)
 		copies = now.AppendCopies(copies[:0], e)
 		own, found, err := d.locate(now.Name(e.From), e.Key, now.Name(e.To), len(copies) > 0)
 		if err != nil {
@@ -38,7 +38,7 @@ func changedEdges(old, now *View) iter.Seq[Edge] {
 			}
 			for _, views := range [...][2]*View{{old, now}, {now, old}} {
 				for e := range views[0].EdgesFrom(n) {
-					if views[1].Source(e.From, e.Key, e.To) != e.Source && !yield(e) {
+					if views[1].HolderBits(e.From, e.Key, e.To) != e.Holders && !yield(e) {
 						return
 					}
 				}

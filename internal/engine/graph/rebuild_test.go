@@ -24,8 +24,8 @@ func TestARebuildCatchesUpWithTheWritesThatWentOnMeanwhile(t *testing.T) {
 		d.Era++
 		return Assemble(d.Rows(true))
 	}
-	all := func(v *View) map[store.Edge][]Copy {
-		edges := map[store.Edge][]Copy{}
+	all := func(v *View) map[store.Relationship][]Copy {
+		edges := map[store.Relationship][]Copy{}
 		for e := range v.Edges() {
 			edges[v.Spell(e)] = v.AppendCopies(nil, e)
 		}

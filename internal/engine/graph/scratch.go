@@ -14,7 +14,7 @@ func (v *View) Scratch() *Draft {
 func (v *View) Cacheable() bool { return v.stamps != nil && v.trace == nil }
 
 // Record adds a history edge, if the policy reads its label.
-func (d *Draft) Record(e store.Edge) error {
+func (d *Draft) Record(e store.Relationship) error {
 	if !d.Setup.Reads.Has(e.Label) {
 		return nil
 	}

@@ -57,7 +57,7 @@ type Added struct {
 }
 
 // Edge returns the pattern's three parts.
-func (p Pattern) Edge() store.Edge { return store.Edge(p) }
+func (p Pattern) Edge() store.Relationship { return store.Relationship(p) }
 
 // A Settlement is one write: it applies effects, and ends the note of an unsettled request.
 type Settlement struct {

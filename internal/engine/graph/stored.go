@@ -3,16 +3,16 @@ package graph
 import "github.com/rppm/rppm/internal/store"
 
 // StoredTerms returns the terms of the store's copy of a relationship, though it be expired or a misfit.
-func (v *View) StoredTerms(e store.Edge) (terms store.Terms, stored bool) {
+func (v *View) StoredTerms(e store.Relationship) (terms store.Terms, stored bool) {
 	key, known := v.Labels.Find(e.Label)
 	if !known || key.IsHistory() {
 		return store.Terms{}, false
 	}
 	found := v.Find(e.From, key, e.To)
-	if found.Source&Stored == 0 && v.Misfits > 0 {
+	if found.Holders&Stored == 0 && v.Misfits > 0 {
 		found = v.Find(e.From, key.Fitting(false), e.To)
 	}
-	if found.Source&Stored == 0 {
+	if found.Holders&Stored == 0 {
 		return store.Terms{}, false
 	}
 	var room [4]Copy
@@ -20,7 +20,7 @@ func (v *View) StoredTerms(e store.Edge) (terms store.Terms, stored bool) {
 }
 
 // Store makes r the store's copy of its edge. One that the model does not admit is kept as a misfit.
-func (d *Draft) Store(r store.Relationship) error {
+func (d *Draft) Store(r store.Edge) error {
 	key, err := d.Labels.Key(r.Label)
 	if err != nil {
 		return err
@@ -35,7 +35,7 @@ func (d *Draft) Store(r store.Relationship) error {
 }
 
 // Unstore removes the store's copy of a relationship, whether or not it fits the model.
-func (d *Draft) Unstore(e store.Edge) error {
+func (d *Draft) Unstore(e store.Relationship) error {
 	key, known := d.Labels.Find(e.Label)
 	if !known || key.IsHistory() {
 		return nil

@@ -30,11 +30,11 @@ type System interface {
 
 	// Recorded reports that an edge which the policy does not read was recorded
 	// lately in v's era. False means only that it is not remembered.
-	Recorded(v *View, edge store.Edge) bool
+	Recorded(v *View, edge store.Relationship) bool
 
 	// Defer queues an edge which v's policy does not read, waiting while the queue
 	// is full. If it returns false, the decision must go through Commit instead.
-	Defer(ctx context.Context, v *View, edge store.Edge) (bool, error)
+	Defer(ctx context.Context, v *View, edge store.Relationship) (bool, error)
 
 	// Reconfigure changes the setup, and the files' edges unless files is nil, in one step.
 	Reconfigure(ctx context.Context, setup Setup, files *View) error
@@ -67,7 +67,7 @@ type System interface {
 // A Recording is what one decision leaves in the store.
 type Recording struct {
 	// Edges are those of its history that may be absent, or are not firm.
-	Edges []store.Edge
+	Edges []store.Relationship
 	// Unsettled, if set, is noted too. Its time, revision and holds are filled in.
 	Unsettled *Unsettled
 	// Withdrawable lets that request hold the edges.

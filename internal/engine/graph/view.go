@@ -107,8 +107,8 @@ func (v *View) first(n Node, low Half) (Half, bool) {
 	return 0, false
 }
 
-// Source returns what holds an edge: zero if there is no such edge.
-func (v *View) Source(from Node, key Key, to Node) Source {
+// HolderBits returns what holds an edge: zero if there is no such edge.
+func (v *View) HolderBits(from Node, key Key, to Node) HolderBits {
 	v.read(from, key)
 	want := NewHalf(key, to)
 	if half, found := v.first(from, want); found && half>>sourceBits == want>>sourceBits {
@@ -117,18 +117,18 @@ func (v *View) Source(from Node, key Key, to Node) Source {
 	return 0
 }
 
-// SourceByName is Source for entities that may be unknown.
-func (v *View) SourceByName(from string, key Key, to string) Source {
-	return v.Find(from, key, to).Source
+// HolderBitsByName is HolderBits for entities that may be unknown.
+func (v *View) HolderBitsByName(from string, key Key, to string) HolderBits {
+	return v.Find(from, key, to).Holders
 }
 
-// SourceOf is Source for an edge whose label may be unknown too. A misfit is not found.
-func (v *View) SourceOf(e store.Edge) Source {
+// HolderBitsOf is HolderBits for an edge whose label may be unknown too. A misfit is not found.
+func (v *View) HolderBitsOf(e store.Relationship) HolderBits {
 	key, known := v.Labels.Find(e.Label)
 	if !known {
 		return 0
 	}
-	return v.SourceByName(e.From, key, e.To)
+	return v.HolderBitsByName(e.From, key, e.To)
 }
 
 // HasEdges reports whether n is in a relationship that has not expired, or in history that is in memory.
@@ -199,6 +199,6 @@ func (v *View) yieldEdges(n Node, incoming bool, yield func(Edge) bool) bool {
 }
 
 // Spell returns an edge of v by its names.
-func (v *View) Spell(e Edge) store.Edge {
-	return store.Edge{From: v.Name(e.From), Label: v.Labels.Name(e.Key), To: v.Name(e.To)}
+func (v *View) Spell(e Edge) store.Relationship {
+	return store.Relationship{From: v.Name(e.From), Label: v.Labels.Name(e.Key), To: v.Name(e.To)}
 }

@@ -187,7 +187,7 @@ func (f *frame) showJump(w *Walk, d *detour, h hop, shown map[goal]bool) error {
 func (s *Searcher) stepOver(h hop) Step {
 	step, half := Step{Key: h.key, To: h.to, From: h.from, Far: h.to}, graph.NewHalf(h.key, h.to)
 	l := linkOf(h.from, half)
-	held := s.view.AppendCopies(nil, graph.Edge{From: l.from, Key: l.key, To: l.to, Source: s.view.Source(l.from, l.key, l.to)})
+	held := s.view.AppendCopies(nil, graph.Edge{From: l.from, Key: l.key, To: l.to, Holders: s.view.HolderBits(l.from, l.key, l.to)})
 	if at := slices.IndexFunc(held, graph.Copy.Plain); at >= 0 {
 		step.Copy = &held[at]
 		return step

@@ -16,7 +16,7 @@ func positions(t *testing.T, open Opener) {
 	s, ctx := use(t, open), context.Background()
 	first := Commit(t, s, store.Batch{}).Position
 	batch := store.Batch{
-		Remove: grid()[:1], Add: []store.Relationship{{Edge: grid()[1], Terms: someTerms}}, Record: Records(Start, grid()[2]), Erase: grid()[3:4],
+		Remove: grid()[:1], Add: []store.Edge{{Relationship: grid()[1], Terms: someTerms}}, Record: Records(Start, grid()[2]), Erase: grid()[3:4],
 		Cancel: []store.Filter{{Label: "denied(*)"}}, Prune: &store.Prune{}, Notes: []store.Note{{Kind: store.NoteRead, Key: "allowed(a)", Value: "{}"}},
 	}
 	second := Commit(t, s, batch).Position
@@ -69,7 +69,7 @@ func terms(t *testing.T, open Opener) {
 	for _, terms := range []store.Terms{
 		someTerms, {Expires: time.Unix(0, 0).UTC()}, {Expires: time.UnixMicro(-1500000).UTC()}, {Expires: time.Date(9999, 12, 31, 23, 59, 59, 999999000, time.UTC)}, {Condition: "d"}, {},
 	} {
-		added := []store.Relationship{{Edge: Edge("u:1", "r", "o:1"), Terms: terms}, {Edge: Edge("u:2", "r", "o:1")}}
+		added := []store.Edge{{Relationship: Edge("u:1", "r", "o:1"), Terms: terms}, {Relationship: Edge("u:2", "r", "o:1")}}
 		Commit(t, s, store.Batch{Add: added})
 		testkit.Equal(t, Read(t, s).Relationships, added)
 	}
@@ -82,7 +82,7 @@ func pruning(t *testing.T, open Opener) {
 		Record: append(Records(Start, old, read, kindRead), Records(Start.Add(time.Hour), renewed)...),
 		Notes:  []store.Note{{Kind: store.NoteRead, Key: "allowed(b)", Value: "{}"}, {Kind: store.NoteRead, Key: "denied(*)", Value: "{}"}},
 	})
-	result := Commit(t, s, store.Batch{Prune: &store.Prune{Edges: []store.Edge{old, renewed, read, kindRead}, Before: Start.Add(time.Minute)}})
+	result := Commit(t, s, store.Batch{Prune: &store.Prune{Edges: []store.Relationship{old, renewed, read, kindRead}, Before: Start.Add(time.Minute)}})
 	testkit.Equal(t, result.Erased, 1)
 	testkit.Equal(t, Read(t, s).History, append(Records(Start.Add(time.Hour), renewed), Records(Start, read, kindRead)...))
 }
@@ -105,10 +105,10 @@ func trail(t *testing.T, open Opener) {
 		for i := range 300 {
 			batch.Changes = append(batch.Changes, store.Change{
 				Place: store.Place{Revision: revision, Index: i}, ID: -revision<<32 + uint64(i), At: Start, Op: store.OpAdd, By: "o'neil",
-				Relationship: store.Relationship{Edge: grid()[i], Terms: someTerms},
+				Edge: store.Edge{Relationship: grid()[i], Terms: someTerms},
 			})
 		}
-		batch.Changes[7].Op, batch.Changes[7].By, batch.Changes[7].Relationship = store.OpErase, "", store.Relationship{Edge: Edge("", "", "o:1")}
+		batch.Changes[7].Op, batch.Changes[7].By, batch.Changes[7].Edge = store.OpErase, "", store.Edge{Relationship: Edge("", "", "o:1")}
 		all = append(all, batch.Changes...)
 		batch.Changes = append(batch.Changes, all[0]) // which is there already
 		Commit(t, s, batch)

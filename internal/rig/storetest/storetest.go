@@ -41,21 +41,23 @@ func Run(t *testing.T, fresh func(*testing.T) Opener) {
 var Start = time.Date(2026, 1, 2, 3, 4, 5, 678901000, time.UTC)
 
 // Edge is short for the struct.
-func Edge(from, label, to string) store.Edge { return store.Edge{From: from, Label: label, To: to} }
+func Edge(from, label, to string) store.Relationship {
+	return store.Relationship{From: from, Label: label, To: to}
+}
 
 // Records gives edges one time.
-func Records(at time.Time, edges ...store.Edge) []store.Record {
+func Records(at time.Time, edges ...store.Relationship) []store.Record {
 	records := make([]store.Record, len(edges))
 	for i, e := range edges {
-		records[i] = store.Record{Edge: e, At: at}
+		records[i] = store.Record{Relationship: e, At: at}
 	}
 	return records
 }
 
 // Plain makes relationships that always hold.
-func Plain(edges ...store.Edge) (all []store.Relationship) {
+func Plain(edges ...store.Relationship) (all []store.Edge) {
 	for _, e := range edges {
-		all = append(all, store.Relationship{Edge: e})
+		all = append(all, store.Edge{Relationship: e})
 	}
 	return all
 }
@@ -70,7 +72,7 @@ func collect[T any](into *[]T) func(T) error {
 // Contents is all that a store holds.
 type Contents struct {
 	Position      store.Position
-	Relationships []store.Relationship
+	Relationships []store.Edge
 	History       []store.Record
 	Labels        map[string]int64
 	Notes         []store.Note
@@ -81,7 +83,7 @@ type Contents struct {
 func Read(t *testing.T, s store.Store) (c Contents) {
 	t.Helper()
 	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) (err error) {
-		c.Position, c.History = snapshot.Position(), history(t, snapshot, store.Filter{}, store.Edge{}, 0)
+		c.Position, c.History = snapshot.Position(), history(t, snapshot, store.Filter{}, store.Relationship{}, 0)
 		c.Labels, err = snapshot.Labels()
 		return errors.Join(err, snapshot.Relationships(collect(&c.Relationships)), snapshot.Notes(collect(&c.Notes)), snapshot.Changes(store.Place{}, collect(&c.Changes)))
 	}))
@@ -112,7 +114,7 @@ func Commit(t *testing.T, s store.Store, batch store.Batch) store.Result {
 	return result
 }
 
-func history(t *testing.T, s store.Snapshot, f store.Filter, after store.Edge, limit int) (records []store.Record) {
+func history(t *testing.T, s store.Snapshot, f store.Filter, after store.Relationship, limit int) (records []store.Record) {
 	t.Helper()
 	testkit.OK(t, s.History(f, after, func(r store.Record) error {
 		if records = append(records, r); len(records) == limit {
@@ -132,8 +134,8 @@ func use(t *testing.T, open Opener) store.Store {
 func relationships(t *testing.T, open Opener) {
 	s := use(t, open)
 	a, b, c := Edge("u:a", "r", "o:1"), Edge("u:b", "r", "o:1"), Edge("u:c", "r", "o:1")
-	Commit(t, s, store.Batch{Add: Plain(b, a), Remove: []store.Edge{c}})
-	Commit(t, s, store.Batch{Add: Plain(a), Remove: []store.Edge{a, b, b}})
+	Commit(t, s, store.Batch{Add: Plain(b, a), Remove: []store.Relationship{c}})
+	Commit(t, s, store.Batch{Add: Plain(a), Remove: []store.Relationship{a, b, b}})
 	Commit(t, s, store.Batch{})
 	testkit.Equal(t, Read(t, s).Relationships, Plain(a))
 }
@@ -150,7 +152,7 @@ func firstTime(t *testing.T, open Opener) {
 }
 
 // grid has ids and labels that are prefixes of one another.
-func grid() (edges []store.Edge) {
+func grid() (edges []store.Relationship) {
 	for _, label := range []string{"allowed(a)", "allowed(a.b)", "denied(a)"} {
 		for _, from := range []string{"u:1", "u:10", "u:2"} {
 			for i := range 120 {
@@ -158,7 +160,7 @@ func grid() (edges []store.Edge) {
 			}
 		}
 	}
-	slices.SortFunc(edges, store.Edge.Compare)
+	slices.SortFunc(edges, store.Relationship.Compare)
 	return edges
 }
 
@@ -177,10 +179,10 @@ func filters(t *testing.T, open Opener) {
 	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) error {
 		for _, f := range someFilters() {
 			var got []store.Record
-			for page := history(t, snapshot, f, store.Edge{}, 300); len(page) > 0; page = history(t, snapshot, f, page[len(page)-1].Edge, 300) {
+			for page := history(t, snapshot, f, store.Relationship{}, 300); len(page) > 0; page = history(t, snapshot, f, page[len(page)-1].Relationship, 300) {
 				got = append(got, page...)
 			}
-			testkit.Equal(t, got, slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return !f.Matches(r.Edge) }))
+			testkit.Equal(t, got, slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return !f.Matches(r.Relationship) }))
 		}
 		return nil
 	}))
@@ -190,9 +192,9 @@ func erasing(t *testing.T, open Opener) {
 	s, all := use(t, open), Records(Start, grid()...)
 	for _, f := range someFilters()[1:] {
 		// What the same batch records is erased too, and an edge given twice counts once.
-		doomed := slices.DeleteFunc(grid(), func(e store.Edge) bool { return !f.Matches(e) })
-		result := Commit(t, s, store.Batch{Record: all, Erase: slices.Concat(doomed, doomed, []store.Edge{Edge("u:0", "denied(a)", "o:absent")})})
-		kept := slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return f.Matches(r.Edge) })
+		doomed := slices.DeleteFunc(grid(), func(e store.Relationship) bool { return !f.Matches(e) })
+		result := Commit(t, s, store.Batch{Record: all, Erase: slices.Concat(doomed, doomed, []store.Relationship{Edge("u:0", "denied(a)", "o:absent")})})
+		kept := slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return f.Matches(r.Relationship) })
 		counts := map[string]int64{}
 		for _, r := range kept {
 			counts[r.Label]++
@@ -211,7 +213,7 @@ func text(t *testing.T, open Opener) {
 		}
 		return id[:1024]
 	}
-	var edges, recorded []store.Edge
+	var edges, recorded []store.Relationship
 	for _, id := range []string{"a.b+c@example.com", "auth0|42", "spiffe://td/ns/x", "a#b", "Zoë", "Bob", "bob", "*", `'; --"\{a,b}`, "NULL", "$$", `\'`, "\u2028", "%_", " ", "😀", long()} {
 		edges, recorded = append(edges, Edge("u:"+id, "r", "o:"+long())), append(recorded, Edge("u:"+id, "allowed(a:b/c)", "o:"+long()))
 	}
@@ -219,8 +221,8 @@ func text(t *testing.T, open Opener) {
 	result := Commit(t, s, store.Batch{Add: Plain(edges...), Record: Records(Start, recorded...)})
 	testkit.OK(t, s.Close())
 
-	slices.SortFunc(edges, store.Edge.Compare)
-	slices.SortFunc(recorded, store.Edge.Compare)
+	slices.SortFunc(edges, store.Relationship.Compare)
+	slices.SortFunc(recorded, store.Relationship.Compare)
 	testkit.Equal(t, Read(t, use(t, open)), Contents{
 		Position: result.Position, Relationships: Plain(edges...), History: Records(Start, recorded...), Labels: map[string]int64{"allowed(a:b/c)": int64(len(edges))},
 	})
@@ -230,7 +232,7 @@ func isolation(t *testing.T, open Opener) {
 	s := use(t, open)
 	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) error {
 		Commit(t, s, store.Batch{Record: Records(Start, grid()...)})
-		testkit.Equal(t, history(t, snapshot, store.Filter{Label: "denied(a)"}, store.Edge{}, 0), nil)
+		testkit.Equal(t, history(t, snapshot, store.Filter{Label: "denied(a)"}, store.Relationship{}, 0), nil)
 		return nil
 	}))
 }

@@ -41,7 +41,7 @@ type table struct {
 
 type touch struct {
 	table int
-	edge  store.Edge
+	edge  store.Relationship
 }
 
 // Counts describe a table as of the last Flush.
@@ -139,7 +139,7 @@ func (l *Ledger) count(table int, row mapping.Row, by int) {
 	}
 	for _, made := range l.made {
 		if t.edges.count(made, by); !l.whole {
-			l.touched = append(l.touched, touch{table, made.Edge})
+			l.touched = append(l.touched, touch{table, made.Relationship})
 		}
 	}
 }
@@ -169,7 +169,7 @@ func (l *Ledger) Flush(ctx context.Context, sink source.Sink) (err error) {
 	return nil
 }
 
-func (l *Ledger) holding(table int, edge store.Edge) source.Holding {
+func (l *Ledger) holding(table int, edge store.Relationship) source.Holding {
 	expires, unreadable, held := l.tables[table].edges.terms(edge)
 	if l.copies = l.copies[:0]; held && (!unreadable || !expires.IsZero()) {
 		l.copies = append(l.copies, graph.Copy{Terms: store.Terms{Expires: expires}})
@@ -177,14 +177,14 @@ func (l *Ledger) holding(table int, edge store.Edge) source.Holding {
 	if unreadable {
 		l.copies = append(l.copies, graph.Copy{Unknown: true})
 	}
-	return source.Holding{Holder: table, Edge: edge, Copies: l.copies}
+	return source.Holding{Holder: table, Relationship: edge, Copies: l.copies}
 }
 
 // Holders implements source.Reading.
 func (l *Ledger) Holders() []string { return l.holders }
 
 // Holds implements source.Reading.
-func (l *Ledger) Holds(holder int, edge store.Edge) bool {
+func (l *Ledger) Holds(holder int, edge store.Relationship) bool {
 	_, _, held := l.tables[holder].edges.terms(edge)
 	return held
 }
@@ -198,9 +198,9 @@ func (l *Ledger) All() iter.Seq[source.Holding] {
 			t.rows.beyond(nil, func(row mapping.Row, _ int) bool {
 				_ = l.edgesOf(t, row) // a misfit was reported when the row arrived
 				for _, made := range l.made {
-					h := source.Holding{Holder: i, Edge: made.Edge, Copies: plain}
+					h := source.Holding{Holder: i, Relationship: made.Relationship, Copies: plain}
 					if expiryOf(made) != never { // or no other row can say more
-						h = l.holding(i, made.Edge)
+						h = l.holding(i, made.Relationship)
 					}
 					if more = yield(h); !more {
 						break

@@ -58,13 +58,13 @@ func FuzzValuesComeBack(f *testing.F) {
 
 // A sink keeps what it is given, and counts the changes.
 type sink struct {
-	edges   map[store.Edge][]graph.Copy
+	edges   map[store.Relationship][]graph.Copy
 	changes int
 	broken  bool
 }
 
 func (s *sink) Replace(ctx context.Context, reading source.Reading) error {
-	maps.DeleteFunc(s.edges, func(e store.Edge, _ []graph.Copy) bool { return !s.broken && !reading.Holds(0, e) })
+	maps.DeleteFunc(s.edges, func(e store.Relationship, _ []graph.Copy) bool { return !s.broken && !reading.Holds(0, e) })
 	return s.Change(ctx, reading.All())
 }
 
@@ -74,24 +74,24 @@ func (s *sink) Change(_ context.Context, changes iter.Seq[source.Holding]) error
 	}
 	for h := range changes {
 		if s.changes++; len(h.Copies) == 0 {
-			delete(s.edges, h.Edge)
+			delete(s.edges, h.Relationship)
 		} else {
-			s.edges[h.Edge] = slices.Clone(h.Copies)
+			s.edges[h.Relationship] = slices.Clone(h.Copies)
 		}
 	}
 	return nil
 }
 
 // expected works the copies out from all the rows, the slow way.
-func expected(table *mapping.Table, rows map[int]mapping.Row) (edges map[store.Edge][]graph.Copy, misfits int) {
-	edges = map[store.Edge][]graph.Copy{}
+func expected(table *mapping.Table, rows map[int]mapping.Row) (edges map[store.Relationship][]graph.Copy, misfits int) {
+	edges = map[store.Relationship][]graph.Copy{}
 	for _, row := range rows {
 		made, misfit := table.Edges(nil, row)
 		if misfit != nil {
 			misfits++
 		}
 		for _, m := range made {
-			edges[m.Edge] = append(edges[m.Edge], graph.Copy{Terms: store.Terms{Expires: m.Expires}, Unknown: m.Unreadable})
+			edges[m.Relationship] = append(edges[m.Relationship], graph.Copy{Terms: store.Terms{Expires: m.Expires}, Unknown: m.Unreadable})
 		}
 	}
 	for e, copies := range edges {
@@ -122,7 +122,7 @@ func TestTheSinkAlwaysHoldsWhatTheRowsMake(t *testing.T) {
 			ids := []string{"1", "2", "3", "123e4567-e89b-12d3-a456-426614174000", "*", strings.Repeat("x", 3000)}
 			return mapping.Row{pick(ids...), pick(ids...), pick("2030-01-01", "2031-01-01", "2032-01-01", "soon"), fmt.Append(nil, id)}[:layout.Width]
 		}
-		l, got, rows := New(plan, func(int, error) {}), &sink{edges: map[store.Edge][]graph.Copy{}}, map[int]mapping.Row{}
+		l, got, rows := New(plan, func(int, error) {}), &sink{edges: map[store.Relationship][]graph.Copy{}}, map[int]mapping.Row{}
 		load := func() {
 			fresh := NewRows(layout)
 			if random.IntN(2) == 0 {

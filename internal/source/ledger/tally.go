@@ -13,7 +13,7 @@ import (
 // An edgeID is 128 bits of an edge's hash, under secret seeds: too many for two edges ever to share.
 type edgeID [16]byte
 
-func idOf(e store.Edge) (id edgeID) {
+func idOf(e store.Relationship) (id edgeID) {
 	var room [256]byte
 	text := append(append(append(append(append(room[:0], e.From...), 0), e.Label...), 0), e.To...)
 	binary.LittleEndian.PutUint64(id[:], maphash.Bytes(seeds[0], text))
@@ -54,7 +54,7 @@ type mixture struct {
 const stale expiry = math.MaxUint64
 
 func (t *tally) count(made mapping.Made, by int) {
-	id, when := idOf(made.Edge), expiryOf(made)
+	id, when := idOf(made.Relationship), expiryOf(made)
 	m := t.mixed[id]
 	if m == nil {
 		had, n := when, 0
@@ -93,7 +93,7 @@ func readAlike(value []byte) (expiry, int) {
 }
 
 // terms returns the most that an edge's rows say for it.
-func (t *tally) terms(e store.Edge) (expires time.Time, isUnreadable, held bool) {
+func (t *tally) terms(e store.Relationship) (expires time.Time, isUnreadable, held bool) {
 	id := idOf(e)
 	var latest expiry
 	if m := t.mixed[id]; m == nil {

@@ -16,7 +16,7 @@ type Row [][]byte
 
 // A Made is an edge that a row makes.
 type Made struct {
-	store.Edge
+	store.Relationship
 	Expires time.Time // zero for never
 	// Unreadable is set if the row's expiry is not a time.
 	Unreadable bool
@@ -35,7 +35,7 @@ func (t *Table) Edges(made []Made, row Row) (_ []Made, misfit error) {
 			err = t.model.CheckEdge(edge.From, edge.Label, edge.To)
 		}
 		if err == nil {
-			made = append(made, Made{Edge: edge})
+			made = append(made, Made{Relationship: edge})
 		} else if misfit == nil {
 			misfit = fmt.Errorf("%.300q: %w", edge.From+" "+edge.Label+" "+edge.To, err)
 		}
@@ -54,7 +54,7 @@ func (t *Table) Edges(made []Made, row Row) (_ []Made, misfit error) {
 }
 
 // fill is not whole if the template meets a NULL.
-func (t *template) fill(row Row) (edge store.Edge, whole bool, err error) {
+func (t *template) fill(row Row) (edge store.Relationship, whole bool, err error) {
 	for _, p := range [...]pattern{t.from.typ, t.from.id, t.label, t.to.typ, t.to.id} {
 		for _, piece := range p {
 			if piece.text == "" && row[piece.column] == nil {
@@ -72,7 +72,7 @@ func (t *template) fill(row Row) (edge store.Edge, whole bool, err error) {
 		err = fromErr
 	}
 	all := string(text)
-	return store.Edge{From: all[:label], Label: all[label:to], To: all[to:]}, true, err
+	return store.Relationship{From: all[:label], Label: all[label:to], To: all[to:]}, true, err
 }
 
 var (

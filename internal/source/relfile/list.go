@@ -39,7 +39,7 @@ func FromNode(path string, node *yaml.Node) (row Row, err error) {
 		if len(words) != 3 {
 			return row, yamlfile.At(path, node, "%.140q is not three words, FROM LABEL TO; if an id holds spaces, or it has terms, write {from, label, to}", node.Value)
 		}
-		row.Edge = store.Edge{From: words[0], Label: words[1], To: words[2]}
+		row.Relationship = store.Relationship{From: words[0], Label: words[1], To: words[2]}
 		return row, nil
 	}
 	var item struct {
@@ -56,7 +56,7 @@ func FromNode(path string, node *yaml.Node) (row Row, err error) {
 	if item.From == "" || item.Label == "" || item.To == "" {
 		return row, yamlfile.At(path, node, "a relationship needs all of from, label and to")
 	}
-	row.Edge = store.Edge{From: item.From, Label: item.Label, To: item.To}
+	row.Relationship = store.Relationship{From: item.From, Label: item.Label, To: item.To}
 	err = row.readTerms(path, &item.Expires, &item.Condition, &item.Params)
 	return row, err
 }

@@ -17,14 +17,14 @@ import (
 
 const clean = "from,label,to\nuser:Zoë,no,doc:007\nuser:1e3,no,\"doc:a,b\"\n"
 
-var cleanEdges = []store.Edge{{From: "user:Zoë", Label: "no", To: "doc:007"}, {From: "user:1e3", Label: "no", To: "doc:a,b"}}
+var cleanEdges = []store.Relationship{{From: "user:Zoë", Label: "no", To: "doc:007"}, {From: "user:1e3", Label: "no", To: "doc:a,b"}}
 
-func read(t *testing.T, name, text string) (edges []store.Edge, warnings problem.List, err error) {
+func read(t *testing.T, name, text string) (edges []store.Relationship, warnings problem.List, err error) {
 	err = Read(filepath.Join(Dir(t, map[string]string{name: text}), name), true, &warnings, func(e Row) error {
 		if e.Label == "refused" {
 			return errors.New("no such label")
 		}
-		edges = append(edges, e.Edge)
+		edges = append(edges, e.Relationship)
 		return nil
 	})
 	return edges, warnings, err
@@ -72,7 +72,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 func TestJSONEscapesKeepTheirMeaning(t *testing.T) {
 	edges, _, err := read(t, "a.json", `[{"from": "u:\ud83d\ude00\/\\/", "label": "r", "to": "u:a`+"\u2028"+`b"}]`)
 	OK(t, err)
-	Equal(t, edges, []store.Edge{{From: `u:😀/\/`, Label: "r", To: "u:a\u2028b"}})
+	Equal(t, edges, []store.Relationship{{From: `u:😀/\/`, Label: "r", To: "u:a\u2028b"}})
 }
 
 var faults = []struct{ name, text, want string }{

@@ -94,8 +94,8 @@ func (r *reader) readCells(line int, cells []string, l *layout) {
 		r.fail(line, "%v", err)
 		return
 	}
-	edge := store.Edge{From: cells[l.columns[0]], Label: cells[l.columns[1]], To: cells[l.columns[2]]}
-	r.emit(line, Row{Relationship: store.Relationship{Edge: edge, Terms: terms}})
+	edge := store.Relationship{From: cells[l.columns[0]], Label: cells[l.columns[1]], To: cells[l.columns[2]]}
+	r.emit(line, Row{Edge: store.Edge{Relationship: edge, Terms: terms}})
 }
 
 func notEmpty(cell string) bool { return cell != "" }

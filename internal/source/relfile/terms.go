@@ -22,7 +22,7 @@ var (
 
 // A Row is a relationship as a file gives it.
 type Row struct {
-	store.Relationship
+	store.Edge
 	// These mark the keys that a list sets to null. In a write, that clears them.
 	NullExpires, NullCondition, NullParams bool
 }

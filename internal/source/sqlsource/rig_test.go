@@ -133,7 +133,7 @@ type follower struct {
 
 type heldEdge struct {
 	holder int
-	store.Edge
+	store.Relationship
 }
 
 func follow(t *testing.T, url, keys string) *follower {
@@ -168,7 +168,7 @@ func (f *follower) Change(_ context.Context, changes iter.Seq[source.Holding]) e
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for h := range changes {
-		key, line := heldEdge{h.Holder, h.Edge}, h.From+" "+h.Label+" "+h.To
+		key, line := heldEdge{h.Holder, h.Relationship}, h.From+" "+h.Label+" "+h.To
 		for _, c := range h.Copies {
 			if c.Unknown {
 				line += " unknown"

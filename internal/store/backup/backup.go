@@ -56,7 +56,7 @@ type line struct {
 	*Counts
 }
 
-func lineOf(kind string, r store.Relationship) line {
+func lineOf(kind string, r store.Edge) line {
 	return line{Kind: kind, From: r.From, Label: r.Label, To: r.To, Expires: r.Expires, Condition: r.Condition, Params: json.RawMessage(r.Params)}
 }
 
@@ -115,16 +115,16 @@ func export(s store.Snapshot, out *json.Encoder, counts *Counts) error {
 		func() error { return out.Encode(line{Kind: kindHeader, Version: formatVersion}) },
 		func() error {
 			return s.Changes(store.Place{}, func(c store.Change) error {
-				l := lineOf(kindChange, c.Relationship)
+				l := lineOf(kindChange, c.Edge)
 				l.ID, l.At, l.Op, l.By = fmt.Sprintf("%016x", c.ID), c.At.UTC(), c.Op, c.By
 				return write(&counts.Changes, l)
 			})
 		},
 		func() error {
-			return s.Relationships(func(r store.Relationship) error { return write(&counts.Relationships, lineOf(kindRelationship, r)) })
+			return s.Relationships(func(r store.Edge) error { return write(&counts.Relationships, lineOf(kindRelationship, r)) })
 		},
 		func() error {
-			return s.History(store.Filter{}, store.Edge{}, func(r store.Record) error {
+			return s.History(store.Filter{}, store.Relationship{}, func(r store.Record) error {
 				return write(&counts.History, line{Kind: kindHistory, From: r.From, Label: r.Label, To: r.To, At: r.At.UTC()})
 			})
 		},

@@ -113,7 +113,7 @@ func (p *parser) add(l *line) error {
 		return errors.Join(err, schema.CheckName(l.Label), l.checkEnds())
 	case kindHistory:
 		p.counts.History++
-		p.part.Record = append(p.part.Record, store.Record{Edge: r.Edge, At: l.At})
+		p.part.Record = append(p.part.Record, store.Record{Relationship: r.Relationship, At: l.At})
 		if l.At.IsZero() {
 			return errors.New(`a history edge needs its time, "at"`)
 		}
@@ -121,7 +121,7 @@ func (p *parser) add(l *line) error {
 	case kindChange:
 		p.counts.Changes++
 		id, idErr := strconv.ParseUint(l.ID, 16, 64)
-		p.part.Changes = append(p.part.Changes, store.Change{ID: id, At: l.At, Op: l.Op, Relationship: r, By: l.By})
+		p.part.Changes = append(p.part.Changes, store.Change{ID: id, At: l.At, Op: l.Op, Edge: r, By: l.By})
 		if idErr != nil || l.At.IsZero() || !slices.Contains([]string{store.OpAdd, store.OpRemove, store.OpErase}, l.Op) || strings.ContainsFunc(l.From+l.Label+l.To+l.By, unicode.IsControl) {
 			return errors.New(`a change needs an "id", its time, "at", and an "op", and holds no control character`)
 		}
@@ -148,8 +148,8 @@ func (p *parser) addNote(l *line) error {
 	return nil
 }
 
-func (l *line) relationship() (r store.Relationship, err error) {
-	r.Edge, r.Condition = store.Edge{From: l.From, Label: l.Label, To: l.To}, l.Condition
+func (l *line) relationship() (r store.Edge, err error) {
+	r.Relationship, r.Condition = store.Relationship{From: l.From, Label: l.Label, To: l.To}, l.Condition
 	if !l.Expires.IsZero() {
 		r.Expires = instant.Normal(l.Expires)
 	}

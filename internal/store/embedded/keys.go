@@ -29,20 +29,20 @@ func key(table byte, parts ...string) []byte {
 	return append([]byte{table}, strings.Join(parts, separator)...)
 }
 
-func edgeKey(table byte, e store.Edge) []byte {
+func edgeKey(table byte, e store.Relationship) []byte {
 	k := make([]byte, 0, 3+len(e.Label)+len(e.From)+len(e.To))
 	k = append(append(k, table), e.Label...)
 	k = append(append(k, separator...), e.From...)
 	return append(append(k, separator...), e.To...)
 }
 
-func edgeOf(key []byte) (store.Edge, error) {
+func edgeOf(key []byte) (store.Relationship, error) {
 	label, rest, _ := strings.Cut(string(key[1:]), separator)
 	from, to, whole := strings.Cut(rest, separator)
 	if !whole {
-		return store.Edge{}, fmt.Errorf("malformed key %q", key)
+		return store.Relationship{}, fmt.Errorf("malformed key %q", key)
 	}
-	return store.Edge{From: from, Label: label, To: to}, nil
+	return store.Relationship{From: from, Label: label, To: to}, nil
 }
 
 func number(n int64) []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }

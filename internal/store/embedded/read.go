@@ -36,14 +36,14 @@ func (s snapshot) scan(prefix, first []byte, visit func(key, value []byte) error
 	return errors.Join(err, keys.Close())
 }
 
-func (s snapshot) Relationships(visit func(store.Relationship) error) error {
+func (s snapshot) Relationships(visit func(store.Edge) error) error {
 	return store.Stopped(s.scan(key(relationshipTable), nil, func(key, value []byte) error {
 		e, keyErr := edgeOf(key)
 		terms, valueErr := decodeTerms(value)
 		if err := errors.Join(keyErr, valueErr); err != nil {
 			return err
 		}
-		return visit(store.Relationship{Edge: e, Terms: terms})
+		return visit(store.Edge{Relationship: e, Terms: terms})
 	}))
 }
 
@@ -64,7 +64,7 @@ func (s snapshot) Changes(from store.Place, visit func(store.Change) error) erro
 	}))
 }
 
-func (s snapshot) History(filter store.Filter, after store.Edge, visit func(store.Record) error) error {
+func (s snapshot) History(filter store.Filter, after store.Relationship, visit func(store.Record) error) error {
 	labels, err := filter.Labels(s.Labels)
 	for i := 0; i < len(labels) && err == nil; i++ {
 		prefix := key(historyTable, labels[i], "")
@@ -77,7 +77,7 @@ func (s snapshot) History(filter store.Filter, after store.Edge, visit func(stor
 			if err := errors.Join(keyErr, valueErr); err != nil || !filter.Matches(e) {
 				return err
 			}
-			return visit(store.Record{Edge: e, At: time.UnixMicro(micros).UTC()})
+			return visit(store.Record{Relationship: e, At: time.UnixMicro(micros).UTC()})
 		})
 	}
 	return store.Stopped(err)

@@ -79,6 +79,6 @@ func decodeChange(key, value []byte) (store.Change, error) {
 	return store.Change{
 		Place: store.Place{Revision: binary.BigEndian.Uint64(key[1:]), Index: int(binary.BigEndian.Uint64(key[9:]))},
 		ID:    c.ID, At: time.UnixMicro(c.At).UTC(), Op: c.Op, By: c.By,
-		Relationship: store.Relationship{Edge: store.Edge{From: c.Edge[0], Label: c.Edge[1], To: c.Edge[2]}, Terms: c.unpack()},
+		Edge: store.Edge{Relationship: store.Relationship{From: c.Edge[0], Label: c.Edge[1], To: c.Edge[2]}, Terms: c.unpack()},
 	}, nil
 }

@@ -34,7 +34,7 @@ func (w *writer) write(next store.Position, batch store.Batch) error {
 		}
 	}
 	for _, r := range batch.Add {
-		if err := w.batch.Set(edgeKey(relationshipTable, r.Edge), encodeTerms(r.Terms), nil); err != nil {
+		if err := w.batch.Set(edgeKey(relationshipTable, r.Relationship), encodeTerms(r.Terms), nil); err != nil {
 			return err
 		}
 	}
@@ -54,7 +54,7 @@ func (w *writer) record(records []store.Record) (err error) {
 	defer func() { err = errors.Join(err, existing.Close()) }()
 	added := map[string]int64{}
 	for _, r := range store.Earliest(records) {
-		key, at := edgeKey(historyTable, r.Edge), r.At.UnixMicro()
+		key, at := edgeKey(historyTable, r.Relationship), r.At.UnixMicro()
 		if existing.SeekPrefixGE(key) {
 			first, err := numberOf(existing.Value())
 			if err != nil {
@@ -76,7 +76,7 @@ func (w *writer) record(records []store.Record) (err error) {
 }
 
 // erase deletes those of the edges whose time is below before.
-func (w *writer) erase(edges []store.Edge, before int64) error {
+func (w *writer) erase(edges []store.Relationship, before int64) error {
 	removed := map[string]int64{}
 	for _, e := range edges {
 		key := edgeKey(historyTable, e)
@@ -112,7 +112,7 @@ func (w *writer) prune(prune *store.Prune) error {
 	if prune == nil {
 		return nil
 	}
-	var unread []store.Edge
+	var unread []store.Relationship
 	for _, e := range prune.Edges {
 		read, labelErr := w.has(key(noteTable, store.NoteRead, e.Label))
 		kindRead, kindErr := w.has(key(noteTable, store.NoteRead, schema.Wildcard(e.Label)))

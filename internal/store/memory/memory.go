@@ -21,8 +21,8 @@ type Store struct {
 
 type snapshot struct {
 	position      store.Position
-	relationships map[store.Edge]store.Terms
-	history       map[store.Edge]time.Time
+	relationships map[store.Relationship]store.Terms
+	history       map[store.Relationship]time.Time
 	notes         map[[2]string]string
 	trail         []store.Change
 }
@@ -30,7 +30,7 @@ type snapshot struct {
 // New returns an empty store.
 func New() *Store {
 	return &Store{
-		state:   snapshot{relationships: map[store.Edge]store.Terms{}, history: map[store.Edge]time.Time{}, notes: map[[2]string]string{}},
+		state:   snapshot{relationships: map[store.Relationship]store.Terms{}, history: map[store.Relationship]time.Time{}, notes: map[[2]string]string{}},
 		changed: map[uint64]bool{},
 	}
 }
@@ -48,7 +48,7 @@ func (s *Store) Commit(_ context.Context, at store.Position, batch store.Batch) 
 		delete(state.relationships, e)
 	}
 	for _, r := range batch.Add {
-		state.relationships[r.Edge] = r.Terms
+		state.relationships[r.Relationship] = r.Terms
 	}
 	erased := state.changeHistory(batch)
 	for _, n := range batch.Notes {
@@ -72,8 +72,8 @@ func toMicrosecond(t time.Time) time.Time { return time.UnixMicro(t.UnixMicro())
 
 func (s *snapshot) changeHistory(batch store.Batch) (erased int) {
 	for _, r := range batch.Record {
-		if first, found := s.history[r.Edge]; !found || r.At.Before(first) {
-			s.history[r.Edge] = toMicrosecond(r.At)
+		if first, found := s.history[r.Relationship]; !found || r.At.Before(first) {
+			s.history[r.Relationship] = toMicrosecond(r.At)
 		}
 	}
 	before := len(s.history)
@@ -113,17 +113,17 @@ func visitAll[T any](all []T, visit func(T) error) error {
 	return nil
 }
 
-func (s *snapshot) Relationships(visit func(store.Relationship) error) error {
-	return visitAll(slices.SortedFunc(maps.Keys(s.relationships), store.Edge.Compare), func(e store.Edge) error {
-		return visit(store.Relationship{Edge: e, Terms: s.relationships[e]})
+func (s *snapshot) Relationships(visit func(store.Edge) error) error {
+	return visitAll(slices.SortedFunc(maps.Keys(s.relationships), store.Relationship.Compare), func(e store.Relationship) error {
+		return visit(store.Edge{Relationship: e, Terms: s.relationships[e]})
 	})
 }
 
-func (s *snapshot) History(filter store.Filter, after store.Edge, visit func(store.Record) error) error {
+func (s *snapshot) History(filter store.Filter, after store.Relationship, visit func(store.Record) error) error {
 	var selected []store.Record
 	for e, at := range s.history {
 		if filter.Matches(e) && e.Compare(after) > 0 {
-			selected = append(selected, store.Record{Edge: e, At: at})
+			selected = append(selected, store.Record{Relationship: e, At: at})
 		}
 	}
 	return visitAll(store.Earliest(selected), visit)

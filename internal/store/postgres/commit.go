@@ -103,7 +103,7 @@ func (s *Store) commitMessage(at store.Position, token uint64, batch *store.Batc
 		excludesAudit = excludesAudit || n.Kind == store.NoteRead
 	}
 	for i, c := range batch.Changes {
-		changed.add(relationshipFields(c.Relationship, strconv.Itoa(i), strconv.FormatInt(int64(c.ID), 10), micros(c.At), c.Op, c.By)...)
+		changed.add(relationshipFields(c.Edge, strconv.Itoa(i), strconv.FormatInt(int64(c.ID), 10), micros(c.At), c.Op, c.By)...)
 	}
 	prune := cmp.Or(batch.Prune, &store.Prune{})
 	removed, recorded, erased, pruned := edgeRows(batch.Remove), recordRows(batch.Record), edgeRows(batch.Erase), edgeRows(prune.Edges)

@@ -23,7 +23,7 @@ func TestALostMessageIsSentAgainAndCountsOnce(t *testing.T) {
 	s := connect(t, relay.Address, database, "default")
 	for _, fault := range []Fault{LoseRequest, LoseAnswer} {
 		relay.Inject(fault)
-		result := storetest.Commit(t, s, store.Batch{Record: oneEdge.Record, Erase: []store.Edge{oneEdge.Record[0].Edge}})
+		result := storetest.Commit(t, s, store.Batch{Record: oneEdge.Record, Erase: []store.Relationship{oneEdge.Record[0].Relationship}})
 		Equal(t, [2]any{result.Position, result.Erased}, [2]any{storetest.Position(t, s), 1})
 	}
 
@@ -60,7 +60,7 @@ func TestACommitPassesOverOnlyThoseThatTouchedNothingItRead(t *testing.T) {
 				continue
 			}
 			OK(t, err)
-			Equal(t, [2]any{result.Missed[0].Record[0].Edge, uint64(len(result.Missed))}, [2]any{edge, result.Position.Revision - at.Revision - 1})
+			Equal(t, [2]any{result.Missed[0].Record[0].Relationship, uint64(len(result.Missed))}, [2]any{edge, result.Position.Revision - at.Revision - 1})
 		}
 	}
 	at := storetest.Position(t, s)
@@ -116,7 +116,7 @@ func TestAuditTakesNoRevisionAndLeavesOutWhatIsRead(t *testing.T) {
 	got := storetest.Read(t, s)
 	Equal(t, [3]any{got.Position, got.History, got.Labels}, [3]any{at, plain, map[string]int64{"allowed(view)": 1}})
 
-	storetest.Commit(t, s, store.Batch{Cancel: []store.Filter{{From: "u:1"}}, Erase: []store.Edge{plain[0].Edge}})
+	storetest.Commit(t, s, store.Batch{Cancel: []store.Filter{{From: "u:1"}}, Erase: []store.Relationship{plain[0].Relationship}})
 	_, err := s.Audit(t.Context(), at, plain)
 	Is(t, err, store.ErrBehind)
 	Equal(t, storetest.Read(t, s).History, nil)
@@ -141,7 +141,7 @@ func TestTheLogOfAQuietNamespaceForgetsNames(t *testing.T) {
 	s := connect(t, server.Address, database, "default")
 	start := storetest.Position(t, s)
 	storetest.Commit(t, s, oneEdge)
-	end := storetest.Commit(t, s, store.Batch{Erase: []store.Edge{oneEdge.Record[0].Edge}}).Position
+	end := storetest.Commit(t, s, store.Batch{Erase: []store.Relationship{oneEdge.Record[0].Relationship}}).Position
 	OK(t, harness.Exec(harness.URL(server.Address, database), "UPDATE rppm_log SET at = at - interval '290 seconds'"))
 	Eventually(t, "the entries go", func() bool {
 		return Must(s.send(t.Context(), "SELECT count(*) FROM rppm_log"))(t).first("count", 0) == "0"

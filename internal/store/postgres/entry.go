@@ -73,16 +73,16 @@ func decode(text []byte) (decoded store.Entry, err error) {
 	case len(e.At) != len(e.Record):
 		return decoded, fmt.Errorf("%d records have %d times", len(e.Record), len(e.At))
 	case e.Format == format:
-		decoded.Erase, decoded.Cancel = edges[store.Edge](e.Erase), edges[store.Filter](e.Cancel)
+		decoded.Erase, decoded.Cancel = edges[store.Relationship](e.Erase), edges[store.Filter](e.Cancel)
 	default:
 		decoded.Swept = edges[store.Filter](e.Erase)
 	}
-	decoded.Remove = edges[store.Edge](e.Remove)
-	for i, edge := range edges[store.Edge](e.Add) {
-		decoded.Add = append(decoded.Add, store.Relationship{Edge: edge, Terms: e.Terms[i].terms()})
+	decoded.Remove = edges[store.Relationship](e.Remove)
+	for i, edge := range edges[store.Relationship](e.Add) {
+		decoded.Add = append(decoded.Add, store.Edge{Relationship: edge, Terms: e.Terms[i].terms()})
 	}
-	for i, edge := range edges[store.Edge](e.Record) {
-		decoded.Record = append(decoded.Record, store.Record{Edge: edge, At: time.UnixMicro(e.At[i]).UTC()})
+	for i, edge := range edges[store.Relationship](e.Record) {
+		decoded.Record = append(decoded.Record, store.Record{Relationship: edge, At: time.UnixMicro(e.At[i]).UTC()})
 	}
 	for _, n := range e.Notes {
 		decoded.Notes = append(decoded.Notes, store.Note{Kind: n[0], Key: n[1], Value: n[2]})
@@ -93,17 +93,17 @@ func decode(text []byte) (decoded store.Entry, err error) {
 	return decoded, nil
 }
 
-func triples[E store.Edge | store.Filter](list []E) (all [][3]string) {
+func triples[E store.Relationship | store.Filter](list []E) (all [][3]string) {
 	for _, item := range list {
-		e := store.Edge(item)
+		e := store.Relationship(item)
 		all = append(all, [3]string{e.From, e.Label, e.To})
 	}
 	return all
 }
 
-func edges[E store.Edge | store.Filter](list [][3]string) (all []E) {
+func edges[E store.Relationship | store.Filter](list [][3]string) (all []E) {
 	for _, t := range list {
-		all = append(all, E(store.Edge{From: t[0], Label: t[1], To: t[2]}))
+		all = append(all, E(store.Relationship{From: t[0], Label: t[1], To: t[2]}))
 	}
 	return all
 }

@@ -100,7 +100,7 @@ func TestNamespacesSeeNothingOfEachOther(t *testing.T) {
 	Equal(t, storetest.Read(t, b), untouched)
 
 	before := storetest.Read(t, a)
-	storetest.Commit(t, b, store.Batch{Remove: []store.Edge{before.Relationships[0].Edge}, Erase: []store.Edge{oneEdge.Record[0].Edge}})
+	storetest.Commit(t, b, store.Batch{Remove: []store.Relationship{before.Relationships[0].Relationship}, Erase: []store.Relationship{oneEdge.Record[0].Relationship}})
 	Equal(t, storetest.Read(t, a), before)
 }
 

@@ -83,7 +83,7 @@ var selectRelationship = "label, source, target, " + inMicros("expires") + ", co
 
 // A relationshipRow takes the columns of selectRelationship.
 type relationshipRow struct {
-	store.Edge
+	store.Relationship
 	entryTerms
 }
 
@@ -91,11 +91,11 @@ func (r *relationshipRow) fields(more ...any) []any {
 	return append([]any{&r.Label, &r.From, &r.To, &r.Expires, &r.Condition, &r.Params}, more...)
 }
 
-func (r *relationshipRow) relationship() store.Relationship {
-	return store.Relationship{Edge: r.Edge, Terms: r.terms()}
+func (r *relationshipRow) relationship() store.Edge {
+	return store.Edge{Relationship: r.Relationship, Terms: r.terms()}
 }
 
-func (s *snapshot) Relationships(visit func(store.Relationship) error) error {
+func (s *snapshot) Relationships(visit func(store.Edge) error) error {
 	rows, _ := s.tx.Query(s.ctx, `SELECT `+selectRelationship+` FROM rppm_relationships WHERE namespace = $1 ORDER BY label, source, target`, s.namespace)
 	var row relationshipRow
 	tag, err := pgx.ForEachRow(rows, row.fields(), func() error { return visit(row.relationship()) })
@@ -123,7 +123,7 @@ func (s *snapshot) Changes(from store.Place, visit func(store.Change) error) err
 		var c store.Change
 		var id, at int64
 		tag, err := pgx.ForEachRow(rows, row.fields(&c.Revision, &c.Index, &id, &at, &c.Op, &c.By), func() error {
-			c.ID, c.At, c.Relationship = uint64(id), time.UnixMicro(at).UTC(), row.relationship()
+			c.ID, c.At, c.Edge = uint64(id), time.UnixMicro(at).UTC(), row.relationship()
 			return visit(c)
 		})
 		if err != nil || tag.RowsAffected() < int64(size) {
@@ -133,11 +133,11 @@ func (s *snapshot) Changes(from store.Place, visit func(store.Change) error) err
 	}
 }
 
-func (s *snapshot) History(filter store.Filter, after store.Edge, visit func(store.Record) error) error {
+func (s *snapshot) History(filter store.Filter, after store.Relationship, visit func(store.Record) error) error {
 	labels, err := filter.Labels(s.Labels)
 	for i := 0; i < len(labels) && err == nil; i++ {
 		if labels[i] > after.Label {
-			err = s.historyOf(filter, store.Edge{Label: labels[i]}, visit)
+			err = s.historyOf(filter, store.Relationship{Label: labels[i]}, visit)
 		} else if labels[i] == after.Label {
 			err = s.historyOf(filter, after, visit)
 		}
@@ -146,7 +146,7 @@ func (s *snapshot) History(filter store.Filter, after store.Edge, visit func(sto
 }
 
 // historyOf visits the records that follow last and have its label.
-func (s *snapshot) historyOf(filter store.Filter, last store.Edge, visit func(store.Record) error) error {
+func (s *snapshot) historyOf(filter store.Filter, last store.Relationship, visit func(store.Record) error) error {
 	whole, found := filter.From == "" && filter.To == "" && last.From == "", int64(0)
 	for size, more := firstPage, true; more; size = min(4*size, lastPage) {
 		rows, _ := s.tx.Query(s.ctx, `SELECT source, target, `+inMicros("at")+` FROM rppm_history
@@ -155,7 +155,7 @@ func (s *snapshot) historyOf(filter store.Filter, last store.Edge, visit func(st
 			ORDER BY source, target LIMIT $7`, s.namespace, last.Label, last.From, last.To, filter.From, filter.To, size)
 		var at int64
 		tag, err := pgx.ForEachRow(rows, []any{&last.From, &last.To, &at}, func() error {
-			return visit(store.Record{Edge: last, At: time.UnixMicro(at).UTC()})
+			return visit(store.Record{Relationship: last, At: time.UnixMicro(at).UTC()})
 		})
 		if err != nil {
 			return err

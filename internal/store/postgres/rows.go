@@ -34,7 +34,7 @@ func (r *rows) literal() string { return literal(r.text.String()) }
 
 func micros(t time.Time) string { return strconv.FormatInt(t.UnixMicro(), 10) }
 
-func relationshipFields(r store.Relationship, more ...string) []string {
+func relationshipFields(r store.Edge, more ...string) []string {
 	var expires string
 	if !r.Expires.IsZero() {
 		expires = micros(r.Expires)
@@ -42,7 +42,7 @@ func relationshipFields(r store.Relationship, more ...string) []string {
 	return append([]string{r.Label, r.From, r.To, expires, r.Condition, r.Params}, more...)
 }
 
-func edgeRows(edges []store.Edge) *rows {
+func edgeRows(edges []store.Relationship) *rows {
 	r := &rows{}
 	for _, e := range edges {
 		r.add(e.Label, e.From, e.To)
