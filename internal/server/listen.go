@@ -81,8 +81,10 @@ func (s *server) handler(section string) (http.Handler, error) {
 	case "proxy":
 		upstream, err := httpfront.ParseUpstream(s.started.Proxy.Upstream)
 		return httpfront.NewProxy(s.enforcer, upstream, s.Log), err
-	default:
+	case "diagnostics":
 		return s.diagnostics(), nil
+	default:
+		return nil, fmt.Errorf("%s.listen: this sidecar has nothing to serve there", section)
 	}
 }
 
