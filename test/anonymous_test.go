@@ -51,6 +51,7 @@ company:north,in-sector,sector:banks
 `
 
 func TestDroppingATokenGainsNothing(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, Dir(t, map[string]string{
 		"sidecar.yaml": anonymousConfig, "edges.csv": anonymousEdges, "keys.json": harness.JWKS(issuer), "admin.token": adminToken,
 	})))

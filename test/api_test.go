@@ -68,6 +68,7 @@ func reads(user, doc string) []pip.Relationship {
 }
 
 func TestEachRouteTakesTheTokenThatItsDescriptionSays(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, project(t, "", nil)))
 	for path, methods := range s.document["paths"].(map[string]any) {
 		for method, operation := range methods.(map[string]any) {
@@ -91,6 +92,7 @@ func TestEachRouteTakesTheTokenThatItsDescriptionSays(t *testing.T) {
 }
 
 func TestTheAPIAndEnvoyShareOneHistory(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, project(t, "", nil)))
 	evaluate := func(body string) string { return s.call(decideToken, "POST /access/v1/evaluation", body).Body }
 	Contains(t, evaluate(question("ana", "read", "file", "1", `, "context": {"dry_run": true}`)), `"decision":true`, `"principals":["anyone"]`)
@@ -116,6 +118,7 @@ func TestTheAPIAndEnvoyShareOneHistory(t *testing.T) {
 }
 
 func TestWriting(t *testing.T) {
+	// Not parallel: a write must fit into a decision_timeout of one second.
 	s := describe(serve(t, project(t, "", configWith(t, "decision_timeout: 30s", "decision_timeout: 1s"))))
 	Equal(t, s.write(nil, reads("eve", "absent")).Status, http.StatusOK)
 	conflict := s.write(reads("eve", "ok"), reads("ana", "ok"))
@@ -132,6 +135,7 @@ func TestWriting(t *testing.T) {
 }
 
 func TestIDsStayDistinctAndIntact(t *testing.T) {
+	t.Parallel()
 	ids := []string{"Bob", "Zoë", "a#b", "a.b+c@example.com", "auth0|42", "bob", "spiffe://td/ns/x"}
 	s := describe(serve(t, project(t, "", map[string]string{"relationships.csv": "from,label,to"})))
 	var all []pip.Relationship
@@ -161,6 +165,7 @@ func TestIDsStayDistinctAndIntact(t *testing.T) {
 }
 
 func TestALongListComesWholeOrNotAtAll(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, project(t, "", nil)))
 	var all []pip.Relationship
 	for i := range 1200 {
@@ -180,6 +185,7 @@ func TestALongListComesWholeOrNotAtAll(t *testing.T) {
 }
 
 func TestAnExportThatWasCutShortChangesNothing(t *testing.T) {
+	t.Parallel()
 	whole := `{"kind":"rppm-export","version":1}` + "\n"
 	for i := range 5000 {
 		whole += fmt.Sprintf(`{"kind":"history","from":"user:eve","label":"allowed(submit)","to":"invoice:%04d","at":"2026-01-02T03:04:05Z"}`+"\n", i)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestABatchItemReplacesWholeEntities(t *testing.T) {
+	t.Parallel()
 	s := serveAuthZEN(t)
 	for _, item := range []string{
 		`{"resource": {"id": "record-1"}}`, `{"resource": {"type": "record"}}`, `{"subject": {"id": "alice"}}`, `{"subject": {}}`,
@@ -22,6 +23,7 @@ func TestABatchItemReplacesWholeEntities(t *testing.T) {
 }
 
 func TestWhatNoPolicyCouldSpellIsDenied(t *testing.T) {
+	t.Parallel()
 	const config = `
 version: 1
 model: {types: [user, doc], labels: {reads: [user -> doc]}}
@@ -52,6 +54,7 @@ api: {listen: "127.0.0.1:0", admin_token_file: admin.token}
 }
 
 func TestAPageTokenServesOnlyTheSameSearch(t *testing.T) {
+	t.Parallel()
 	s := serveAuthZEN(t)
 	search := func(body string) harness.Reply {
 		return s.call(decideToken, "POST /access/v1/search/subject", spell(body))
@@ -72,6 +75,7 @@ func TestAPageTokenServesOnlyTheSameSearch(t *testing.T) {
 }
 
 func TestDiscoveryUnderAPublicURLWithAPath(t *testing.T) {
+	t.Parallel()
 	const public, wellKnown = "https://pdp.example.com/teams/files", "/.well-known/authzen-configuration"
 	s := serve(t, project(t, "", configWith(t, "admin_token_file: admin.token", `admin_token_file: admin.token, public_url: "`+public+`/"`)))
 	call := func(method, path, body, token string) harness.Reply {

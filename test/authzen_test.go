@@ -52,6 +52,7 @@ func serveAuthZEN(t *testing.T) described {
 }
 
 func TestAuthZENCertification(t *testing.T) {
+	t.Parallel()
 	s := serveAuthZEN(t)
 	semantic := func(name string) string {
 		return `{BOB, FIRST, "options": {"evaluations_semantic": "` + name + `", "other": 1}, "evaluations": [{WRITE}, {READ}, {WRITE}]}`

@@ -20,6 +20,7 @@ func initProject(t *testing.T) string {
 }
 
 func TestFromInitToDailyUse(t *testing.T) {
+	t.Parallel()
 	dir := initProject(t)
 	succeed(t, dir, "validate", "--strict")
 	Contains(t, succeed(t, dir, "test", "."), "1 passed, 0 failed")
@@ -51,6 +52,7 @@ func TestFromInitToDailyUse(t *testing.T) {
 }
 
 func TestExitStatuses(t *testing.T) {
+	t.Parallel()
 	dir := initProject(t)
 	scenario := func(step string) string { return "name: x\nconfig: ../sidecar.yaml\nsteps:\n  - " + step }
 	OK(t, harness.WriteFiles(dir, map[string]string{
@@ -101,6 +103,7 @@ func TestTheShippedExamplesAreValid(t *testing.T) {
 
 // Each recipe is in the manual word for word, and runs as a scenario.
 func TestTheRecipesInTheManualRun(t *testing.T) {
+	t.Parallel()
 	blocks := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(string(Must(os.ReadFile("../docs/recipes.md"))(t)), -1)
 	Equal(t, len(blocks) >= 6, true)
 	for _, block := range blocks {

@@ -11,6 +11,7 @@ import (
 )
 
 func TestConsoleShowsReloadsAndSettlesRequests(t *testing.T) {
+	t.Parallel()
 	hangsUp := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
 	defer hangsUp.Close()
 	config := Must(harness.Rewrite("testdata/console/sidecar.yaml", `action: "{step}"}`, `action: "{step}", withdraw_on: [4xx]}`))(t)
@@ -42,6 +43,7 @@ func TestConsoleShowsReloadsAndSettlesRequests(t *testing.T) {
 }
 
 func TestConsoleShowsASourceAndItsLoss(t *testing.T) {
+	t.Parallel()
 	pg := Must(harness.StartLogicalPostgres())(t)
 	defer pg.Close()
 	db := newAppDatabase(t, pg)

@@ -16,6 +16,7 @@ import (
 )
 
 func TestConsoleDataTakesATokenThatMayRead(t *testing.T) {
+	t.Parallel()
 	s := serve(t, consoleProject(t, "", map[string]string{"decide.token": "short"}))
 	get := func(path string, headers ...string) harness.Reply {
 		return Must(harness.Call(http.MethodGet, "http://"+s.Address["api"]+"/console/"+path, "", headers...))(t)
@@ -46,6 +47,7 @@ func TestConsoleDataTakesATokenThatMayRead(t *testing.T) {
 }
 
 func TestConsoleSignsInAndOut(t *testing.T) {
+	t.Parallel()
 	s := serve(t, consoleProject(t, "", nil))
 	b := openConsole(t, s)
 	b.load(b.home + "#/entity?name=firm:acme")
@@ -74,6 +76,7 @@ func TestConsoleSignsInAndOut(t *testing.T) {
 }
 
 func TestConsoleKeepsHostileIDsAsText(t *testing.T) {
+	t.Parallel()
 	const markup = `"'><img src=x onerror=window.hit=1></text><script>window.hit=1</script>&amp; #?%41+`
 	user, file, long := "user:"+markup, "file:javascript:"+markup, "file:"+strings.Repeat("W", 1000)
 	s := serve(t, consoleProject(t, "", nil))
@@ -107,6 +110,7 @@ func TestConsoleKeepsHostileIDsAsText(t *testing.T) {
 }
 
 func TestConsoleAndOtherSitesCannotReachEachOther(t *testing.T) {
+	t.Parallel()
 	var visits atomic.Int32
 	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/leak" {

@@ -27,6 +27,7 @@ func aDayAtWork(s sidecar) sidecar {
 }
 
 func TestConsoleShowsDecisionsLiveAndExplainsThem(t *testing.T) {
+	t.Parallel()
 	s := serve(t, consoleProject(t, "", nil))
 	b := openConsole(t, s)
 	b.look("sign-in")
@@ -71,6 +72,7 @@ func TestConsoleShowsDecisionsLiveAndExplainsThem(t *testing.T) {
 }
 
 func TestConsoleAnswersQuestionsAndRecordsNothing(t *testing.T) {
+	t.Parallel()
 	s := aDayAtWork(serve(t, consoleProject(t, "", nil)))
 	b, history := openConsole(t, s).signIn(adminToken), s.history("")
 	ask := func(subject, action, object string, more ...string) {
@@ -194,6 +196,7 @@ func TestConsoleShowsThePolicyAndWhatAChangeWouldDo(t *testing.T) {
 }
 
 func TestConsoleWorksByKeyboardAndFollowsTheTheme(t *testing.T) {
+	t.Parallel()
 	b := openConsole(t, aDayAtWork(serve(t, consoleProject(t, "", nil)))).signIn(consoleReader)
 	b.sees("9 decisions")
 	b.tabTo(".explain", "")
@@ -243,6 +246,7 @@ func TestConsoleWorksByKeyboardAndFollowsTheTheme(t *testing.T) {
 }
 
 func TestConsoleOpensAnEntityWithAHundredThousandEdges(t *testing.T) {
+	t.Parallel()
 	var crowd strings.Builder
 	crowd.WriteString("from,label,to\nrole:staff,member,role:finance\n")
 	for i := range 100_000 {
@@ -270,6 +274,7 @@ func TestConsoleOpensAnEntityWithAHundredThousandEdges(t *testing.T) {
 }
 
 func TestConsolePicturesNeverOverlap(t *testing.T) {
+	t.Parallel()
 	b := openConsole(t, serve(t, consoleProject(t, "", nil)))
 	for seed := 1; seed <= 40; seed++ {
 		// The graphs have cycles, loops, parallel lines and lone boxes.

@@ -12,6 +12,7 @@ import (
 
 // The model, and the lines of its conversion, come from the page itself.
 func TestMovingFromAPeer(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct{ page, model, action, first, later, name string }{
 		{
 			"from-openfga.md", "model.fga", "viewer", `[{"user": "team:eng#member", "relation": "viewer", "object": "doc:plan"}]`,
@@ -49,6 +50,7 @@ func TestMovingFromAPeer(t *testing.T) {
 }
 
 func TestConvertRefusesAndWritesNothing(t *testing.T) {
+	t.Parallel()
 	dir := Dir(t, map[string]string{"schema.zed": "definition doc {\n relation parent: doc\n permission odd = parent - parent->odd\n}"})
 	status, output := run(t, dir, "convert", "schema.zed", "out")
 	Equal(t, status, 1)

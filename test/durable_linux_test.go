@@ -12,6 +12,7 @@ import (
 
 // A limit of zero on the size of files makes the kernel refuse each write, as a full disk does.
 func TestADiskThatFillsUpAndRecovers(t *testing.T) {
+	t.Parallel()
 	dir := project(t, forwardAuth, nil)
 	s := serve(t, dir)
 	Equal(t, s.status("ana", "GET /files/0"), http.StatusOK)

@@ -33,6 +33,7 @@ func (s sidecar) remembers(edges *sync.Map) (count int) {
 }
 
 func TestNoAnsweredPermitIsForgottenAfterSIGKILL(t *testing.T) {
+	t.Parallel()
 	dir, random := project(t, forwardAuth, nil), rand.New(rand.NewPCG(3, 4))
 	var answered sync.Map
 	var next, last atomic.Int64
@@ -63,6 +64,7 @@ func TestNoAnsweredPermitIsForgottenAfterSIGKILL(t *testing.T) {
 }
 
 func TestASecondSidecarCannotShareAnEmbeddedStore(t *testing.T) {
+	t.Parallel()
 	dir := project(t, "", nil)
 	serve(t, dir)
 	for _, command := range []string{"serve", "export"} {
@@ -81,6 +83,7 @@ func edgeLines(export string) []string {
 
 // The fixtures were written by the release that introduced each format. They never change.
 func TestEveryReleasedStoreStillOpens(t *testing.T) {
+	t.Parallel()
 	want := string(Must(os.ReadFile("testdata/formats/export-1.jsonl"))(t))
 	check := func(t *testing.T, dir string) {
 		succeed(t, dir, "export", "again.jsonl")

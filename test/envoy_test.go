@@ -59,6 +59,7 @@ func verdict(t *testing.T, conn *grpc.ClientConn, check any) int {
 }
 
 func TestAGRPCCallThroughEnvoy(t *testing.T) {
+	t.Parallel()
 	backend := serveGRPC(t, func(s *grpc.Server) { grpc_health_v1.RegisterHealthServer(s, health.NewServer()) })
 	s := serve(t, project(t, "", configWith(t, "routes:\n", "routes:\n  - {match: 'POST /grpc.health.v1.Health/Check', object: 'doc:ok', action: read}\n")))
 	client := grpc_health_v1.NewHealthClient(dial(t, startEnvoy(t, s, backend, "{http_protocol_options: {}}", "{http2_protocol_options: {}}")))
@@ -69,6 +70,7 @@ func TestAGRPCCallThroughEnvoy(t *testing.T) {
 }
 
 func TestClaimsThatEnvoyVerifiedAndItsContextExtensions(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, "", configWith(t,
 		"subject:\n", "subject:\n  - envoy_jwt: {type: user, payload_key: verified, claim: email, relationships: {claim: groups, label: member, type: role}}\n",
 		"routes:\n", "routes:\n  - {match: 'GET /invoices/mine', object: 'doc:{context.doc}', action: read}\n")))
@@ -91,6 +93,7 @@ func TestClaimsThatEnvoyVerifiedAndItsContextExtensions(t *testing.T) {
 }
 
 func TestNoCheckIsAnsweredWithAGRPCError(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, "", configWith(t, "policy:\n", "policy:\n  work_budget: 1\n")))
 	conn := dial(t, s.Address["ext_authz"])
 	for _, check := range []any{
@@ -106,6 +109,7 @@ func TestNoCheckIsAnsweredWithAGRPCError(t *testing.T) {
 }
 
 func TestADeadlineIsLoggedAndRecordsNothing(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, forwardAuth, configWith(t, "decision_timeout: 30s", "decision_timeout: 1ns")))
 	Equal(t, s.status("ana", "GET /files/0"), http.StatusServiceUnavailable)
 	line := s.decisions(1)[0]
@@ -115,6 +119,7 @@ func TestADeadlineIsLoggedAndRecordsNothing(t *testing.T) {
 }
 
 func TestAUnixSocketThatAKilledSidecarLeftBehind(t *testing.T) {
+	t.Parallel()
 	dir := project(t, "", configWith(t, `ext_authz: {listen: "127.0.0.1:0"}`, `ext_authz: {listen: "unix:s"}`))
 	serve(t, dir).Stop(syscall.SIGKILL)
 	serve(t, dir)
@@ -124,6 +129,7 @@ func TestAUnixSocketThatAKilledSidecarLeftBehind(t *testing.T) {
 }
 
 func TestAPolicyWrittenForTheOPAPlugin(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, "rego: {files: plugin.rego, query: data.envoy.authz.result, timeout: 30s}", map[string]string{"plugin.rego": `package envoy.authz
 import input.attributes.request.http as http
 
@@ -175,6 +181,7 @@ func (s *spanSink) Export(_ context.Context, r *collector.ExportTraceServiceRequ
 }
 
 func TestASpanJoinsEnvoysTrace(t *testing.T) {
+	t.Parallel()
 	sink := &spanSink{}
 	address := serveGRPC(t, func(s *grpc.Server) { collector.RegisterTraceServiceServer(s, sink) })
 	s := serve(t, project(t, "tracing: {endpoint: 'http://"+address+"'}", nil))

@@ -9,6 +9,7 @@ import (
 )
 
 func TestExplainSaysWhenItDecidesFromTheFilesAlone(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, project(t, "", nil)))
 	s.write(reads("zed", "new"), nil)
 	explain := func(flags ...string) string {

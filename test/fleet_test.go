@@ -65,6 +65,7 @@ func contest(round int, at func(i int) sidecar, permitted *sync.Map) int32 {
 }
 
 func TestThreeSidecarsHaveOneWinner(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	var sidecars []sidecar
 	for range 3 {
@@ -82,6 +83,7 @@ func TestThreeSidecarsHaveOneWinner(t *testing.T) {
 }
 
 func TestNeverTwoWinnersWhateverFails(t *testing.T) {
+	t.Parallel()
 	f, random := newFleet(t), rand.New(rand.NewPCG(5, 6))
 	relay := NewRelay(t, f.server.Address)
 	var sidecars [3]atomic.Pointer[sidecar]
@@ -160,6 +162,7 @@ const (
 )
 
 func TestBehindPgBouncerChangesArriveByPolling(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	bouncer, address, err := f.server.StartPgBouncer()
 	OK(t, err)
@@ -178,6 +181,7 @@ func TestBehindPgBouncerChangesArriveByPolling(t *testing.T) {
 }
 
 func TestAStaleSidecarFailsClosedAndRecovers(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	relay := NewRelay(t, f.server.Address)
 	other, s := serve(t, f.project(f.server.Address, patient)), serve(t, f.project(relay.Address, ", max_staleness: 1s"))
@@ -210,6 +214,7 @@ func TestAStaleSidecarFailsClosedAndRecovers(t *testing.T) {
 }
 
 func TestADecisionThatAddsNothingNeedsNoDatabase(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	s := serve(t, f.project(f.server.Address, patient))
 	Equal(t, s.status("ana", "GET /files/0"), http.StatusOK)
@@ -218,6 +223,7 @@ func TestADecisionThatAddsNothingNeedsNoDatabase(t *testing.T) {
 }
 
 func TestARestoredDatabaseIsNoticed(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	relay := NewRelay(t, f.server.Address)
 	s := serve(t, f.project(relay.Address, patient))
@@ -240,6 +246,7 @@ func TestARestoredDatabaseIsNoticed(t *testing.T) {
 }
 
 func TestReplicasWithDifferentPoliciesShareAllHistory(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	old, next := serve(t, f.project(f.server.Address, patient)), serve(t, f.project(f.server.Address, patient))
 	old.status("ana", "POST /invoices/1/view")
@@ -251,6 +258,7 @@ func TestReplicasWithDifferentPoliciesShareAllHistory(t *testing.T) {
 }
 
 func TestAnErasureAlsoTakesWhatAnotherSidecarHasQueued(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	relay := NewRelay(t, f.server.Address)
 	a, b := serve(t, f.project(f.server.Address, patient)), serve(t, f.project(relay.Address, patient))
@@ -263,6 +271,7 @@ func TestAnErasureAlsoTakesWhatAnotherSidecarHasQueued(t *testing.T) {
 }
 
 func TestMovingFromTheEmbeddedStore(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	old := serve(t, project(t, forwardAuth, nil))
 	old.admin("POST /v1/relationships", grant)

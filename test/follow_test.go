@@ -12,6 +12,7 @@ import (
 )
 
 func TestFollowingChangesOutlastsARestartAndIsToldOfAnotherStore(t *testing.T) {
+	t.Parallel()
 	dir := office(t)
 	configure := func(old, next string) {
 		OK(t, harness.WriteFiles(dir, map[string]string{"sidecar.yaml": Must(harness.Rewrite(filepath.Join(dir, "sidecar.yaml"), old, next))(t)}))

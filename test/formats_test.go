@@ -21,6 +21,7 @@ func format2Project(t *testing.T, more string) string {
 
 // Each fixture holds a wall, relationships with terms, their trail, and a payment that is unsettled. They never change.
 func TestStoresOfFormat2Open(t *testing.T) {
+	t.Parallel()
 	fixture := func(name string) string { return string(Must(os.ReadFile("testdata/formats/" + name))(t)) }
 	check := func(t *testing.T, dir string, afterWithdrawal int) {
 		s := serve(t, dir)

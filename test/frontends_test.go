@@ -88,8 +88,10 @@ var frontEnds = map[string]frontEnd{
 }
 
 func TestEveryFrontEndPassesTheSameCases(t *testing.T) {
+	t.Parallel()
 	for name, front := range frontEnds {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			backend := startBackend(t)
 			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend), nil))
 			address := front.start(t, s, backend)
@@ -163,6 +165,7 @@ func startNginx(pairs ...string) func(*testing.T, sidecar, string) string {
 }
 
 func TestADialectNeverFallsBackOnAnotherFamily(t *testing.T) {
+	t.Parallel()
 	original := []string{"X-Original-Method", "GET", "X-Original-Uri", "/docs/ok", "X-Original-Host", "localhost"}
 	forwarded := []string{"X-Forwarded-Method", "GET", "X-Forwarded-Uri", "/docs/ok", "X-Forwarded-Host", "localhost"}
 	for name, families := range map[string][2][]string{"nginx": {original, forwarded}, "traefik": {forwarded, original}, "caddy": {forwarded, original}} {
@@ -175,6 +178,7 @@ func TestADialectNeverFallsBackOnAnotherFamily(t *testing.T) {
 }
 
 func TestATargetThatIsNoPathGetsNo200(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, forwardAuth, nil))
 	Equal(t, sendRaw(t, s.Address["forward_auth"], requestCase{line: "OPTIONS *"}).Status, http.StatusBadRequest)
 }

@@ -13,6 +13,7 @@ import (
 
 // The order comes from the architecture page, so the page cannot fall behind the code.
 func TestFoldersDependOneWay(t *testing.T) {
+	t.Parallel()
 	_, layout, _ := strings.Cut(string(Must(os.ReadFile("../docs/architecture.md"))(t)), "## Layout")
 	layout, _, _ = strings.Cut(layout, "stands apart")
 	folders := []string{"cmd"}

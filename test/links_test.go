@@ -20,6 +20,7 @@ var (
 )
 
 func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
+	t.Parallel()
 	pages := Must(filepath.Glob("../docs/*.md"))(t)
 	for _, name := range pages {
 		if !strings.Contains(page(t, "README.md"), "(docs/"+filepath.Base(name)+")") {

@@ -178,6 +178,7 @@ func (s *clusterSchemas) checkFile(text string) (err error) {
 }
 
 func TestTheKubernetesExamplesFitTheirProjectsSchemas(t *testing.T) {
+	t.Parallel()
 	schemas := kubernetesSchemas(t)
 	schemas.addGatewayAndIstio()
 	checked := 0

@@ -20,6 +20,7 @@ import (
 )
 
 func TestAHundredReloadsUnderLoad(t *testing.T) {
+	t.Parallel()
 	// Each state renames the action and the type, so any mix of two states' routes,
 	// policy and relationships would refuse the request that both permit.
 	state := func(i int) map[string]string {
@@ -89,6 +90,7 @@ func swapIn(t *testing.T, dir string, version int, files map[string]string) {
 }
 
 func TestReloading(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, forwardAuth+"rego: {files: check.rego, data: data.json, timeout: 30s}", map[string]string{
 		"check.rego": "package rppm\nallow if input.subject.id != data.banned", "data.json": `{"banned": "eve"}`,
 	}))
@@ -129,6 +131,7 @@ func TestReloading(t *testing.T) {
 }
 
 func TestSIGTERMWhileRequestsStillArrive(t *testing.T) {
+	t.Parallel()
 	dir := project(t, forwardAuth+"shutdown: {delay: 10m}", nil)
 	s := serve(t, dir)
 	s.Signal(syscall.SIGTERM)
@@ -152,10 +155,12 @@ func TestSIGTERMWhileRequestsStillArrive(t *testing.T) {
 }
 
 func TestTheDelayEndsByItself(t *testing.T) {
+	t.Parallel()
 	OK(t, serve(t, project(t, "shutdown: {delay: 10ms}", nil)).Stop(syscall.SIGTERM))
 }
 
 func TestMonitorMode(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, "mode: monitor", nil))
 	envoy := startEnvoy(t, s, startBackend(t))
 	Equal(t, [2]int{statusAt(envoy, "ana", "GET /files/0"), statusAt(envoy, "ana", "GET /files/1")}, [2]int{200, 200})
@@ -170,6 +175,7 @@ func TestMonitorMode(t *testing.T) {
 }
 
 func TestTheDecisionLogAndMetrics(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, "", configWith(t, ", pprof: true", "")))
 	envoy := startEnvoy(t, s, startBackend(t))
 	statusAt(envoy, "ana", "GET /files/0")

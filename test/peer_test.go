@@ -20,6 +20,7 @@ import (
 )
 
 func TestTheProxyNamesAPeerAsEnvoysMutualTLSDoes(t *testing.T) {
+	t.Parallel()
 	files, root := newCertificate(t)
 	files["sidecar.yaml"] = configWith(t, "subject:\n", "subject:\n  - peer: {type: user}\n")["sidecar.yaml"]
 	backend := startBackend(t)

@@ -48,8 +48,10 @@ var asIngressNginx = []string{
 }
 
 func TestEveryFrontEndCarriesWhatRoutesAndRegoSay(t *testing.T) {
+	t.Parallel()
 	for name, front := range frontEnds {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			backend := startBackend(t)
 			dir := routesProject(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\nrego: {files: a.rego, timeout: 30s}", "https://login.example.com/start", "/start",
 				"routes:\n", "routes:\n  - {match: 'GET /invoices/{id}', object: 'doc:{id}', action: read}\n  - {match: 'POST /by-body', object: 'doc:{form.id}', action: read}\n")
@@ -101,6 +103,7 @@ allow := false if {
 
 // Inside a mesh, Envoy does not add its peer to X-Forwarded-For, and itself believes the client's.
 func TestTheClientsAddressIsEnvoysPeerUnlessThatIsTrusted(t *testing.T) {
+	t.Parallel()
 	s := serve(t, routesProject(t, ""))
 	envoy := startEnvoy(t, s, startBackend(t), "use_remote_address: true", "use_remote_address: false")
 	status := func() int {
@@ -112,6 +115,7 @@ func TestTheClientsAddressIsEnvoysPeerUnlessThatIsTrusted(t *testing.T) {
 }
 
 func TestTheWrongNginxDialectIsNoWayIn(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"nginx", "ingress-nginx"} {
 		s := serve(t, project(t, dialect(name), nil))
 		status := func(url, uri, host string) string {
@@ -128,6 +132,7 @@ func TestTheWrongNginxDialectIsNoWayIn(t *testing.T) {
 }
 
 func TestAForgedIdentityIsRefusedEvenInMonitorMode(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, dialect("traefik")+"\nmode: monitor", nil))
 	status := func(headers ...string) int {
 		return Must(harness.Call(http.MethodGet, "http://"+s.Address["forward_auth"], "", append(headers, "X-Forwarded-Method", "GET", "X-Forwarded-Uri", "/docs/secret")...))(t).Status
@@ -136,6 +141,7 @@ func TestAForgedIdentityIsRefusedEvenInMonitorMode(t *testing.T) {
 }
 
 func TestEachIgnoredKeyOfARegoResultIsWarnedOf(t *testing.T) {
+	t.Parallel()
 	dir := project(t, dialect("traefik")+"\nrego: {files: a.rego, timeout: 30s}", map[string]string{"a.rego": `package rppm
 dynamic_metadata := {"a": 1}
 allow := {"allowed": true, "request_headers_to_remove": ["x-user"],
@@ -152,6 +158,7 @@ allow := {"allowed": true, "request_headers_to_remove": ["x-user"],
 
 // No cluster runs here, so this holds the example to what Istio's source asks of it.
 func TestTheIstioExampleNeedsNoNativeSidecarsAndNamesOneProvider(t *testing.T) {
+	t.Parallel()
 	text := Must(harness.Rewrite("../examples/kubernetes/istio.yaml"))(t)
 	var entry struct{ Metadata struct{ Namespace string } }
 	OK(t, yaml.Unmarshal([]byte(strings.Split(text, "\n---\n")[0]), &entry))

@@ -21,6 +21,7 @@ func proxyTo(t *testing.T, backend string) string {
 }
 
 func TestTheProxyPassesStreamsAndWebSockets(t *testing.T) {
+	t.Parallel()
 	mux := http.NewServeMux()
 	mux.Handle("/docs/", websocket.Handler(func(conn *websocket.Conn) { _, _ = io.Copy(conn, conn) }))
 	mux.HandleFunc("/invoices/", func(w http.ResponseWriter, r *http.Request) {
@@ -63,6 +64,7 @@ func TestTheProxyPassesStreamsAndWebSockets(t *testing.T) {
 }
 
 func TestTheProxyJudgesWhatTheBackendWillSee(t *testing.T) {
+	t.Parallel()
 	proxy := proxyTo(t, startBackend(t))
 	send := func(line string, headers ...string) harness.Reply {
 		return sendRaw(t, proxy, requestCase{line: line, headers: append(headers, ana)})

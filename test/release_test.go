@@ -27,10 +27,12 @@ func TestTheReleasedConfigurationsAreStillValid(t *testing.T) {
 }
 
 func TestTheReleasedScenariosStillPass(t *testing.T) {
+	// Not parallel: a busy machine would outlast Rego's default timeout.
 	Contains(t, succeed(t, released(t), "test", "envoy/tests", "starter/tests", "scenarios", "recipes"), "16 passed, 0 failed")
 }
 
 func TestTheReleasedStarterStillAnswersTheSame(t *testing.T) {
+	t.Parallel()
 	dir := filepath.Join(released(t), "starter")
 	sidecar{t: t, dir: dir}.rewrite("sidecar.yaml", ":9191", ":0", ":9192", ":0", ":8181", ":0", ":8282", ":0")
 	s := serve(t, dir)

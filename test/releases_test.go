@@ -34,6 +34,7 @@ func (f fleet) withWalledDocs(address, more string) string {
 }
 
 func TestAnImportNeverPermitsWhatTheWholeBackupWouldDeny(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	relay := NewRelay(t, f.server.Address)
 	old := Must(serveReleased(t, f.withWalledDocs(f.server.Address, patient)))(t)
@@ -64,6 +65,7 @@ func TestAnImportNeverPermitsWhatTheWholeBackupWouldDeny(t *testing.T) {
 }
 
 func TestAnUnfinishedImportCanBeAbandoned(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	dir := f.serve("").dir
 	f.exec(`INSERT INTO rppm_notes VALUES ('default', 'import', 'lost', '{}'); UPDATE rppm_heads SET notes = notes + 1`)
@@ -75,6 +77,7 @@ func TestAnUnfinishedImportCanBeAbandoned(t *testing.T) {
 }
 
 func TestAnEmptiedFileIsWarnedOfAndCoversKeepsTheWallShut(t *testing.T) {
+	t.Parallel()
 	Contains(t, succeed(t, project(t, "", nil), "validate"), `passes wall "clients"`, "covers: [file]")
 	s := serve(t, project(t, forwardAuth, configWith(t, "class: in-sector}", "class: in-sector, covers: [file]}")))
 	Lacks(t, s.Log(), "covers")
@@ -98,6 +101,7 @@ func TestAnEmptiedFileIsWarnedOfAndCoversKeepsTheWallShut(t *testing.T) {
 }
 
 func TestAMisspeltDutyIsWarnedOfAndItsHistorySpared(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, forwardAuth+"history: {retention: 1s}", nil))
 	s.status("ana", "POST /invoices/1/submit")
 	s.reloadAfter("success", func() { s.rewrite("sidecar.yaml", "[submit, approve]}", "[submt, approve]}") })
@@ -111,6 +115,7 @@ func TestAMisspeltDutyIsWarnedOfAndItsHistorySpared(t *testing.T) {
 }
 
 func TestRetentionSparesWhatAnotherReplicaReads(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	old := serve(t, project(t, fmt.Sprintf("%sstore: {postgres: %q%s}\nhistory: {retention: 1s}", forwardAuth, f.url(), patient), nil))
 	next := f.serve(patient)
@@ -130,6 +135,7 @@ func TestRetentionSparesWhatAnotherReplicaReads(t *testing.T) {
 }
 
 func TestPlainAuditTakesNoPlaceInTheLog(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	s := f.serve(patient)
 	before := f.query("SELECT revision FROM rppm_heads")
@@ -138,6 +144,7 @@ func TestPlainAuditTakesNoPlaceInTheLog(t *testing.T) {
 }
 
 func TestAnErasureTakesTheQueueOfASidecarThatHasToReload(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	relay := NewRelay(t, f.server.Address)
 	a, b := f.serve(patient), serve(t, f.project(relay.Address, patient))
@@ -151,6 +158,7 @@ func TestAnErasureTakesTheQueueOfASidecarThatHasToReload(t *testing.T) {
 }
 
 func TestARevocationInAFileDoesNotWaitForTheDatabase(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	s := f.serve(patient)
 	f.server.Crash()

@@ -11,6 +11,7 @@ import (
 )
 
 func TestAWriteCountsWhatItChanged(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, project(t, "", configWith(t, "    member: [user -> role]\n", "    member: [user -> role]\n    knows: [user <-> user]\n"))))
 	write := func(add, remove []pip.Relationship) string {
 		return fmt.Sprint(decode[struct {
@@ -27,6 +28,7 @@ func TestAWriteCountsWhatItChanged(t *testing.T) {
 }
 
 func TestAMisspeltRemovalSaysSo(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, project(t, "", nil)))
 	s.write(slices.Concat(reads("ben", "budget"), reads("cho", "budget"), reads("ana", "budget")), nil)
 	remove := func(args ...string) string {

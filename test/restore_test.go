@@ -64,6 +64,7 @@ func (s sidecar) eventually(status int, user, request string) {
 }
 
 func TestPgRestoreUnderARunningSidecarOpensNoWall(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	s := f.serve(", max_staleness: 1s")
 	s.eventually(http.StatusOK, "ana", "GET /files/0")
@@ -83,6 +84,7 @@ func TestPgRestoreUnderARunningSidecarOpensNoWall(t *testing.T) {
 
 // The restore is stopped after each table, in the order that hides the most: the head first, and the history last.
 func TestNoStageOfARestoreIsTakenForWhole(t *testing.T) {
+	// Not parallel: a busy machine would outlast its max_staleness.
 	f := newFleet(t)
 	s := f.serve(", max_staleness: 300ms")
 	s.eventually(http.StatusOK, "ana", "GET /files/0")
@@ -107,6 +109,7 @@ func TestNoStageOfARestoreIsTakenForWhole(t *testing.T) {
 }
 
 func TestADumpOfFormat1RestoredOverFormat2IsUpgradedAgain(t *testing.T) {
+	// Not parallel: a busy machine would outlast its max_staleness.
 	f := newFleet(t)
 	f.exec(string(Must(os.ReadFile("testdata/formats/postgres-1.sql"))(t)))
 	OK(t, f.server.Tool("pg_dump", "--format", "custom", "--file", "dump", f.url()))
@@ -120,6 +123,7 @@ func TestADumpOfFormat1RestoredOverFormat2IsUpgradedAgain(t *testing.T) {
 }
 
 func TestRowsDeletedByHandAreDamage(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	for _, deletion := range []string{
 		"DELETE FROM rppm_history WHERE label = 'interested(clients)'", "DELETE FROM rppm_labels WHERE label = 'blocked(clients)'", "TRUNCATE rppm_history, rppm_labels",
@@ -142,6 +146,7 @@ func TestRowsDeletedByHandAreDamage(t *testing.T) {
 }
 
 func TestANewStoreIsLoggedAndCanBeForbidden(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	Contains(t, f.serve("").Log(), "creating a new store", "creating a new namespace")
 	Lacks(t, f.serve(", create: false").Log(), "creating")
@@ -158,6 +163,7 @@ func TestANewStoreIsLoggedAndCanBeForbidden(t *testing.T) {
 }
 
 func TestTheServersSettingsDoNotMatter(t *testing.T) {
+	// Not parallel: a busy machine would outlast the server's time limits.
 	f := newFleet(t)
 	f.exec("CREATE PUBLICATION everything FOR ALL TABLES")
 	for _, setting := range []string{

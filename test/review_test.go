@@ -87,6 +87,7 @@ func logged(t *testing.T, dir string, count int) (lines []string) {
 }
 
 func TestAccessListsAndMarks(t *testing.T) {
+	t.Parallel()
 	dir := office(t)
 	rows, said := ends(t, dir, 0, "access", "--subject", "user:*")
 	Contains(t, said, "from the files alone", "1 of these depend")
@@ -110,6 +111,7 @@ func TestAccessListsAndMarks(t *testing.T) {
 }
 
 func TestAccessRunsRegoAsFarAsItCanWithoutARequest(t *testing.T) {
+	// Not parallel: a busy machine would outlast Rego's default timeout.
 	dir := office(t)
 	variant(t, dir, "subject:\n", "rego: {files: [check.rego]}\nsubject:\n")
 	OK(t, harness.WriteFiles(dir, map[string]string{"check.rego": `package rppm
@@ -130,6 +132,7 @@ deny if {
 }
 
 func TestDiffSuitsAPullRequest(t *testing.T) {
+	t.Parallel()
 	dir := office(t)
 	variant(t, dir, "decision_timeout: 30s", "decision_timeout: 20s")
 	rows, _ := ends(t, dir, 0, "diff", "new.yaml")
@@ -178,6 +181,7 @@ func TestDiffSuitsAPullRequest(t *testing.T) {
 }
 
 func TestListsShowGrantsOnEntitiesThatNobodyHasHeardOf(t *testing.T) {
+	t.Parallel()
 	dir := office(t)
 	variant(t, dir, "types: [user,", "types: [report, user,", "  rules:\n",
 		"    - {name: clerk, match: {path: member, to: \"team:pay\"}}\n  rules:\n    - {principal: clerk, object: \"report:*\", actions: [delete], effect: allow}\n")
@@ -193,6 +197,7 @@ func TestListsShowGrantsOnEntitiesThatNobodyHasHeardOf(t *testing.T) {
 }
 
 func TestReplayGathersEachConfigurationsOwnHistory(t *testing.T) {
+	t.Parallel()
 	dir := office(t)
 	s := serve(t, dir)
 	for _, user := range []string{"ana", "ben", "", "dee"} {
@@ -227,6 +232,7 @@ func TestReplayGathersEachConfigurationsOwnHistory(t *testing.T) {
 }
 
 func TestExplainSaysWhyNot(t *testing.T) {
+	t.Parallel()
 	dir := office(t)
 	s := describe(serve(t, dir))
 	explain := func(status int, args ...string) string {

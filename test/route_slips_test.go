@@ -11,6 +11,7 @@ import (
 
 // A route that never matches leaves its requests to a broader one, which may be public.
 func TestARouteThatWillNotGuardItsRequestsIsWarnedOf(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		match, more, want string
 		strictStatus      int // 0 where the first release passed it
@@ -38,6 +39,7 @@ func TestARouteThatWillNotGuardItsRequestsIsWarnedOf(t *testing.T) {
 }
 
 func TestAClientCannotHaveCaddyDropAHeaderThatRegoSets(t *testing.T) {
+	t.Parallel()
 	for _, program := range []string{"caddy", currentCaddy} {
 		t.Run(program, func(t *testing.T) {
 			dir := routesProject(t, dialect("caddy")+"\nrego: {files: a.rego, timeout: 30s}")

@@ -19,6 +19,7 @@ func routesProject(t *testing.T, more string, pairs ...string) string {
 }
 
 func TestScenariosStateWholeRequestsWithNoKeysOrTokens(t *testing.T) {
+	t.Parallel()
 	Contains(t, succeed(t, ".", "test", "testdata/routes"), "3 passed, 0 failed")
 	succeed(t, routesProject(t, ""), "validate", "--strict")
 
@@ -41,6 +42,7 @@ func TestScenariosStateWholeRequestsWithNoKeysOrTokens(t *testing.T) {
 }
 
 func TestSeveralChecksAreOneDecisionAndOneLine(t *testing.T) {
+	t.Parallel()
 	s := serve(t, routesProject(t, forwardAuth+"history: {sync: always}"))
 	Equal(t, s.status("ana", "POST /docs/7/rush"), http.StatusForbidden)
 	Lacks(t, strings.Join(s.history(""), "\n"), "allowed", "interested", "blocked")
@@ -56,6 +58,7 @@ func TestSeveralChecksAreOneDecisionAndOneLine(t *testing.T) {
 }
 
 func TestRegoIsAskedAboutEachCheck(t *testing.T) {
+	t.Parallel()
 	dir := routesProject(t, forwardAuth+"rego: {files: a.rego, timeout: 30s}\nhistory: {sync: always}")
 	OK(t, harness.WriteFiles(dir, map[string]string{"a.rego": `package rppm
 default allow := {"allowed": false, "http_status": 403, "body": "a secret"}
@@ -74,6 +77,7 @@ allow := {"allowed": true, "headers": {"x-first": input.action.name, input.actio
 }
 
 func TestTheProxyBelievesOnlyTrustedProxies(t *testing.T) {
+	t.Parallel()
 	backend := startBackend(t)
 	s := serve(t, routesProject(t, "proxy: {listen: '127.0.0.1:0', upstream: 'http://"+backend+"', trusted_proxies: [10.0.0.0/8]}"))
 	send := func(user, hops string) harness.Reply {
@@ -95,6 +99,7 @@ func TestTheProxyBelievesOnlyTrustedProxies(t *testing.T) {
 }
 
 func TestMistakesInRoutesAreExplained(t *testing.T) {
+	t.Parallel()
 	for _, c := range [][3]string{
 		{"path: inside+", "path: insid+", `"inside"`},
 		{"path: inside+", "path: ^inside", "no graph of this model can satisfy this path"},
@@ -121,6 +126,7 @@ func TestMistakesInRoutesAreExplained(t *testing.T) {
 }
 
 func TestEveryDenialOfTheAnonymousSubjectAsksForACredential(t *testing.T) {
+	t.Parallel()
 	dir := routesProject(t, "", "name: x-user}\n", "name: x-user}\n  - anonymous: {subject: 'user:guest'}\n")
 	OK(t, harness.WriteFiles(dir, map[string]string{"guest.yaml": `config: sidecar.yaml
 given: [user:guest edits doc:open, user:guest edits doc:7]

@@ -44,6 +44,7 @@ func serialEngine(t *testing.T, options pip.Options) (*pip.Graph, *pdp.Engine) {
 
 // Each sidecar has one caller, so each commit is one operation. Doing them again one at a time, in the log's order, must give the same.
 func TestAFleetsCommitsAreSerialInTheOrderOfTheLog(t *testing.T) {
+	t.Parallel()
 	const sidecars, rounds = 4, 40
 	f := newFleet(t)
 	open := func() *postgres.Store {

@@ -72,7 +72,9 @@ func (db *appDatabase) project(pairs ...string) string {
 	return Dir(db.t, map[string]string{"sidecar.yaml": config, "admin.token": adminToken})
 }
 
+// The cases take turns, as they share one server's replication slots.
 func TestSources(t *testing.T) {
+	t.Parallel()
 	pg := Must(harness.StartLogicalPostgres())(t)
 	defer pg.Close()
 	for name, test := range map[string]func(*testing.T, *appDatabase){
@@ -83,7 +85,6 @@ func TestSources(t *testing.T) {
 		"a fresh copy keeps other caching edges": freshCopyKeepsTheCache,
 		"rows that do not fit are shown":         misfitsAreShown,
 		"a reload never serves old grants":       reloadSources,
-		"the commands help, and need no more":    sourceCommands,
 		"a change needs no word from the store":  func(t *testing.T, db *appDatabase) { storeIsAway(t, db, pg) },
 	} {
 		t.Run(name, func(t *testing.T) { test(t, newAppDatabase(t, pg)) })
@@ -265,7 +266,10 @@ func storeIsAway(t *testing.T, db *appDatabase, pg *harness.Postgres) {
 	Equal(t, []int{s.status("ana", "GET /docs/memo"), s.status("ana", "GET /docs/plan")}, []int{http.StatusOK, http.StatusForbidden})
 }
 
-func sourceCommands(t *testing.T, db *appDatabase) {
+func TestTheSourceCommandsHelpAndNeedNoMore(t *testing.T) {
+	pg := Must(harness.StartLogicalPostgres())(t)
+	defer pg.Close()
+	db := newAppDatabase(t, pg)
 	dir := db.project()
 	Contains(t, succeed(t, dir, "sources", "check"), "table shares: 2 rows, 2 edges, 0 misfits", "user:ana views doc:plan", "slots for", "ok")
 	Contains(t, succeed(t, dir, "explain", "user:ana", "read", "doc:plan"), "source app, table shares")
@@ -302,6 +306,7 @@ func sourceCommands(t *testing.T, db *appDatabase) {
 }
 
 func TestASourceInMariaDB(t *testing.T) {
+	t.Parallel()
 	maria := Must(harness.StartMariaDB())(t)
 	defer maria.Close()
 	name := Must(maria.NewDatabase())(t)
@@ -314,6 +319,7 @@ func TestASourceInMariaDB(t *testing.T) {
 }
 
 func TestTheDatabaseExampleRuns(t *testing.T) {
+	t.Parallel()
 	Must(harness.Find("initdb"))(t)
 	if output, err := exec.Command("go", "run", "../examples/database/demo", "-sidecar", binary).CombinedOutput(); err != nil {
 		t.Fatalf("%v:\n%s", err, output)

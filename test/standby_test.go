@@ -21,6 +21,7 @@ func (f fleet) overBoth(standby *harness.Postgres, more string) string {
 }
 
 func TestNoPermitRestsOnACommitThatTheStandbyLacks(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	standby := f.standby()
 	OK(t, f.server.Set("synchronous_standby_names = '*'"))
@@ -59,6 +60,7 @@ func TestNoPermitRestsOnACommitThatTheStandbyLacks(t *testing.T) {
 }
 
 func TestAfterASwitchoverTheOldPrimaryIsNotTakenForFresh(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	standby := f.standby()
 	both, oldOnly := serve(t, f.overBoth(standby, ", max_staleness: 1s")), f.serve(", max_staleness: 1s")
@@ -80,6 +82,7 @@ func TestAfterASwitchoverTheOldPrimaryIsNotTakenForFresh(t *testing.T) {
 
 // A pooler keeps our connections open, and so only the answers can show what the server has become.
 func TestAStandbyBehindAPoolerIsNotTakenForFresh(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	bouncer, address, err := f.server.StartPgBouncer()
 	OK(t, err)

@@ -47,6 +47,7 @@ func (s sidecar) command(words ...string) string {
 }
 
 func TestTermsOutlastARestartAndAnExport(t *testing.T) {
+	t.Parallel()
 	stores := map[string]func(*testing.T) string{
 		"embedded": func(*testing.T) string { return "" },
 		"postgres": func(t *testing.T) string {
@@ -92,6 +93,7 @@ func storesGone(s sidecar) bool {
 }
 
 func TestACachedPermitEndsByTheRealClock(t *testing.T) {
+	t.Parallel()
 	s := serve(t, termsProject(t, ""))
 	// A slow machine may miss the moment, and then tries with a longer one.
 	var end time.Time
@@ -105,6 +107,7 @@ func TestACachedPermitEndsByTheRealClock(t *testing.T) {
 }
 
 func TestTermsThroughTheAPI(t *testing.T) {
+	t.Parallel()
 	s := serve(t, termsProject(t, ""))
 	d := describe(s)
 	add := func(terms string) harness.Reply {
@@ -144,6 +147,7 @@ func TestTermsThroughTheAPI(t *testing.T) {
 }
 
 func TestValidateWarnsOfABanThatCannotApply(t *testing.T) {
+	t.Parallel()
 	dir := project(t, "", map[string]string{
 		"sidecar.yaml":      strings.Replace(termsConfig, "principals: [{name: reader, match: views - banned}]", "paths: {reads: (views | reads ; of ; ^of) - ^banned}\n  principals: [{name: reader, match: reads}]", 1),
 		"relationships.csv": "from,label,to,expiry\nuser:*,banned,doc:faq,2020-01-01\n",

@@ -36,6 +36,7 @@ func newCertificate(t *testing.T) (files map[string]string, client *tls.Config) 
 }
 
 func TestMutualTLSOnEveryListener(t *testing.T) {
+	t.Parallel()
 	const listen = `listen: "127.0.0.1:0", tls: {cert_file: cert.pem, key_file: key.pem, client_ca_file: cert.pem}`
 	files, first := newCertificate(t)
 	files["sidecar.yaml"] = configWith(t, `listen: "127.0.0.1:0"`, listen, "subject:\n", "subject:\n  - peer: {type: user}\n")["sidecar.yaml"]

@@ -9,6 +9,7 @@ import (
 )
 
 func TestATokenInACookieThroughEnvoy(t *testing.T) {
+	t.Parallel()
 	const config = `
 version: 1
 model: {types: [user, role, doc], labels: {member: user -> role, reads: [user -> doc, role -> doc]}}

@@ -50,6 +50,7 @@ func onBothStores(t *testing.T, test func(t *testing.T, store string)) {
 }
 
 func TestEachScopeOpensWhatItsDescriptionSays(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, auditProject(t, "")))
 	for path, methods := range s.document["paths"].(map[string]any) {
 		for method, operation := range methods.(map[string]any) {
@@ -85,6 +86,7 @@ func TestEachScopeOpensWhatItsDescriptionSays(t *testing.T) {
 }
 
 func TestAReaderOfTheTrailMissesNothingAndRepeatsNothing(t *testing.T) {
+	t.Parallel()
 	onBothStores(t, func(t *testing.T, store string) {
 		dir := auditProject(t, store)
 		s := describe(serve(t, dir))
@@ -144,6 +146,7 @@ func TestAReaderOfTheTrailMissesNothingAndRepeatsNothing(t *testing.T) {
 }
 
 func TestAReaderOfTheTrailIsToldOfARestore(t *testing.T) {
+	t.Parallel()
 	dir := auditProject(t, "")
 	data, backup := filepath.Join(dir, "data"), filepath.Join(t.TempDir(), "data")
 	s := describe(serve(t, dir))
@@ -173,6 +176,7 @@ func TestAReaderOfTheTrailIsToldOfARestore(t *testing.T) {
 }
 
 func TestAReaderOfTheTrailIsToldThatItsPlaceWasPruned(t *testing.T) {
+	t.Parallel()
 	onBothStores(t, func(t *testing.T, store string) {
 		dir := auditProject(t, store)
 		s := describe(serve(t, dir))
@@ -209,6 +213,7 @@ func TestAReaderOfTheTrailIsToldThatItsPlaceWasPruned(t *testing.T) {
 }
 
 func TestAWriteHeedsItsPreconditions(t *testing.T) {
+	t.Parallel()
 	s := describe(serve(t, auditProject(t, "")))
 	s.admin("POST /v1/relationships", `{"add": [{"from": "user:old", "label": "reads", "to": "doc:gone", "expires": "2020-01-01"}]}`)
 	const ana, old = `{"from": "user:ana", "label": "reads", "to": "doc:ok"}`, `{"from": "user:old", "label": "reads", "to": "doc:gone"}`
@@ -238,6 +243,7 @@ func TestAWriteHeedsItsPreconditions(t *testing.T) {
 }
 
 func TestAFleetTakesConditionalWritesOneAtATime(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	sidecars := []sidecar{serve(t, f.project(f.server.Address, patient)), serve(t, f.project(f.server.Address, patient))}
 	for round := range 30 {
@@ -260,6 +266,7 @@ func TestAFleetTakesConditionalWritesOneAtATime(t *testing.T) {
 }
 
 func TestTheLogCountsTheChangesOfFiles(t *testing.T) {
+	t.Parallel()
 	s := serve(t, project(t, "", nil))
 	s.reloadAfter("success", func() {
 		s.rewrite("relationships.csv", "user:boss,reads,doc:secret", "user:a,reads,doc:secret\nuser:b,reads,doc:secret")

@@ -32,6 +32,7 @@ func (f fleet) serveReleased(more string) sidecar {
 }
 
 func TestARollingUpgradeHasNoOutageAndOneWinner(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	var sidecars [3]atomic.Pointer[sidecar]
 	for i := range sidecars {
@@ -88,6 +89,7 @@ func TestARollingUpgradeHasNoOutageAndOneWinner(t *testing.T) {
 }
 
 func TestTheReleaseSeesHistoryThatOnlyItsPolicyReads(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	today := f.serve(patient)
 	dir := f.project(f.server.Address, patient)
@@ -99,6 +101,7 @@ func TestTheReleaseSeesHistoryThatOnlyItsPolicyReads(t *testing.T) {
 }
 
 func TestANewFeatureShutsTheReleaseOutOfThatNamespaceAlone(t *testing.T) {
+	// Not parallel: a busy machine would outlast its max_staleness.
 	f := newFleet(t)
 	old, elsewhere, today := f.serveReleased(", max_staleness: 1s"), f.serveReleased(patient+", namespace: other"), f.serve(patient)
 	stop := neverPermits(t, "eve", "GET /docs/secret", old)
@@ -118,6 +121,7 @@ func TestANewFeatureShutsTheReleaseOutOfThatNamespaceAlone(t *testing.T) {
 }
 
 func TestAMigrationThatIsKilledOrRacedLosesNothing(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	f.exec(string(Must(os.ReadFile("testdata/formats/postgres-1.sql"))(t)))
 	// An event trigger holds the migration when it is half done.
@@ -156,6 +160,7 @@ func TestAMigrationThatIsKilledOrRacedLosesNothing(t *testing.T) {
 }
 
 func TestEachPodsOwnUserCanUseTheUpgradedTables(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	f.exec(string(Must(os.ReadFile("testdata/formats/postgres-1.sql"))(t)))
 	f.exec("CREATE ROLE pod LOGIN; GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO pod")
@@ -168,6 +173,7 @@ func TestEachPodsOwnUserCanUseTheUpgradedTables(t *testing.T) {
 }
 
 func TestTheReleaseRefusesAnUpgradedFolder(t *testing.T) {
+	t.Parallel()
 	dir := project(t, forwardAuth, nil)
 	old := Must(serveReleased(t, dir))(t)
 	Equal(t, old.status("ana", "GET /files/0"), http.StatusOK)
