@@ -22,6 +22,7 @@ linters:
       exclude-functions:
         # Stopping a test's process returns how it ended, which is usually by the signal.
         - (*github.com/rppm/rppm/internal/rig/harness.Process).Stop
+        - (github.com/rppm/rppm/test.sidecar).Stop
     revive:
       rules:
         - name: context-as-argument

@@ -15,14 +15,17 @@ GO_BUILD := CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X github.com/seed-
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 # A count, as the fuzzer can report the end of a time limit as a failure.
 FUZZ_TIME ?= 50000x
+# Most integration tests wait for other processes, so more of them run at once than there are cores.
+PARALLEL ?= 4
 
 # An envoy on PATH is used as it is.
 ENVOY := $(if $(shell command -v envoy),,.tools/envoy/installed-$(ENVOY_VERSION))
+OTHER_PROXIES := .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/installed-$(CADDY_VERSION)
 RELEASED_BINARIES := $(RELEASES:%=.tools/sidecar-%)
 WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
 KUBERNETES_TOOLS := .tools/helm/installed-$(HELM_PACKAGE_VERSION) .tools/schemas/installed-$(KUBERNETES_VALIDATE_VERSION) .tools/schemas/istio.binpb
 
-.PHONY: build demo demo-database check test lint fuzz bench dist clean
+.PHONY: build demo demo-database check test-tools test cover lint fuzz bench dist clean
 
 build:
 	$(GO_BUILD) -o bin/sidecar ./cmd/sidecar
@@ -41,10 +44,16 @@ demo-database: build
 check: lint
 	CI= RPPM_NO_SERVERS=1 go test -count=1 ./...
 
-# Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
-test: $(ENVOY) $(KUBERNETES_TOOLS) $(RELEASED_BINARIES) .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/installed-$(CADDY_VERSION) .tools/json-server/installed-$(JSON_SERVER_VERSION)
+test-tools: $(ENVOY) $(OTHER_PROXIES) $(KUBERNETES_TOOLS) $(RELEASED_BINARIES) .tools/json-server/installed-$(JSON_SERVER_VERSION)
 	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy chromium
-	go test -race -count=1 -timeout 40m ./...
+
+# Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
+test: test-tools
+	go test -race -count=1 -parallel $(PARALLEL) -timeout 40m ./...
+
+# Shows what neither the unit tests nor the built binary reach. RUN=regexp runs only some tests.
+cover: test-tools
+	scripts/cover.sh -run '$(RUN)' -parallel $(PARALLEL) -timeout 40m
 
 lint: .tools/golangci-lint $(WEB_LINTERS)
 	go vet ./...
@@ -53,11 +62,7 @@ lint: .tools/golangci-lint $(WEB_LINTERS)
 	.tools/web/node_modules/.bin/tsc --checkJs --noEmit --project internal/front/console
 
 fuzz:
-	@set -e; for file in $$(grep -rl --include='*_test.go' --exclude-dir='.?*' '^func Fuzz' .); do \
-		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z]*\).*/\1/p' $$file); do \
-			go test $$(dirname $$file) -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 100x; \
-		done; \
-	done
+	scripts/fuzz.sh $(FUZZ_TIME)
 
 # ONLY=grpc,memory runs some of the groups.
 bench: build $(ENVOY)

@@ -1,4 +1,6 @@
 // Package test runs the built binary, with real proxies and a real PostgreSQL.
+//
+// A test calls t.Parallel, unless it sets an environment variable or needs something to happen within a second or so.
 package test
 
 import (
@@ -31,6 +33,8 @@ const (
 var (
 	binary string
 	issuer = harness.NewIssuer("one")
+	// covering is true under `make cover`.
+	covering = os.Getenv("GOCOVERDIR") != ""
 )
 
 func TestMain(m *testing.M) {
@@ -39,17 +43,27 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	binary = filepath.Join(dir, "sidecar")
-	build := exec.Command("go", "build", "-o", binary)
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		build.Args = append(build.Args, "-race")
-	}
-	build.Args, build.Stderr = append(build.Args, "../cmd/sidecar"), os.Stderr
 	status := 1
-	if build.Run() == nil {
+	if buildBinary() == nil {
 		status = m.Run()
 	}
 	_ = os.RemoveAll(dir)
 	os.Exit(status)
+}
+
+func buildBinary() error {
+	args := []string{"build", "-o", binary}
+	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	if covering {
+		args = append(args, "-covermode=atomic", "-coverpkg=../...", "../internal/rig/covered")
+	} else {
+		args = append(args, "../cmd/sidecar")
+	}
+	build := exec.Command("go", args...)
+	build.Stderr = os.Stderr
+	return build.Run()
 }
 
 // project writes the project in testdata/project to a new folder. more is added to
@@ -87,6 +101,15 @@ func serve(t *testing.T, dir string) sidecar {
 		Lacks(t, s.Log(), "DATA RACE", "panic", adminToken, decideToken)
 	})
 	return s
+}
+
+// Stop signals the sidecar and returns how it ended. SIGKILL would lose the coverage counters,
+// so under `make cover` it becomes SIGQUIT, on which that build writes them and then kills itself.
+func (s sidecar) Stop(signal syscall.Signal) error {
+	if covering && signal == syscall.SIGKILL {
+		signal = syscall.SIGQUIT
+	}
+	return s.Sidecar.Stop(signal)
 }
 
 // status asks the forward_auth listener about "METHOD TARGET". It is 0 if there was no answer.
