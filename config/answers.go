@@ -10,7 +10,7 @@ import (
 // warnOfUnseenAnswers goes by the sections that the file has. The gRPC listener is
 // there even if the file leaves it out, but beside forward_auth it is then unlikely to be used.
 func (l *loader) warnOfUnseenAnswers() {
-	if f := &l.file; f.ForwardAuth == nil || f.Proxy != nil || l.decoder.Has("ext_authz") || l.Policy == nil {
+	if f := l.file; f.ForwardAuth == nil || f.Proxy != nil || l.decoder.Has("ext_authz") || l.Policy == nil {
 		return
 	}
 	readsSuccess := func(action string) bool { return l.Policy.Reads().Has(schema.HistoryLabel(schema.Succeeded, action)) }

@@ -20,7 +20,7 @@ const minStaleness = 100 * time.Millisecond
 
 // checkSettings checks the values that no other package compiles.
 func (l *loader) checkSettings() {
-	f := &l.file
+	f := l.file
 	l.oneOf("mode", f.Mode, settings.ModeEnforce, settings.ModeMonitor)
 	l.oneOf("history.sync", f.History.Sync, settings.SyncNeeded, settings.SyncAlways)
 	l.atLeast("decision_timeout", f.DecisionTimeout, time.Nanosecond)

@@ -35,15 +35,16 @@ var decisionSections = []string{"version", "model", "relationships", "policy", "
 type loader struct {
 	*Config
 	previous *Config // nil on the first load
-	file     settings.File
-	decoder  yamlfile.Decoder
-	model    *schema.Model
+	// file outlives the loader. As a value, it would keep the loader in memory, and so every earlier configuration.
+	file    *settings.File
+	decoder yamlfile.Decoder
+	model   *schema.Model
 
 	problems, warnings problem.List
 }
 
 func newLoader(path string, scope Scope, previous *Config) *loader {
-	l := &loader{Config: &Config{path: path, scope: scope, sources: &sources{}}, previous: previous, file: settings.Defaults()}
+	l := &loader{Config: &Config{path: path, scope: scope, sources: &sources{}}, previous: previous, file: new(settings.Defaults())}
 	l.decoder = yamlfile.Decoder{Path: path, Env: os.LookupEnv, Shorthand: settings.Shorthand}
 	if previous == nil {
 		l.sources.awaitWriters = time.Now().Add(patience)
@@ -76,7 +77,7 @@ func ReadSettings(path string, sections ...string) (*settings.File, error) {
 			l.checkStore()
 		}
 	})
-	return &l.file, err
+	return l.file, err
 }
 
 func (l *loader) decodeThen(check func()) (*Config, error) {
@@ -92,7 +93,7 @@ func (l *loader) decodeThen(check func()) (*Config, error) {
 		return nil, problem.Problem{File: l.path, Message: "the file is empty; `sidecar init` writes one to start from"}
 	}
 	// Checks on half-decoded values would bury the real fault under its consequences.
-	if l.problems = problem.From(l.decoder.Decode(root, &l.file)); len(l.problems) == 0 {
+	if l.problems = problem.From(l.decoder.Decode(root, l.file)); len(l.problems) == 0 {
 		check()
 	}
 	if len(l.problems) > 0 {
@@ -133,7 +134,7 @@ func (l *loader) compile() {
 	l.resolvePaths()
 	l.Model, l.Cache = l.file.Model, l.file.Cache
 	state := &pep.State{Monitor: l.file.Mode == settings.ModeMonitor, Timeout: l.file.DecisionTimeout}
-	l.parts.Settings, l.parts.State = &l.file, state
+	l.parts.Settings, l.parts.State = l.file, state
 
 	l.loadRego()
 	model, err := l.Model.Compile()
@@ -167,7 +168,7 @@ func (l *loader) compilePolicy(model *schema.Model) {
 		if l.Files != nil {
 			files = l.Files.View()
 		}
-		l.warnings = append(l.warnings, lint.Check(&l.file, model, files)...)
+		l.warnings = append(l.warnings, lint.Check(l.file, model, files)...)
 	}
 }
 
@@ -258,7 +259,7 @@ func (l *loader) noteAll(field string, paths []string, extensions ...string) boo
 
 // resolvePaths makes each path relative to the configuration file, as it was named: not to where a link leads.
 func (l *loader) resolvePaths() {
-	f := &l.file
+	f := l.file
 	if f.Store.Postgres == "" && f.Store.Path == "" {
 		f.Store.Path = "data"
 	}

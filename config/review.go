@@ -21,5 +21,5 @@ func LoadForReview(path string) (*Config, review.Rulebook, error) {
 	if err != nil {
 		return nil, review.Rulebook{}, err
 	}
-	return cfg, review.RulebookOf(&l.file, cfg.Rego), nil
+	return cfg, review.RulebookOf(l.file, cfg.Rego), nil
 }

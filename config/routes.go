@@ -31,7 +31,7 @@ func (l *loader) requirePaths() bool {
 
 // compileRoutes compiles all that stands between a request and its verdict, but for the subject.
 func (l *loader) compileRoutes(model *schema.Model, state *pep.State) {
-	f := &l.file
+	f := l.file
 	state.Routes = route.Compile(f.Routes, model, &l.problems)
 	l.warnOfUnseenAnswers()
 	state.Denials = pep.CompileDenials(f.Denials, &l.problems)
