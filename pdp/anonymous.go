@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/schema"
 )
@@ -19,10 +18,9 @@ type anonymity struct {
 
 // WithAnonymous returns the policy with a subject that anyone can be. Decisions, searches
 // and explanations then all deny that subject wherever history could deny another.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (p *Policy) WithAnonymous(subject ask.AnonymousSubject) *Policy {
+func (p *Policy) WithAnonymous(subject string) *Policy {
 	with := *p
-	with.anonymous.subject = string(subject)
+	with.anonymous.subject = subject
 	return &with
 }
 

@@ -29,8 +29,13 @@ func (e *Engine) Decide(ctx context.Context, request Request) (Decision, error) 
 // DecideAll makes one decision of several checks. They run in order, each seeing the history
 // that the earlier ones would record, and either all their permits are recorded or none is.
 // It returns the decisions up to the first that is not a permit; after an error, none.
+func (e *Engine) DecideAll(ctx context.Context, checks []Request, manner ...ask.Manner) ([]Decision, error) {
+	return e.DecideWith(ctx, checks, append(manner, ask.Manner{})[0])
+}
+
+// DecideWith is DecideAll with what the sidecar's routes add.
 // Its signature holds an internal type, so it is outside the compatibility promise.
-func (e *Engine) DecideAll(ctx context.Context, checks []Request, manner ask.Manner) ([]Decision, error) {
+func (e *Engine) DecideWith(ctx context.Context, checks []Request, manner ask.Manner) ([]Decision, error) {
 	decisions := make([]Decision, len(checks))
 	made, err := e.decide(ctx, checks, manner, decisions)
 	return decisions[:made], err

@@ -2,30 +2,17 @@ package ask
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 
-// OtherActions stands in a listing for every action that the configuration does not name.
-const OtherActions = "*"
-
-// ErrReadsRequest is the error of a post-check that cannot answer without the request itself.
-var ErrReadsRequest = errors.New("Rego")
-
 // Unknowns are what a real request brings, and a review does not have.
 type Unknowns struct {
 	Tokens    []TokenEdges
 	PostCheck PostCheck // nil if there is none
 }
-
-// A PostCheck is a pdp.PostCheck that may fail with ErrReadsRequest.
-type PostCheck func(ctx context.Context, subject, object, action string, principals []string) (bool, error)
-
-// A RegoDigest identifies a Rego check.
-type RegoDigest string
 
 // TokenEdges are those that a token can bring, from a subject of one type to any entity of another.
 type TokenEdges struct {
