@@ -115,7 +115,9 @@ func (w *watcher) reload(ctx context.Context) {
 		}
 		w.forced = false
 		applyErr := w.apply(next, err)
-		if w.due = err == nil && applyErr != nil; err == nil && applyErr == nil {
+		// Files that load, but cannot be put in force, are worth another try even if they do not change.
+		w.due = err == nil && applyErr != nil
+		if err == nil && applyErr == nil {
 			w.current = next.forNextLoad()
 		}
 		return

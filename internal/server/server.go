@@ -77,13 +77,20 @@ func OpenGraph(ctx context.Context, s *settings.File, files *pip.Files, log *slo
 }
 
 // Run serves until it is told to stop, or a listener fails.
-func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
-	parts := cfg.Parts()
-	s := &server{Options: options, started: parts.Settings, health: health.NewServer(), keysDue: make(chan struct{}, 1)}
-	s.parts.Store(parts)
-	s.diary.start(cfg)
+func Run(ctx context.Context, cfg *config.Config, options Options) error {
+	return newServer(cfg, options).run(ctx, cfg)
+}
 
-	if s.graph, err = OpenGraph(ctx, s.started, cfg.Files, s.Log); errors.Is(err, store.ErrAbsent) {
+func newServer(cfg *config.Config, options Options) *server {
+	s := &server{Options: options, started: cfg.Parts().Settings, health: health.NewServer(), keysDue: make(chan struct{}, 1)}
+	s.parts.Store(cfg.Parts())
+	s.diary.start(cfg)
+	return s
+}
+
+func (s *server) run(ctx context.Context, cfg *config.Config) (err error) {
+	s.graph, err = OpenGraph(ctx, s.started, cfg.Files, s.Log)
+	if errors.Is(err, store.ErrAbsent) {
 		return fmt.Errorf("%w, and store.create is false; mend the store's settings, or import a backup", err)
 	} else if err != nil {
 		return err
@@ -108,7 +115,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 			s.Log.Warn("some reports were not delivered", "error", err)
 		}
 	}()
-	s.enforcer = pep.NewEnforcer(engine, parts.State, observer, s.Log)
+	s.enforcer = pep.NewEnforcer(engine, cfg.Parts().State, observer, s.Log)
 	s.metrics = s.newMetrics()
 	observer.Registry.MustRegister(sourceMetrics(s.runningSources))
 	s.reportReleases()
