@@ -2,6 +2,7 @@ package settings
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -41,32 +42,30 @@ func (r *Route) HasAnswerKeys() bool {
 }
 
 // Statuses are a set of HTTP statuses.
-type Statuses []struct{ low, high int }
+type Statuses []int
 
 // Add takes a status such as 404, or a class such as 4xx, whose first digit must be one of classes.
+// The class 4xx leaves out 406: Express and Spring choose the answer's format after the handler has acted.
 func (s *Statuses) Add(text, classes string) error {
-	digits, whole := strings.CutSuffix(strings.ToLower(text), "xx")
-	low, err := strconv.Atoi(digits)
+	digits, isClass := strings.CutSuffix(strings.ToLower(text), "xx")
+	number, err := strconv.Atoi(digits)
 	if err != nil || len(text) != len("200") || !strings.Contains(classes, text[:1]) {
 		return fmt.Errorf("%.40q is not %cxx or %cxx, nor a status in one of those classes", text, classes[0], classes[1])
 	}
-	high := low
-	if whole {
-		low, high = low*100, low*100+99
+	if !isClass {
+		*s = append(*s, number)
+		return nil
 	}
-	*s = append(*s, struct{ low, high int }{low, high})
+	for status := number * 100; status/100 == number; status++ {
+		if status != http.StatusNotAcceptable {
+			*s = append(*s, status)
+		}
+	}
 	return nil
 }
 
 // Has reports whether a status is in the set.
-func (s Statuses) Has(status int) bool {
-	for _, r := range s {
-		if r.low <= status && status <= r.high {
-			return true
-		}
-	}
-	return false
-}
+func (s Statuses) Has(status int) bool { return slices.Contains(s, status) }
 
 // The classes of status that on_success and withdraw_on take.
 const (
