@@ -43,6 +43,7 @@ func (l *loader) compileRoutes(model *schema.Model, state *pep.State) {
 }
 
 func (l *loader) compileTrust(state *pep.State) {
+	state.Trusted = map[observe.FrontEnd]inbound.Networks{}
 	compile := func(frontEnd observe.FrontEnd, section string, texts []string) {
 		for i, text := range texts {
 			field := fmt.Sprintf("%s.trusted_proxies[%d]", section, i)

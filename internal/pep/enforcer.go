@@ -32,7 +32,7 @@ type State struct {
 	Rego     *rego.Check // nil if there is none
 	Denials  Denials
 	// Trusted are each front end's trusted_proxies.
-	Trusted [observe.API]inbound.Networks
+	Trusted map[observe.FrontEnd]inbound.Networks
 	Monitor bool
 	Timeout time.Duration
 	Digest  string
