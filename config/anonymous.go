@@ -1,10 +1,6 @@
 package config
 
-import (
-	"regexp"
-
-	"github.com/rppm/rppm/internal/engine/ask"
-)
+import "regexp"
 
 // anonymousField is the one part of the subject section that bears on decisions.
 var anonymousField = regexp.MustCompile(`^subject\[\d+\]\.anonymous\b`)
@@ -13,7 +9,7 @@ var anonymousField = regexp.MustCompile(`^subject\[\d+\]\.anonymous\b`)
 func (l *loader) restrictAnonymous() {
 	for _, source := range l.file.Subject {
 		if source.Anonymous != nil {
-			l.Policy = l.Policy.WithAnonymous(ask.AnonymousSubject(source.Anonymous.Subject))
+			l.Policy = l.Policy.WithAnonymous(source.Anonymous.Subject)
 		}
 	}
 }

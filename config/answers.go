@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 )
 
@@ -13,14 +14,17 @@ func (l *loader) warnOfUnseenAnswers() {
 	if f := l.file; f.ForwardAuth == nil || f.Proxy != nil || l.decoder.Has("ext_authz") || l.Policy == nil {
 		return
 	}
-	readsSuccess := func(action string) bool { return l.Policy.Reads().Has(schema.HistoryLabel(schema.Succeeded, action)) }
+	reads := graph.Reads(l.Policy.HistoryLabels())
+	readsSuccess := func(action string) bool { return reads.Has(schema.HistoryLabel(schema.Succeeded, action)) }
 	for i, route := range l.file.Routes {
 		needs := route.HasAnswerKeys()
 		for _, check := range route.Checks() {
 			needs = needs || slices.ContainsFunc(route.Actions(check), readsSuccess)
 		}
 		if needs {
-			l.warnings.Addf(fmt.Sprintf("routes[%d]", i), "this route needs the backend's answer, which forward_auth cannot see, so it gets 503 there; use proxy, or Envoy's ext_proc filter on ext_authz.listen")
+			field := fmt.Sprintf("routes[%d]", i)
+			l.warnings.Addf(field, "this route needs the backend's answer, which forward_auth cannot see, so it gets 503 there; "+
+				"use proxy, or Envoy's ext_proc filter on ext_authz.listen")
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -45,40 +46,41 @@ type loader struct {
 
 func newLoader(path string, scope Scope, previous *Config) *loader {
 	l := &loader{Config: &Config{path: path, scope: scope, sources: &sources{}}, previous: previous, file: new(settings.Defaults())}
+	l.parts.Settings = l.file
 	l.decoder = yamlfile.Decoder{Path: path, Env: os.LookupEnv, Shorthand: settings.Shorthand}
 	if previous == nil {
 		l.sources.awaitWriters = time.Now().Add(patience)
 	}
 	if scope == Decisions {
-		l.readOnly(decisionSections)
+		l.readOnly(decisionSections...)
 	}
 	return l
 }
 
-func (l *loader) readOnly(sections []string) {
+// readOnly leaves the values of all other sections unread. Their keys are still checked.
+func (l *loader) readOnly(sections ...string) {
 	l.decoder.Ignore = func(field string) bool {
-		section, _, _ := strings.Cut(strings.ReplaceAll(field, "[", "."), ".")
 		if anonymousField.MatchString(field) && slices.Contains(sections, "policy") {
 			return false
 		}
-		return !slices.Contains(sections, section)
+		return !slices.Contains(sections, sectionOf(field))
 	}
 }
 
-func (l *loader) load() (*Config, error) { return l.decodeThen(l.compile) }
-
-// ReadSettings reads some sections of a configuration, and none of the files that they name.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func ReadSettings(path string, sections ...string) (*settings.File, error) {
-	l := newLoader(path, Everything, nil)
-	l.readOnly(sections)
-	_, err := l.decodeThen(func() {
-		if l.resolvePaths(); slices.Contains(sections, "store") {
-			l.checkStore()
-		}
-	})
-	return l.file, err
+// readAlso adds some fields and sections to those that readOnly chose.
+func (l *loader) readAlso(fields *regexp.Regexp, sections ...string) {
+	ignored := l.decoder.Ignore
+	l.decoder.Ignore = func(field string) bool {
+		return ignored(field) && !fields.MatchString(field) && !slices.Contains(sections, sectionOf(field))
+	}
 }
+
+func sectionOf(field string) string {
+	section, _, _ := strings.Cut(strings.ReplaceAll(field, "[", "."), ".")
+	return section
+}
+
+func (l *loader) load() (*Config, error) { return l.decodeThen(l.compile) }
 
 func (l *loader) decodeThen(check func()) (*Config, error) {
 	l.sources.note(l.path)
@@ -92,8 +94,9 @@ func (l *loader) decodeThen(check func()) (*Config, error) {
 	} else if root == nil {
 		return nil, problem.Problem{File: l.path, Message: "the file is empty; `sidecar init` writes one to start from"}
 	}
+	l.problems = problem.From(l.decoder.Decode(root, l.file))
 	// Checks on half-decoded values would bury the real fault under its consequences.
-	if l.problems = problem.From(l.decoder.Decode(root, l.file)); len(l.problems) == 0 {
+	if len(l.problems) == 0 {
 		check()
 	}
 	if len(l.problems) > 0 {
@@ -134,31 +137,43 @@ func (l *loader) compile() {
 	l.resolvePaths()
 	l.Model, l.Cache = l.file.Model, l.file.Cache
 	state := &pep.State{Monitor: l.file.Mode == settings.ModeMonitor, Timeout: l.file.DecisionTimeout}
-	l.parts.Settings, l.parts.State = l.file, state
+	l.parts.State = state
 
 	l.loadRego()
-	model, err := l.Model.Compile()
-	if l.problems.Add("model", err); err == nil {
-		l.model = model
-		l.loadRelationships(model)
-		l.compilePolicy(model)
+	if l.compileModel() {
+		l.loadRelationships()
+		l.compilePolicy()
 	}
 	// Taken here, the digest covers what decides, and no secret.
 	state.Policy, state.Rego, state.Digest = l.Policy, l.Rego, l.sources.digest(0)[:12]
 	if l.scope == Everything {
 		l.checkSettings()
 		l.loadSecrets()
-		if model != nil {
-			l.compileMapping(model, state)
-			l.compileDatabases(model)
+		if l.model != nil {
+			l.compileSubjects()
+			l.compileRoutes()
+			l.compileTrust()
+			l.compileDatabases()
 		}
 	}
 }
 
-func (l *loader) compilePolicy(model *schema.Model) {
+// compileModel reports whether the model is valid.
+func (l *loader) compileModel() bool {
+	model, err := l.file.Model.Compile()
+	if err != nil {
+		l.problems.Add("model", err)
+		return false
+	}
+	l.model = model
+	return true
+}
+
+func (l *loader) compilePolicy() {
 	var err error
 	l.Policy, err = pdp.Compile(l.Model, l.file.Policy)
-	if l.problems.Add("policy", err); err != nil || !l.requirePaths() {
+	l.problems.Add("policy", err)
+	if err != nil || !l.requirePaths() {
 		return
 	}
 	l.restrictAnonymous()
@@ -168,11 +183,11 @@ func (l *loader) compilePolicy(model *schema.Model) {
 		if l.Files != nil {
 			files = l.Files.View()
 		}
-		l.warnings = append(l.warnings, lint.Check(l.file, model, files)...)
+		l.warnings = append(l.warnings, lint.Check(l.file, l.model, files)...)
 	}
 }
 
-func (l *loader) compileMapping(model *schema.Model, state *pep.State) {
+func (l *loader) compileSubjects() {
 	var previous *identity.Sources
 	if l.previous != nil {
 		previous = l.previous.parts.State.Subjects
@@ -191,23 +206,22 @@ func (l *loader) compileMapping(model *schema.Model, state *pep.State) {
 			l.problems.Addf(caField, "ca_file is empty; name a file, or leave the key out to trust the system's roots")
 		}
 	}
-	state.Subjects = identity.Compile(l.file.Subject, model, previous, &l.problems, &l.warnings)
-	l.compileRoutes(model, state)
-	l.compileTrust(state)
+	l.parts.State.Subjects = identity.Compile(l.file.Subject, l.model, previous, &l.problems, &l.warnings)
 }
 
-func (l *loader) loadRelationships(model *schema.Model) {
+func (l *loader) loadRelationships() {
 	first := len(l.sources.files)
 	if !l.noteAll("relationships", l.file.Relationships, relfile.Extensions...) {
 		return
 	}
-	l.graphDigest = fmt.Sprintf("%#v %s %q", *model, l.sources.digest(first), l.sources.paths()[first:])
+	l.graphDigest = fmt.Sprintf("%#v %s %q", *l.model, l.sources.digest(first), l.sources.paths()[first:])
 	if l.previous != nil && l.previous.graphDigest == l.graphDigest {
 		return
 	}
 	var err error
 	l.Files, err = pip.LoadFiles(l.Model, l.file.Relationships...)
-	if l.problems.Add("relationships", err); err == nil {
+	l.problems.Add("relationships", err)
+	if err == nil {
 		l.addWarnings(l.Files.Warnings())
 	}
 }
@@ -224,13 +238,15 @@ func (l *loader) loadRego() {
 	if options.Timeout < 0 {
 		l.problems.Addf("rego.timeout", "the timeout must be positive")
 	}
-	modulesFound, dataFound := l.noteAll("rego.files", options.Files, textfile.RegoExtension), l.noteAll("rego.data", options.Data, yamlfile.Extensions...)
+	modulesFound := l.noteAll("rego.files", options.Files, textfile.RegoExtension)
+	dataFound := l.noteAll("rego.data", options.Data, yamlfile.Extensions...)
 	if !modulesFound || !dataFound {
 		return
 	}
 	var err error
 	l.Rego, err = rego.Load(*options)
-	if l.problems.Add("rego", err); err == nil {
+	l.problems.Add("rego", err)
+	if err == nil {
 		l.addWarnings(l.Rego.Warnings())
 	}
 }

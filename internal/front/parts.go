@@ -7,6 +7,7 @@ import (
 
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/source/mapping"
 )
 
 // Parts never change.
@@ -17,6 +18,8 @@ type Parts struct {
 	TLS map[string]*tls.Config
 	// Callers hold the API's tokens.
 	Callers []Caller
+	// Databases are the plans of the sources section.
+	Databases []*mapping.Plan
 }
 
 // A Token is the hash of a secret, so that comparing takes the same time whatever its length.
