@@ -16,8 +16,9 @@ import (
 	opa "github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/topdown"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/pdp"
 )
 
 const (
@@ -31,7 +32,7 @@ const (
 var givenPaths = [][]string{{"subject", "type"}, {"subject", "id"}, {"resource", "type"}, {"resource", "id"}, {"action", "name"}, {"principals"}}
 
 // digestOf identifies a check without disclosing it.
-func digestOf(query ast.Ref, modules map[string]*ast.Module, data map[string]any) ask.RegoDigest {
+func digestOf(query ast.Ref, modules map[string]*ast.Module, data map[string]any) string {
 	var texts []string
 	for module := range maps.Values(modules) {
 		texts = append(texts, module.String())
@@ -39,22 +40,21 @@ func digestOf(query ast.Ref, modules map[string]*ast.Module, data map[string]any
 	slices.Sort(texts)
 	hash := sha256.New()
 	_ = json.NewEncoder(hash).Encode([]any{query.String(), texts, data}) // data is JSON already
-	return ask.RegoDigest(hex.EncodeToString(hash.Sum(nil)))
+	return hex.EncodeToString(hash.Sum(nil))
 }
 
 // Digest is the same for checks with the same modules, data and query. It is empty if c is nil.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (c *Check) Digest() ask.RegoDigest {
+func (c *Check) Digest() string {
 	if c == nil {
 		return ""
 	}
 	return c.digest
 }
 
-// Blind returns the check for a review, which has no request. It fails with ask.ErrReadsRequest as soon as the query comes
+// Blind returns the check for a review, which has no request. It fails as soon as the query comes
 // to any other part of input than the subject, action, object and principals, or to the clock, chance or the network.
-// It is for one goroutine. Its signature holds an internal type, so it is outside the compatibility promise.
-func (c *Check) Blind() ask.PostCheck {
+// It is for one goroutine.
+func (c *Check) Blind() pdp.PostCheck {
 	remembered := map[[4]string]error{}
 	part := func(key, name string) string {
 		if c.Reads(key, "id") {
@@ -66,7 +66,8 @@ func (c *Check) Blind() ask.PostCheck {
 		key := [4]string{part("subject", subject), part("resource", object), action, strings.Join(principals, " ")}
 		err, known := remembered[key]
 		if !known {
-			if err = c.evalBlind(ctx, subject, object, action, principals); len(remembered) == maxRemembered {
+			err = c.evalBlind(ctx, subject, object, action, principals)
+			if len(remembered) == maxRemembered {
 				clear(remembered)
 			}
 			remembered[key] = err
@@ -86,15 +87,15 @@ func (c *Check) evalBlind(ctx context.Context, subject, object, action string, p
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	limit := &deadline{ctx: ctx, at: time.Now().Add(reviewPatience * c.timeout)}
-	blindfold := &blindfold{stop: stop, anyAction: action == ask.OtherActions}
+	blindfold := &blindfold{stop: stop, anyAction: action == eval.OtherActions}
 	results, err := c.query.Eval(ctx, opa.EvalInput(input), noMetrics, opa.EvalExternalCancel(limit), opa.EvalQueryTracer(blindfold), opa.EvalRuleIndexing(false))
 	switch late := limit.err(); {
 	case blindfold.slipped:
-		return ask.ErrReadsRequest
+		return eval.ErrReadsRequest
 	case late != nil:
 		return fmt.Errorf("the Rego query did not finish in time: %w", late)
 	case err != nil:
-		return discreet(err)
+		return c.failure(err, fromCaller)
 	case len(results) == 0:
 		return errRefused
 	}
@@ -128,7 +129,7 @@ func (b *blindfold) TraceEvent(event topdown.Event) {
 		b.slipped = b.slipped || builtin != nil && builtin.Nondeterministic
 	}
 	for _, path := range inputPathsIn(expr) {
-		given := slices.ContainsFunc(givenPaths, func(given []string) bool { return len(path) >= len(given) && overlap(path, given) })
+		given := slices.ContainsFunc(givenPaths, func(given []string) bool { return startsWith(path, given) })
 		b.slipped = b.slipped || !given || b.anyAction && path[0] == "action"
 	}
 	if b.slipped {

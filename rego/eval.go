@@ -2,7 +2,6 @@ package rego
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -10,7 +9,6 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	opa "github.com/open-policy-agent/opa/v1/rego"
-	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"github.com/rppm/rppm/pdp"
 )
@@ -27,6 +25,15 @@ type Input struct {
 	More func() map[string]any
 }
 
+// sent is the origin of what the request's sender wrote. Beside an HTTP request, which comes
+// in More, the context is the proxy's and the properties are the issuer's.
+func (i *Input) sent() origin {
+	if i.More != nil {
+		return fromHTTP
+	}
+	return fromCaller
+}
+
 // PostCheck returns the check for one request, to put in a pdp.Request; nil if c is nil.
 // If result is not nil, it receives the value of the query.
 func (c *Check) PostCheck(input Input, result *any) pdp.PostCheck {
@@ -41,7 +48,7 @@ func (c *Check) PostCheck(input Input, result *any) pdp.PostCheck {
 			limit.ctx, cancel = context.WithDeadline(ctx, limit.at)
 			defer cancel()
 		}
-		value, err := c.eval(limit, c.document(&input, subject, object, action, principals))
+		value, err := c.eval(limit, c.document(&input, subject, object, action, principals), input.sent())
 		if result != nil {
 			*result = value
 		}
@@ -118,7 +125,7 @@ func entity(name string) map[string]any {
 var noMetrics = opa.EvalMetrics(metrics.NoOp())
 
 // eval returns nil if the query is undefined.
-func (c *Check) eval(limit *deadline, parts []part) (any, error) {
+func (c *Check) eval(limit *deadline, parts []part, sent origin) (any, error) {
 	wire, input := &tripwire{}, ast.NewObject()
 	for _, p := range parts {
 		delete(wire.faults, p.key)
@@ -146,17 +153,9 @@ func (c *Check) eval(limit *deadline, parts []part) (any, error) {
 	case late != nil:
 		return nil, fmt.Errorf("the Rego query did not finish in time: %w", late)
 	case err != nil:
-		return nil, discreet(err)
+		return nil, c.failure(err, sent)
 	case len(results) == 0:
 		return nil, nil
 	}
 	return results[0].Expressions[0].Value, nil
-}
-
-// discreet keeps the kind and place of an error, but not its text, which can quote a token or a body.
-func discreet(err error) error {
-	if fault, ok := errors.AsType[*topdown.Error](err); ok && fault.Location != nil {
-		return fmt.Errorf("%s:%d: %s", fault.Location.File, fault.Location.Row, fault.Code)
-	}
-	return errors.New("the Rego query failed")
 }

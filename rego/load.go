@@ -20,7 +20,6 @@ import (
 	opa "github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/textfile"
 	"github.com/rppm/rppm/internal/text/yamlfile"
@@ -56,7 +55,8 @@ type Check struct {
 	timeout  time.Duration
 	network  bool // whether its built-ins can wait
 	reads    [][]string
-	digest   ask.RegoDigest
+	decodes  map[site]origin
+	digest   string
 	warnings problem.List
 }
 
@@ -82,13 +82,15 @@ func Load(options Options) (*Check, error) {
 	c.warnOfIgnoredKeys(modules)
 	c.digest = digestOf(query, modules, data)
 	compiler := ast.NewCompiler().WithCapabilities(capabilities)
-	if compiler.Compile(modules); compiler.Failed() {
+	compiler.Compile(modules)
+	if compiler.Failed() {
 		return nil, located(compiler.Errors)
 	}
 	if len(compiler.GetRules(query)) == 0 {
 		return nil, problem.Problem{Field: "rego.query", Message: fmt.Sprintf("no Rego file defines %s, so every request would be denied", query)}
 	}
 	c.reads = inputPaths(compiler)
+	c.decodes = decodedOrigins(compiler, query)
 	c.query, err = opa.New(
 		opa.Query(query.String()), opa.Compiler(compiler), opa.Capabilities(capabilities), opa.StrictBuiltinErrors(true),
 		opa.Store(inmem.NewFromObjectWithOpts(data, inmem.OptReturnASTValuesOnRead(true))),

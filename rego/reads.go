@@ -18,6 +18,8 @@ func overlap(a, b []string) bool {
 	return slices.Equal(a[:shared], b[:shared])
 }
 
+func startsWith(path, prefix []string) bool { return len(path) >= len(prefix) && overlap(path, prefix) }
+
 func inputPaths(compiler *ast.Compiler) (paths [][]string) {
 	for _, module := range compiler.Modules {
 		for _, rule := range module.Rules {
