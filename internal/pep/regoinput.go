@@ -42,7 +42,12 @@ func pluginInput(check *rego.Check, r *inbound.Request, t inbound.Target) map[st
 	}
 	put("attributes", func() (any, error) { return attributes(check, r) })
 	put("parsed_path", func() (any, error) { return t.Segments, nil })
-	put("parsed_query", func() (any, error) { return parseForm(t.Query) })
+	put("parsed_query", func() (any, error) {
+		if err := r.CheckQuery(t.Query); err != nil {
+			return nil, err
+		}
+		return parseForm(t.Query)
+	})
 	put("parsed_body", func() (any, error) {
 		return parsedBody(r, func(path []string) bool { return check.Reads(append([]string{"parsed_body"}, path...)...) })
 	})
@@ -92,7 +97,7 @@ func within(object map[string]any, key string) map[string]any {
 // Of JSON it builds only the keys that are wanted.
 func parsedBody(r *inbound.Request, wanted func(path []string) bool) (any, error) {
 	const form, multipartForm = inbound.FormType, "multipart/form-data"
-	mediaType, parameters, err := r.MediaType()
+	mediaType, parameters, err := r.BodyType()
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +139,9 @@ func parseForm(text string) (any, error) {
 	}
 	object, folded := make(map[string]any, len(form)), map[string]bool{}
 	for key, values := range form {
-		if object[key], folded[strings.ToLower(key)] = values, true; len(folded) < len(object) {
+		object[key] = values
+		folded[strings.ToLower(key)] = true
+		if len(folded) < len(object) {
 			return nil, inbound.Refuse("the query or form spells a key in two letter cases")
 		}
 	}

@@ -68,9 +68,11 @@ func parseExtras(result any) (x extras, err error) {
 	}
 	for _, item := range asList(object["request_headers_to_remove"]) {
 		name, _ := item.(string)
-		if name = strings.ToLower(name); !httpguts.ValidHeaderFieldName(name) {
+		name = strings.ToLower(name)
+		if !httpguts.ValidHeaderFieldName(name) {
 			return x, malformed("request_headers_to_remove")
-		} else if !reserved(name) {
+		}
+		if !reserved(name) {
 			x.remove = append(x.remove, name)
 		}
 	}

@@ -18,7 +18,11 @@ func QueryValue(query, key string) (raw, value string, err error) {
 
 // Form returns the body, which must be a URL-encoded form, not decoded.
 func (r *Request) Form() (string, error) {
-	if mediaType, _, err := r.MediaType(); err != nil || mediaType != FormType {
+	mediaType, _, err := r.BodyType()
+	if err != nil {
+		return "", err
+	}
+	if mediaType != FormType {
 		return "", Refuse("the body must be a URL-encoded form in UTF-8, and its content type must say so")
 	}
 	// A form does not show where it ends, so it could be cut short unnoticed.
