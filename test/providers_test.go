@@ -64,6 +64,12 @@ var lookAlikes = map[string]lookAlike{
 		subject: "user:7d2e", joins: []string{"group:staff", "scope:files/read"},
 		refused: map[string]string{`"client_id": null, "aud": "APP_CLIENT_ID", "token_use": "id"`: `"client_id"`, `"token_use": "id"`: `"token_use"`},
 	},
+	"AWS Application Load Balancer": {
+		claims: `"iss": "STANDIN/cognito-idp.eu-west-1.amazonaws.com/POOL_ID", "client_id": "APP_CLIENT_ID", "sub": "7d2e",
+			"token_use": "access", "scope": "openid", "cognito:groups": ["staff"]`,
+		header: "X-Amzn-Oidc-Accesstoken", subject: "user:7d2e", joins: []string{"group:staff"},
+		refused: map[string]string{`"client_id": "ANOTHER_APP"`: `"client_id"`},
+	},
 	"Google Identity-Aware Proxy": {
 		claims: `"iss": "STANDIN/cloud.google.com/iap", "aud": "/projects/PROJECT_NUMBER/global/backendServices/SERVICE_ID",
 			"sub": "accounts.google.com:1042", "email": "ana@example.com"`,
@@ -109,6 +115,7 @@ ext_authz: {listen: "127.0.0.1:0"}
 ` + forwardAuth + "routes:\n"
 
 func TestTheManualsConfigurationForEachProvider(t *testing.T) {
+	t.Parallel()
 	manual := string(Must(os.ReadFile("../docs/providers.md"))(t))
 	sections := regexp.MustCompile("(?s)\n## ([^\n]+)\n\n```yaml\n(.*?)```").FindAllStringSubmatch(manual, -1)
 	Equal(t, [2]int{len(sections), strings.Count(manual, "```yaml")}, [2]int{len(lookAlikes), len(lookAlikes)})

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"strings"
 	"time"
 
@@ -92,7 +93,7 @@ func (s *tokenSource) verify(ctx context.Context, token string) (*verifiedToken,
 	}
 	signed, err := jose.ParseSignedCompact(token, algorithms)
 	if err != nil {
-		return nil, bad("the token is not a JWT signed with an asymmetric algorithm")
+		return nil, whyNoJWT(token, err)
 	}
 	// Until the signature is checked, the claims serve only to choose whose keys check it.
 	var claims map[string]any
@@ -109,6 +110,23 @@ func (s *tokenSource) verify(ctx context.Context, token string) (*verifiedToken,
 		return nil, bad(`claim "iss" is missing, and claim "sub" is in no configured trust domain`)
 	}
 	return nil, bad(`the token is from another issuer, by its claim "iss"`)
+}
+
+// whyNoJWT names what keeps a token from parsing. The parser's own error can quote the token.
+func whyNoJWT(token string, err error) error {
+	const signedParts, encryptedParts = 3, 5
+	_, otherAlgorithm := errors.AsType[*jose.ErrUnexpectedSignatureAlgorithm](err)
+	switch parts := strings.Count(token, ".") + 1; {
+	case otherAlgorithm:
+		return bad("the token is not a JWT signed with an asymmetric algorithm")
+	case parts == encryptedParts:
+		return bad("the token is not a JWT that is only signed: it has five parts, as an encrypted one does")
+	case parts != signedParts:
+		return bad("the token is not a JWT: it does not have three parts with dots between them")
+	case strings.Contains(token, "=.") || strings.HasSuffix(token, "="):
+		return bad(`the token is not a JWT: its parts keep their "=" padding; behind an AWS load balancer, use x-amzn-oidc-accesstoken`)
+	}
+	return bad("the token is not a JWT: a part is not base64url, or its header is malformed")
 }
 
 // choose returns the one source that judges a token. Among those of one issuer, the audience decides.

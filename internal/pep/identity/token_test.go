@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"encoding/base64"
 	"fmt"
 	"runtime"
 	"strings"
@@ -60,6 +61,25 @@ func TestATokenForAnotherPurposeIsRefused(t *testing.T) {
 		signer := Must(jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: first.Key}, new(jose.SignerOptions).WithType(jose.ContentType(typ))))(t)
 		token := Must(jwt.Signed(signer).Claims(claims{"iss": harness.IssuerName, "aud": "files", "sub": "ana", "exp": time.Now().Unix() + 3600}).Serialize())(t)
 		expect(t, typ, outcome(t, s, bearer(token)), want)
+	}
+}
+
+func TestTheReasonSaysWhyATokenIsNoJWT(t *testing.T) {
+	s := Must(compile(t, "jwt: {OURS}"))(t)
+	sound := first.Token("ana", nil)
+	parts := strings.Split(sound, ".")
+	shared := base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"HS256"}`))
+	for token, want := range map[string]string{
+		sound + "==":                             "padding",
+		strings.Replace(sound, ".", "=.", 1):     "padding",
+		parts[2]:                                 "three parts",
+		sound + ".a.b":                           "encrypted",
+		sound + "+":                              "not base64url",
+		shared + "." + parts[1] + "." + parts[2]: "asymmetric",
+	} {
+		got := outcome(t, s, bearer(token))
+		expect(t, want, got, "401 "+want)
+		Lacks(t, got, parts...)
 	}
 }
 
