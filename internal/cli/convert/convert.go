@@ -106,12 +106,12 @@ func start(path string, tupleFiles []string) (c *conversion, err error) {
 func read(files *peer.Files, path string) (*peer.Store, error) {
 	alone := func(model *peer.Model, err error) (*peer.Store, error) { return &peer.Store{Model: model}, err }
 	switch {
-	case peer.HasExtension(path, ".fga", ".mod"):
+	case peer.HasExtension(path, ".fga", ".openfga", ".mod"):
 		return alone(openfga.ReadModel(files, path))
 	case peer.HasExtension(path, ".zed"):
 		return alone(spicedb.ReadSchema(files, path))
 	case !peer.HasExtension(path, yamlfile.Extensions...) && !peer.HasExtension(path, ".zaml"):
-		return nil, peer.Place{File: path}.Problem("name an OpenFGA file (.fga, fga.mod, .fga.yaml, .json) or a SpiceDB file (.zed, .yaml)")
+		return nil, peer.Place{File: path}.Problem("name an OpenFGA file (.fga, .openfga, fga.mod, .fga.yaml, .json) or a SpiceDB file (.zed, .yaml)")
 	}
 	root, err := files.YAML(path)
 	switch {

@@ -135,6 +135,36 @@ tests:
 	Contains(t, string(project.Files["tests/01-etc-x.yaml"]), `name: "../../etc: {x}"`)
 }
 
+func TestAModelMayBeNamedOpenFGA(t *testing.T) {
+	const doc = "type doc\n  relations\n    define viewer: [user]\n"
+	dir := Dir(t, map[string]string{
+		"model.openfga": header + doc, "MODEL2.OpenFGA": header + doc, "store.fga.yaml": "model_file: model.openfga",
+		"fga.mod": "schema: '1.2'\ncontents: [core.openfga]", "core.openfga": "module core\ntype user\n" + doc,
+	})
+	for _, name := range []string{"model.openfga", "MODEL2.OpenFGA", "store.fga.yaml", "fga.mod"} {
+		Contains(t, string(Must(Convert(filepath.Join(dir, name)))(t).Files[ConfigFile]), "doc-viewer: viewer")
+	}
+}
+
+func TestSpiceDBsCommentsLoseTheirMarks(t *testing.T) {
+	project := Must(Convert(one(t, "schema.zed", `definition user {}
+definition doc {
+	// See https://example.com/owners.
+	relation owner: user
+	/** One line. */
+	relation editor: user
+	/**
+	 * Two lines,
+	 * with a * in one.
+	 */
+	permission edit = owner + editor
+}`)))(t)
+	Contains(t, string(project.Files[ConfigFile]),
+		"paths:\n    # See https://example.com/owners.\n    # relation owner: user\n",
+		"owner\n    # One line.\n    # relation editor: user\n",
+		"editor\n    # Two lines,\n    # with a * in one.\n    # permission edit = owner + editor\n")
+}
+
 func TestVeryLongDefinition(t *testing.T) {
 	var schema, names strings.Builder
 	for i := range 600 {

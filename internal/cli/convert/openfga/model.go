@@ -62,8 +62,8 @@ func readModules(files *peer.Files, path string) (*peer.Model, error) {
 	var b builder
 	for _, entry := range list.Contents {
 		name := strings.ReplaceAll(entry.Value, `\`, "/")
-		if !filepath.IsLocal(name) || !peer.HasExtension(name, ".fga") {
-			return nil, yamlfile.At(path, &entry, "a module is a .fga file in this folder or below it, not %.140q", name)
+		if !filepath.IsLocal(name) || !peer.HasExtension(name, ".fga", ".openfga") {
+			return nil, yamlfile.At(path, &entry, "a module is a .fga or .openfga file in this folder or below it, not %.140q", name)
 		}
 		text, err := files.Model(peer.Beside(path, name))
 		if err == nil {

@@ -59,10 +59,24 @@ func (n *node) quote() string {
 	var lines []string
 	for _, child := range n.children[dslshape.NodePredicateChild] {
 		if child.kind == dslshape.NodeTypeComment {
-			lines = append(lines, child.values[dslshape.NodeCommentPredicateValue])
+			lines = append(lines, commentLines(child.values[dslshape.NodeCommentPredicateValue])...)
 		}
 	}
 	return strings.Join(append(lines, n.file.text.Content[n.start:n.end+1]), "\n")
+}
+
+// commentLines returns a comment's text without its marks, and without the stars that start the lines of a block.
+func commentLines(comment string) []string {
+	comment = strings.TrimSpace(comment)
+	if strings.HasPrefix(comment, "//") {
+		return []string{strings.TrimLeft(comment, "/")}
+	}
+	text := strings.Trim(strings.TrimSuffix(strings.TrimPrefix(comment, "/*"), "*/"), "* \t\n")
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = strings.TrimPrefix(strings.TrimSpace(line), "*")
+	}
+	return lines
 }
 
 type source struct {
