@@ -104,6 +104,7 @@ func configValue(t *testing.T, more string) string {
 }
 
 func TestTheChartRendersWhatKubernetesAccepts(t *testing.T) {
+	t.Parallel()
 	schemas := kubernetesSchemas(t)
 	for values, kinds := range map[string]string{
 		"{}":          "ConfigMap Deployment NetworkPolicy PodDisruptionBudget Service ServiceAccount",
@@ -134,7 +135,28 @@ func TestTheChartRendersWhatKubernetesAccepts(t *testing.T) {
 	}
 }
 
+func TestTheChartWorksAsASubchart(t *testing.T) {
+	t.Parallel()
+	values := manifestsIn(t, Must(harness.Rewrite(exampleValues))(t))[0]
+	renderWithin := func(dependency, key string, enabled bool) (string, error) {
+		parent := Dir(t, map[string]string{
+			"Chart.yaml":  "{apiVersion: v2, name: shop, version: 1.0.0, dependencies: [{name: rppm-sidecar, version: '*', " + dependency + "}]}",
+			"values.yaml": jsonOf(t, map[string]any{key: values, "global": map[string]string{"region": "eu"}}),
+		})
+		OK(t, os.CopyFS(filepath.Join(parent, "charts", "rppm-sidecar"), os.DirFS(chartPath)))
+		return helm(t, []string{"template", "rppm", parent}, fmt.Sprintf("%s: {enabled: %v}", key, enabled))
+	}
+	const conditional = "condition: rppm-sidecar.enabled"
+	alone := render(t)
+	Equal(t, releaseIn(t, Must(renderWithin(conditional, "rppm-sidecar", true))(t)), alone)
+	Equal(t, releaseIn(t, Must(renderWithin("alias: authz, condition: authz.enabled", "authz", true))(t)).files(), alone.files())
+	Equal(t, strings.TrimSpace(Must(renderWithin(conditional, "rppm-sidecar", false))(t)), "")
+	_, err := renderWithin("", "rppm-sidecar", false)
+	Fails(t, err, "condition rppm-sidecar.enabled")
+}
+
 func TestTheChartNeverOverlapsTwoPodsOnAVolume(t *testing.T) {
+	t.Parallel()
 	volume, postgres := render(t, onAVolume), render(t)
 	Equal(t, jsonOf(t, valueAt[any](volume["Deployment"], "spec", "strategy")), `{"type":"Recreate"}`)
 	Contains(t, jsonOf(t, volume["PersistentVolumeClaim"]), `"accessModes":["ReadWriteOnce"]`, `"helm.sh/resource-policy":"keep"`)
@@ -143,6 +165,7 @@ func TestTheChartNeverOverlapsTwoPodsOnAVolume(t *testing.T) {
 }
 
 func TestTheChartOpensEachPortOnlyToItsPeers(t *testing.T) {
+	t.Parallel()
 	rules := func(values ...string) (all []string) {
 		policy := render(t, values...)["NetworkPolicy"]
 		Equal(t, valueAt[[]any](policy, "spec", "policyTypes"), []any{"Ingress"})
@@ -156,6 +179,7 @@ func TestTheChartOpensEachPortOnlyToItsPeers(t *testing.T) {
 }
 
 func TestTheChartRefusesUnsafeValues(t *testing.T) {
+	t.Parallel()
 	for _, c := range [][]string{
 		// The complaint, and then the values.
 		{"more than one replica needs store.type: postgres", onAVolume, "replicas: 2"},
@@ -204,6 +228,7 @@ func TestTheChartRefusesUnsafeValues(t *testing.T) {
 }
 
 func TestTheChartKeepsEachFileByteForByte(t *testing.T) {
+	t.Parallel()
 	setFile := func(text string) (string, error) {
 		return helm(t, helmTemplate("--set-file", `files.z\.csv=`+filepath.Join(Dir(t, map[string]string{"z": text}), "z")))
 	}
@@ -220,6 +245,7 @@ func TestTheChartKeepsEachFileByteForByte(t *testing.T) {
 
 // A new section of the configuration fails this, until someone has thought about whether it needs new pods.
 func TestTheChartKnowsEverySection(t *testing.T) {
+	t.Parallel()
 	var schema struct{ Properties map[string]any }
 	OK(t, json.Unmarshal(Must(os.ReadFile("../config/sidecar.schema.json"))(t), &schema))
 	reloading := strings.Fields("decision_timeout denials mode model policy rego relationships routes sources subject version")

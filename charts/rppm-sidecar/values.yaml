@@ -1,6 +1,9 @@
 # docs/kubernetes.md explains these values. You must set image, config, store.type,
 # and allowFrom for the listener that your proxy asks.
 
+# For a parent chart, whose dependency on this one can have "condition: rppm-sidecar.enabled".
+# enabled: true
+
 image:
   repository: "" # built from the Dockerfile at the root of the project
   tag: ""

@@ -1,5 +1,8 @@
 {{/* What values.schema.json cannot say, or cannot say clearly. */}}
 {{- define "rppm.check" -}}
+{{- if and (hasKey .Values "enabled") (not .Values.enabled) }}
+  {{- fail (printf "enabled is false, which only a parent chart can act on: give its dependency the condition %s.enabled" .Chart.Name) }}
+{{- end }}
 {{- include "rppm.checkStore" . }}
 {{- include "rppm.checkFiles" . }}
 {{- include "rppm.checkConfig" . }}
