@@ -11,6 +11,7 @@ import (
 
 // The application is json-server, as npm gives it, and the configuration is the shipped example.
 func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
+	t.Parallel()
 	for _, name := range followers[:2] {
 		t.Run(name, func(t *testing.T) {
 			Must(harness.Find("node"))(t)

@@ -14,14 +14,17 @@ import (
 )
 
 func TestTheExampleInConceptsRuns(t *testing.T) {
+	t.Parallel()
 	Equal(t, follow(t, page(t, "docs/concepts.md")).compared, 2)
 }
 
 func TestTheReviewsInTheRecipesRun(t *testing.T) {
+	t.Parallel()
 	Equal(t, follow(t, page(t, "docs/recipes.md")).compared, 3)
 }
 
 func TestTheTutorialRuns(t *testing.T) {
+	t.Parallel()
 	tutorial := page(t, "docs/tutorial.md")
 	r := follow(t, tutorial)
 	Equal(t, r.compared, strings.Count(tutorial, "```text"))
@@ -120,7 +123,7 @@ func (r *reader) save(name, text string) {
 
 func (r *reader) shell(script string) *exec.Cmd {
 	cmd := exec.Command(Must(harness.Find("bash"))(r.t), "-ec", script)
-	cmd.Dir, cmd.Env = r.dir, []string{r.path, "HOME=" + r.state, "GORACE=atexit_sleep_ms=0"}
+	cmd.Dir, cmd.Env = r.dir, []string{r.path, "HOME=" + r.state, "GORACE=atexit_sleep_ms=0", "GOCOVERDIR=" + os.Getenv("GOCOVERDIR")}
 	return cmd
 }
 
