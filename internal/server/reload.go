@@ -19,7 +19,8 @@ func (s *server) reload(ctx context.Context, next *config.Config, err error) err
 			return s.enforcer.Replace(next.Parts().State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
 		})
 	}
-	if s.metrics.reloadFailing.Set(flag(err != nil)); err != nil {
+	s.metrics.reloadFailing.Set(flag(err != nil))
+	if err != nil {
 		s.metrics.reloads.WithLabelValues("failure").Inc()
 		s.Log.Error("reload failed; the last good configuration stays in force", "error", err)
 		return err
@@ -35,7 +36,8 @@ func (s *server) reload(ctx context.Context, next *config.Config, err error) err
 	}
 
 	waiting := needingRestart(s.started, parts.Settings)
-	if s.metrics.restartRequired.Set(flag(len(waiting) > 0)); len(waiting) > 0 {
+	s.metrics.restartRequired.Set(flag(len(waiting) > 0))
+	if len(waiting) > 0 {
 		s.Log.Warn("these changed settings need a restart, and keep their old values until then", "settings", waiting)
 	}
 	s.announce(ctx, next, before)

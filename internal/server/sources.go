@@ -21,12 +21,16 @@ const switchTimeout = time.Minute
 // decide with no running sidecar. It returns how many sources there are.
 func ReadSources(ctx context.Context, path string, g *pip.Graph, log *slog.Logger) (int, error) {
 	plans, err := config.ReadDatabases(path)
-	feeds := make([]source.Feed, len(plans))
-	for i := 0; i < len(plans) && err == nil; i++ {
-		feeds[i], err = sqlsource.ReadOnce(ctx, plans[i], log)
-	}
 	if err != nil {
 		return 0, err
+	}
+	var feeds []source.Feed
+	for _, plan := range plans {
+		feed, err := sqlsource.ReadOnce(ctx, plan, log)
+		if err != nil {
+			return 0, err
+		}
+		feeds = append(feeds, feed)
 	}
 	g.Follow(feeds)
 	return len(feeds), nil
@@ -69,33 +73,36 @@ func closeSources(sources, kept []*sqlsource.Source) {
 // undisturbed. The others are read first, beside the old ones, so that a mistake in them fails the reload and nothing else.
 func (s *server) withSources(ctx context.Context, plans []*mapping.Plan, reload func() error) error {
 	old := s.runningSources()
-	var next, fresh []*sqlsource.Source
+	var next, added []*sqlsource.Source
 	for _, plan := range plans {
-		if at := slices.IndexFunc(old, func(running *sqlsource.Source) bool { return running.Plan.Same(plan) }); at >= 0 {
+		at := slices.IndexFunc(old, func(running *sqlsource.Source) bool { return running.Plan.Same(plan) })
+		if at >= 0 {
 			next = append(next, old[at])
-		} else {
-			fresh = append(fresh, sqlsource.Start(plan, s.Log))
-			next = append(next, fresh[len(fresh)-1])
+			continue
 		}
+		started := sqlsource.Start(plan, s.Log)
+		next = append(next, started)
+		added = append(added, started)
 	}
-	var err error
-	for i := 0; i < len(fresh) && err == nil; i++ {
-		if err = fresh[i].Prepared(ctx); err != nil {
-			err = fmt.Errorf("reading a source that has changed: %w", err)
-		}
-	}
-	if err == nil {
-		ctx, cancel := context.WithTimeout(ctx, switchTimeout)
-		defer cancel()
-		err = s.graph.Refollow(ctx, asFeeds(next), reload)
-	}
-	if err != nil {
-		closeSources(fresh, nil)
+	if err := s.changeOver(ctx, next, added, reload); err != nil {
+		closeSources(added, nil)
 		return err
 	}
 	s.sources.Store(&next)
 	closeSources(old, next)
 	return nil
+}
+
+// changeOver waits for the first reading of each added source. Then it has the graph call reload, and follow the next sources.
+func (s *server) changeOver(ctx context.Context, next, added []*sqlsource.Source, reload func() error) error {
+	for _, started := range added {
+		if err := started.Prepared(ctx); err != nil {
+			return fmt.Errorf("reading a source that has changed: %w", err)
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, switchTimeout)
+	defer cancel()
+	return s.graph.Refollow(ctx, asFeeds(next), reload)
 }
 
 // announceReady logs that the sidecar is ready, once its sources have been read.

@@ -24,7 +24,7 @@ type Ledger struct {
 	report  func(table int, misfit error)
 	// touched are the edges whose rows have changed since Flush. It is not kept while whole is set.
 	touched []touch
-	// whole is set until the sink is known to hold all that the last Flush left.
+	// whole is set until the sink is known to have all that the last Flush left.
 	whole bool
 
 	made   []mapping.Made // room for the edges of the row at hand
@@ -138,7 +138,8 @@ func (l *Ledger) count(table int, row mapping.Row, by int) {
 		}
 	}
 	for _, made := range l.made {
-		if t.edges.count(made, by); !l.whole {
+		t.edges.count(made, by)
+		if !l.whole {
 			l.touched = append(l.touched, touch{table, made.Relationship})
 		}
 	}
@@ -157,7 +158,10 @@ func (l *Ledger) Flush(ctx context.Context, sink source.Sink) (err error) {
 			}
 		})
 	}
-	if l.touched, l.whole = nil, err != nil; err != nil {
+	l.touched = nil
+	// A sink that failed lacks those changes, so the next Flush gives it everything.
+	l.whole = err != nil
+	if err != nil {
 		return err
 	}
 	for _, t := range l.tables {
@@ -171,7 +175,8 @@ func (l *Ledger) Flush(ctx context.Context, sink source.Sink) (err error) {
 
 func (l *Ledger) holding(table int, edge store.Relationship) source.Holding {
 	expires, unreadable, held := l.tables[table].edges.terms(edge)
-	if l.copies = l.copies[:0]; held && (!unreadable || !expires.IsZero()) {
+	l.copies = l.copies[:0]
+	if held && (!unreadable || !expires.IsZero()) {
 		l.copies = append(l.copies, graph.Copy{Terms: store.Terms{Expires: expires}})
 	}
 	if unreadable {

@@ -2,169 +2,186 @@ package sqlsource
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/rppm/rppm/internal/source"
 )
 
 // freshness knows how recent the graph's copy of a source is, and lets requests wait for a more recent one.
 //
-// A session proves freshness in rounds. A round that ends well shows that the graph holds all
-// that was committed when the round began. So all the requests that arrive during one round
-// share the next, and the database sees one question at a time however many wait.
+// A session proves freshness in rounds. It calls beginRound, brings the copy up to date, and calls confirmRound.
+// That proves that the copy has all that was committed before the round began, and says nothing of later commits.
+// So a request waits for a round that began after it arrived. All the requests that arrive during one round
+// share the next, and the database sees one question at a time, however many wait.
+//
+// Only the session's goroutines begin and end rounds, and only one at a time.
 type freshness struct {
 	name         string
 	maxStaleness time.Duration
-	opened       time.Time
-	// current is the start of the last good round, and floor the least that is trusted. Both count from opened.
-	current, floor atomic.Int64
-	failure        atomic.Pointer[error] // of the last attempt to read, until one succeeds
-	outdated       atomic.Pointer[error] // why the copy is known not to be what the tables hold, until another is in
-	waits          atomic.Uint64
+	started      time.Time
 
-	// demand holds a value if a request has started to wait since the last round began.
+	// demand has a value in it if a request has started to wait since the last round began.
 	demand chan struct{}
+	waits  atomic.Uint64
 
-	mu            sync.Mutex // guards the rounds, and orders their ends with the start of a wait
-	running, next *round     // running is nil between rounds
+	// mu guards running and next, and every write to status. A request looks at the status and picks
+	// its round under mu, so it cannot miss the end of that round. No other lock is taken under it.
+	mu      sync.Mutex
+	running *round // nil between rounds
+	next    *round
+	status  atomic.Pointer[status] // read without the lock
 }
 
 type round struct {
-	began int64
-	done  chan struct{}
+	began time.Time
+	ended chan struct{} // closed whether or not the round proved anything
 }
 
-var errUnread = errors.New("it has not been read yet")
+func newRound() *round { return &round{ended: make(chan struct{})} }
 
 func newFreshness(name string, maxStaleness time.Duration) *freshness {
-	f := &freshness{name: name, maxStaleness: maxStaleness, opened: time.Now(), demand: make(chan struct{}, 1), next: &round{done: make(chan struct{})}}
-	f.floor.Store(1)
+	f := &freshness{name: name, maxStaleness: maxStaleness, started: time.Now(), demand: make(chan struct{}, 1), next: newRound()}
+	f.status.Store(&status{})
 	return f
 }
 
-func (f *freshness) at(t time.Time) int64 { return max(1, int64(t.Sub(f.opened))) }
-
-func (f *freshness) lag() time.Duration {
-	return time.Since(f.opened) - time.Duration(f.current.Load())
+// Trusted implements source.Feed.
+func (f *freshness) Trusted() error {
+	return f.named(f.status.Load().distrust(f.maxStaleness))
 }
 
-func (f *freshness) distrustBefore(t time.Time) { f.floor.Store(f.at(t)) }
+// lag is the age of the last proof. Before the first, it is the age of the source.
+func (f *freshness) lag() time.Duration {
+	provedAt := f.status.Load().provedAt
+	if provedAt.IsZero() {
+		return time.Since(f.started)
+	}
+	return time.Since(provedAt)
+}
 
-// outdate ends trust in the copy. No round may be confirmed after it, until a fresh copy is in force.
-func (f *freshness) outdate(reason error) { f.outdated.Store(&reason) }
-
-func (f *freshness) about(err error) error {
+// named adds the source's name to an error, which may be nil.
+func (f *freshness) named(err error) error {
 	if err == nil {
 		return nil
 	}
 	return fmt.Errorf("source %s: %w", f.name, err)
 }
 
-// Trusted implements source.Feed. A database that cannot be reached has max_staleness
-// to come back. One whose tables are known not to be what was copied has no time at all.
-func (f *freshness) Trusted() error {
-	failure, outdated, unread, lag := f.failure.Load(), f.outdated.Load(), f.current.Load() < f.floor.Load(), f.lag()
-	switch {
-	case failure != nil && (unread || isRefusal(*failure)):
-		return f.about(*failure)
-	case unread:
-		return f.about(errUnread)
-	case failure != nil && outdated != nil:
-		return f.about(fmt.Errorf("%w, and a fresh copy failed: %w", *outdated, *failure))
-	case lag > f.maxStaleness:
-		return f.about(fmt.Errorf("no news for %s; the limit is %s", lag.Round(time.Millisecond), f.maxStaleness))
-	case outdated != nil:
-		return f.about(fmt.Errorf("%w: %w", *outdated, source.ErrSwitching))
-	}
-	return nil
-}
-
 // Await implements source.Feed. It does not wait for a database that has just failed to answer.
 func (f *freshness) Await(ctx context.Context, since time.Time) error {
-	for want := f.at(since); f.current.Load() < want; {
-		r, err := f.join(want)
+	// A round can end with no proof, so each end is followed by another look.
+	for !f.status.Load().covers(since) {
+		r, err := f.joinRound(since)
+		if err != nil {
+			return f.named(err)
+		}
 		if r == nil {
-			return f.about(err)
+			return nil
 		}
 		f.waits.Add(1)
 		select {
-		case <-r.done:
+		case <-r.ended:
 		case <-ctx.Done():
-			return f.about(fmt.Errorf("waiting for its latest commits: %w", ctx.Err()))
+			return f.named(fmt.Errorf("waiting for its latest commits: %w", ctx.Err()))
 		}
 	}
 	return nil
 }
 
-// join returns the round to wait for, or nil if there is no point in waiting.
-func (f *freshness) join(want int64) (*round, error) {
+// joinRound returns the first round that can cover since, or nil if one has just done so.
+func (f *freshness) joinRound(since time.Time) (*round, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.current.Load() >= want {
+	now := f.status.Load()
+	if now.covers(since) {
 		return nil, nil
 	}
-	if failure := f.failure.Load(); failure != nil {
-		return nil, *failure
+	if now.failure != nil {
+		return nil, now.failure
 	}
-	if f.wantRound(); f.running != nil && f.running.began >= want {
+	// Even a request that can use the running round says that it waits, so that the session hurries.
+	f.demandRound()
+	if f.running != nil && !f.running.began.Before(since) {
 		return f.running, nil
 	}
 	return f.next, nil
 }
 
-func (f *freshness) wantRound() { signal(f.demand) }
+func (f *freshness) demandRound() { signal(f.demand) }
 
-// begin starts a round, before its first word to the database. It reports whether it found a demand.
-func (f *freshness) begin() (demanded bool) {
+// beginRound must come before the round's first word to the database. It reports whether a request is waiting.
+func (f *freshness) beginRound() (demanded bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.endRound()
+	// A round is still running if the session began it for a copy, and then got no slot.
+	f.endRoundLocked()
 	select {
 	case <-f.demand:
 		demanded = true
 	default:
 	}
-	f.running, f.next = f.next, &round{done: make(chan struct{})}
-	f.running.began = f.at(time.Now())
+	f.running = f.next
+	f.running.began = time.Now()
+	f.next = newRound()
 	return demanded
 }
 
-// confirm ends the running round well.
-func (f *freshness) confirm() {
+// confirmRound records that the copy has all that was committed before the running round began.
+func (f *freshness) confirmRound() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.current.Store(f.running.began)
-	f.failure.Store(nil)
-	f.outdated.Store(nil)
-	f.endRound()
+	next := *f.status.Load()
+	next.provedAt = f.running.began
+	next.failure = nil
+	next.outdated = nil
+	f.status.Store(&next)
+	f.endRoundLocked()
 }
 
-// abandon sends those who wait for the running round on to the next.
-func (f *freshness) abandon() {
+// abandonRound ends the running round with no proof. Those who waited for it go on to wait for the next.
+func (f *freshness) abandonRound() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.endRound()
+	f.endRoundLocked()
 }
 
-// fail ends every wait. A refusal stands until a reading succeeds, even if the database then stops answering.
+// fail ends every wait with an error, and so does each later wait until a round is confirmed.
 func (f *freshness) fail(err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if old := f.failure.Load(); old == nil || !isRefusal(*old) || isRefusal(err) {
-		f.failure.Store(&err)
+	next := *f.status.Load()
+	// A refusal ends trust at once, and an outage does not. So an outage must not take a refusal's place.
+	if isRefusal(err) || !isRefusal(next.failure) {
+		next.failure = err
 	}
-	f.endRound()
-	close(f.next.done)
-	f.next = &round{done: make(chan struct{})}
+	f.status.Store(&next)
+	f.endRoundLocked()
+	close(f.next.ended)
+	f.next = newRound()
 }
 
-func (f *freshness) endRound() {
+// markOutdated ends trust in the copy. The session must put a fresh copy in force before it confirms another round.
+func (f *freshness) markOutdated(reason error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	next := *f.status.Load()
+	next.outdated = reason
+	f.status.Store(&next)
+}
+
+// requireProofSince withholds trust until a round that began at since, or later, is confirmed.
+func (f *freshness) requireProofSince(since time.Time) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	next := *f.status.Load()
+	next.requiredSince = since
+	f.status.Store(&next)
+}
+
+func (f *freshness) endRoundLocked() {
 	if f.running != nil {
-		close(f.running.done)
+		close(f.running.ended)
 		f.running = nil
 	}
 }

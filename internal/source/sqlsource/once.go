@@ -23,18 +23,20 @@ func ReadOnce(ctx context.Context, plan *mapping.Plan, log *slog.Logger) (source
 		return nil, fmt.Errorf("source %s: %w", plan.Name, err)
 	}
 	misfits := &misfitLog{log: log.With("source", plan.Name), tables: plan.Tables}
-	once := &still{Ledger: ledger.New(plan, misfits.report), err: errUnread}
+	once := &frozenFeed{Ledger: ledger.New(plan, misfits.report), err: errUnread}
 	once.Load(r.tables)
 	return once, nil
 }
 
-// A still is a feed that never changes. It is trusted once Attach has returned.
-type still struct {
+// A frozenFeed never changes. It is trusted once Attach has returned.
+type frozenFeed struct {
 	*ledger.Ledger
 	err error
 }
 
-func (s *still) Attach(sink source.Sink, _ time.Time)   { s.err = s.Flush(context.Background(), sink) }
-func (s *still) Trusted() error                         { return s.err }
-func (s *still) Live() bool                             { return false }
-func (s *still) Await(context.Context, time.Time) error { return s.err }
+func (f *frozenFeed) Attach(sink source.Sink, _ time.Time) {
+	f.err = f.Flush(context.Background(), sink)
+}
+func (f *frozenFeed) Trusted() error                         { return f.err }
+func (f *frozenFeed) Live() bool                             { return false }
+func (f *frozenFeed) Await(context.Context, time.Time) error { return f.err }

@@ -11,132 +11,114 @@ import (
 const (
 	// maxHeartbeat is how long a change that the stream does not carry can go unnoticed, unless a request waits.
 	maxHeartbeat = time.Second
-	// flushAfter gives the application's own commits a moment to flush the log for us.
+	// flushAfter gives the application's own commits a moment to flush the log for us, while a request waits.
 	flushAfter = time.Millisecond
-	// maxBehind is how long the slot may hold back the server's log. Past it, a fresh copy is the quicker way.
+	// maxBehind is how long the slot may keep the server from dropping its log. Past it, a fresh copy is the quicker way.
 	maxBehind = 2 * time.Minute
 )
 
-// The prepared statements of the control connection.
-const (
-	askPosition = "position"
-	askShape    = "shape"
-	askFlush    = "flush"
-)
+// heartbeat is the time between the rounds that no request has asked for.
+func (l *liveSession) heartbeat() time.Duration { return min(maxHeartbeat, l.Plan.MaxStaleness/4) }
 
-func (l *live) prepareQuestions(ctx context.Context, shape string) error {
-	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
-	defer cancel()
-	for name, sql := range map[string]string{
-		askPosition: "SELECT pg_current_snapshot(), pg_current_wal_insert_lsn(), pg_current_wal_flush_lsn(), current_setting('synchronous_standby_names')",
-		askShape:    shape,
-		askFlush:    "SELECT pg_logical_emit_message(true, 'rppm', ''::text)",
-	} {
-		if _, err := l.control.conn.Prepare(ctx, name, sql, nil); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (l *live) ask(ctx context.Context, question string) ([]string, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
-	defer cancel()
-	result := l.control.conn.ExecPrepared(ctx, question, nil, nil, nil).Read()
-	if result.Err != nil {
-		return nil, result.Err
-	}
-	answer := make([]string, len(result.Rows[0])) // each question gives one row
-	for i, value := range result.Rows[0] {
-		answer[i] = string(value)
-	}
-	return answer, nil
-}
-
-func (l *live) checkShape(ctx context.Context) error {
-	answer, err := l.ask(ctx, askShape)
-	if err == nil && answer[0] != l.shape {
-		err = errReshaped
-	}
-	return err
-}
-
-// runRounds proves freshness on each heartbeat, and at once when a request waits.
-func (l *live) runRounds(ctx context.Context) error {
-	heartbeat := min(maxHeartbeat, l.Plan.MaxStaleness/4)
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for proved := ""; ; {
-		patience := heartbeat
+// runRounds proves freshness on each heartbeat, and at once when a request waits. It returns only with an error.
+func (l *liveSession) runRounds(ctx context.Context) error {
+	heartbeat := time.NewTimer(0)
+	defer heartbeat.Stop()
+	provedSnapshot := ""
+	for {
+		requestWaits := false
 		select {
 		case <-l.demand:
-			patience = flushAfter
-		case <-timer.C:
-			timer.Reset(heartbeat)
+			requestWaits = true
+		case <-heartbeat.C:
+			heartbeat.Reset(l.heartbeat())
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if l.begin() {
-			patience = flushAfter
-		}
-		answer, err := l.ask(ctx, askPosition)
-		if err == nil {
-			err = checkStandbys(answer[3])
-		}
-		// A snapshot names the transactions that have ended. If it is as before, nothing has been committed.
-		if err == nil && answer[0] != proved {
-			err = l.catchUp(ctx, answer[1], answer[2], patience)
-		}
+
+		demanded := l.beginRound()
+		snapshot, err := l.catchUp(ctx, provedSnapshot, requestWaits || demanded)
 		if err != nil {
 			return err
 		}
-		proved = answer[0]
-		l.confirm()
+		l.confirmRound()
+		provedSnapshot = snapshot
 	}
 }
 
-// catchUp waits until the graph has all of the log up to inserted.
+// catchUp returns once the graph has all that was committed before the call. It returns the server's snapshot as of then.
 //
-// The flushed position would not do, as an asynchronous commit is acknowledged before it is flushed.
-// But the stream carries only what is flushed, and the server may take seconds over that. So after
-// some patience we commit an empty message, which changes no table and flushes all before it.
-func (l *live) catchUp(ctx context.Context, inserted, flushed string, patience time.Duration) error {
-	target, err := pglogrepl.ParseLSN(inserted)
+// The order matters. A change to the catalog can alter a table's rows with no word in the stream. The shape is checked
+// after the snapshot is taken, so it shows every such change that was committed before the call.
+func (l *liveSession) catchUp(ctx context.Context, provedSnapshot string, requestWaits bool) (snapshot string, err error) {
+	server, err := l.readServerState(ctx)
 	if err != nil {
-		return err
+		return "", err
 	}
-	if err := l.checkShape(ctx); err != nil || l.applied.Load() >= uint64(target) {
-		return err
+	if err := checkStandbys(server.standbys); err != nil {
+		return "", err
 	}
-	flush, limit := time.NewTimer(patience), time.NewTimer(maxBehind)
-	defer flush.Stop()
-	defer limit.Stop()
-	demand := l.demand
-	if inserted == flushed || patience == flushAfter {
-		demand = nil
+	if server.snapshot == provedSnapshot {
+		return server.snapshot, nil // nothing has been committed since the last round
 	}
-	for l.applied.Load() < uint64(target) {
+	if err := l.checkShape(ctx); err != nil {
+		return "", err
+	}
+	if err := l.awaitStream(ctx, server, requestWaits); err != nil {
+		return "", err
+	}
+	return server.snapshot, nil
+}
+
+// awaitStream waits until the graph has all of the log up to server.inserted.
+//
+// The flushed position would not do, since the application hears of an asynchronous commit before it is flushed.
+// But the stream carries only what is flushed, and the server may take seconds over that. So after a while
+// we flush the log ourselves: soon if a request waits, and otherwise after a heartbeat.
+func (l *liveSession) awaitStream(ctx context.Context, server serverState, requestWaits bool) error {
+	// Each of these is nil once it has nothing more to say.
+	var flushDue <-chan time.Time
+	var demand <-chan struct{}
+	switch {
+	case server.flushed == server.inserted:
+	case requestWaits:
+		flushDue = time.After(flushAfter)
+	default:
+		flushDue = time.After(l.heartbeat())
+		demand = l.demand
+	}
+
+	tooLate := time.After(maxBehind)
+	for l.appliedUpTo() < server.inserted {
 		select {
-		case <-l.moved:
+		case <-l.advanced:
 		case <-demand:
+			// That request may need the next round, which cannot begin until this one ends. So hurry, and pass its demand on.
 			demand = nil
-			l.wantRound() // for the round after this one
-			flush.Reset(0)
-		case <-flush.C:
-			if demand = nil; inserted == flushed {
-				continue
-			}
-			l.flushes.Add(1)
-			if _, err := l.ask(ctx, askFlush); err != nil {
+			flushDue = time.After(0)
+			l.demandRound()
+		case <-flushDue:
+			demand = nil
+			flushDue = nil
+			if err := l.flushLog(ctx); err != nil {
 				return err
 			}
-		case <-limit.C:
+		case <-tooLate:
 			return fmt.Errorf("the stream is more than %s behind", maxBehind)
 		case <-ctx.Done():
 			return ctx.Err()
 		}
 	}
 	return nil
+}
+
+// appliedUpTo is the position in the log up to which the graph has every commit.
+func (l *liveSession) appliedUpTo() pglogrepl.LSN { return pglogrepl.LSN(l.applied.Load()) }
+
+// advance records that the graph has every commit up to a position. Only one goroutine at a time calls it.
+func (l *liveSession) advance(to pglogrepl.LSN) {
+	if to > l.appliedUpTo() {
+		l.applied.Store(uint64(to))
+		signal(l.advanced)
+	}
 }

@@ -12,7 +12,7 @@ import (
 
 // changes applies the stream's rows to the ledger.
 type changes struct {
-	*live
+	*liveSession
 	// targets has an entry, perhaps empty, for each relation that the stream has described.
 	targets map[uint32][]target
 }
@@ -77,30 +77,35 @@ func (c *changes) change(relation uint32, before, after *pglogrepl.TupleData) er
 		return ledger.ErrOutOfStep
 	}
 	for _, t := range targets {
-		// A key that did not arrive is NULL here, so no row has it, and that is an error.
-		like, _, err := t.row(before)
-		if err != nil {
-			return err
-		}
-		next, unchanged, err := t.row(after)
-		switch {
-		case err != nil:
-		case before == nil && len(unchanged) > 0:
-			err = ledger.ErrOutOfStep
-		case before == nil && c.ledger.Len() >= maxRows:
-			err = errTooManyRows
-		case before == nil:
-			err = c.ledger.Insert(t.index, next)
-		case after == nil:
-			err = c.ledger.Delete(t.index, like)
-		default:
-			err = c.ledger.Update(t.index, like, next, unchanged)
-		}
-		if err != nil {
+		if err := c.changeTable(t, before, after); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (c *changes) changeTable(t target, before, after *pglogrepl.TupleData) error {
+	// A key that did not arrive is NULL here, so no row has it, and that is an error.
+	old, _, err := t.row(before)
+	if err != nil {
+		return err
+	}
+	next, unchanged, err := t.row(after)
+	if err != nil {
+		return err
+	}
+	switch {
+	case before == nil && len(unchanged) > 0:
+		return ledger.ErrOutOfStep // a new row has no earlier values to take
+	case before == nil && c.ledger.Len() >= maxRows:
+		return errTooManyRows
+	case before == nil:
+		return c.ledger.Insert(t.index, next)
+	case after == nil:
+		return c.ledger.Delete(t.index, old)
+	default:
+		return c.ledger.Update(t.index, old, next, unchanged)
+	}
 }
 
 // row also lists the columns that the server left out, as it does with a long value that has not changed.
@@ -118,9 +123,11 @@ func (t *target) row(tuple *pglogrepl.TupleData) (row mapping.Row, unchanged []i
 		case pglogrepl.TupleDataTypeToast:
 			unchanged = append(unchanged, i)
 		case pglogrepl.TupleDataTypeText:
-			if row[i] = column.Data; row[i] == nil {
-				row[i] = []byte{}
-			} else if t.columns[i].BaseName == "bpchar" {
+			row[i] = column.Data
+			if row[i] == nil {
+				row[i] = []byte{} // empty text, which is not NULL
+			}
+			if t.columns[i].BaseName == "bpchar" {
 				row[i] = unpad(row[i])
 			}
 		default:

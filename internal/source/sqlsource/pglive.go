@@ -16,7 +16,7 @@ import (
 	"github.com/rppm/rppm/internal/source/ledger"
 )
 
-// maxSlotWait is how long a new slot may wait for the application's open transactions. It holds up none of them.
+// maxSlotWait is how long a new slot may wait for the application's open transactions. It delays none of them.
 const maxSlotWait = 2 * time.Second
 
 var (
@@ -25,33 +25,36 @@ var (
 	errSlotFree = errors.New("a slot may be free now")
 )
 
-// A live is one session of following PostgreSQL, on two connections.
-type live struct {
+// A liveSession follows PostgreSQL on two connections. The replication connection brings the copy, and then
+// the stream of changes. The control connection asks how far the server has come, and whether its catalog has changed.
+type liveSession struct {
 	*Source
 	tables []*liveTable
-	shape  string // what shapeSQL gave before the tables were inspected
+	// shape is a digest of the catalog's entries for the tables and the publication, as the session found them.
+	shape string
 
-	mu      sync.Mutex // guards control once the stream runs
-	control *postgres
+	// controlMu guards control while the stream runs, when two goroutines use it. Until then only the session's own does.
+	controlMu sync.Mutex
+	control   *postgres
 
-	// applied is the position in the log up to which the graph holds every commit.
-	applied atomic.Uint64
-	moved   chan struct{} // gets a value when applied does
+	applied  atomic.Uint64 // see appliedUpTo
+	advanced chan struct{} // gets a value when applied has grown
 }
 
-func (s *Source) follow(ctx context.Context) error {
+// followLive runs one session. It returns only with an error.
+func (s *Source) followLive(ctx context.Context) error {
 	control, err := connectPostgres(ctx, s.Plan.URL, false)
 	if err != nil {
 		return err
 	}
 	defer control.close()
-	l := &live{Source: s, control: control, moved: make(chan struct{}, 1)}
+	l := &liveSession{Source: s, control: control, advanced: make(chan struct{}, 1)}
 	if err := l.prepare(ctx); err != nil {
 		return err
 	}
 	err = l.copyAndStream(ctx)
 	if errors.Is(err, errNoSlot) || errors.Is(err, errSlotBusy) {
-		return l.doWithoutSlot(ctx, err)
+		return l.pollWithoutSlot(ctx, err)
 	}
 	return err
 }
@@ -59,90 +62,112 @@ func (s *Source) follow(ctx context.Context) error {
 // controlSettings keep our one kind of commit from waiting for a standby.
 var controlSettings = slices.Concat(postgresSettings, []string{"synchronous_commit = local", "jit = off"})
 
-// prepare inspects twice. The first time tells what the shape must cover, and the second is known not to be older than the shape.
-func (l *live) prepare(ctx context.Context) (err error) {
+// prepare checks the database's set-up, and sets l.shape and l.tables.
+//
+// The tables must be inspected after the shape is read, or a change between the two would never be noticed.
+// But it takes an inspection to know what the shape must cover. So they are inspected twice.
+func (l *liveSession) prepare(ctx context.Context) error {
 	if err := l.control.exec(ctx, setAll("SET", controlSettings...)); err != nil {
 		return err
 	}
-	if l.tables, err = l.control.inspect(ctx, l.Plan); err != nil {
+	tables, err := l.control.inspect(ctx, l.Plan)
+	if err != nil {
 		return err
 	}
 	// This connection is idle during the copy. Older servers, which inspect has refused, lack the setting.
 	if err := l.control.exec(ctx, "SET idle_session_timeout = 0"); err != nil {
 		return err
 	}
-	statement := l.control.shapeStatement(l.Plan, l.tables)
-	if err := l.prepareQuestions(ctx, statement); err != nil {
+	shapeQuery := l.control.shapeQuery(l.Plan, tables)
+	if err := l.prepareStatements(ctx, shapeQuery); err != nil {
 		return err
 	}
-	answer, err := l.ask(ctx, askShape)
+
+	l.shape, err = l.readShape(ctx)
 	if err != nil {
 		return err
 	}
-	if l.shape = answer[0]; l.copiedShape != "" && l.copiedShape != l.shape {
-		l.outdate(errReshaped) // it happened while there was no connection
+	if l.copiedShape != "" && l.copiedShape != l.shape {
+		l.markOutdated(errReshaped) // the catalog changed while there was no connection
 	}
-	if l.tables, err = l.control.inspect(ctx, l.Plan); err == nil && l.control.shapeStatement(l.Plan, l.tables) != statement {
-		err = errReshaped
+
+	l.tables, err = l.control.inspect(ctx, l.Plan)
+	if err != nil {
+		return err
 	}
-	return err
+	if l.control.shapeQuery(l.Plan, l.tables) != shapeQuery {
+		return errReshaped // the shape does not cover the tables as they are now
+	}
+	return nil
 }
 
-func (l *live) copyAndStream(ctx context.Context) error {
-	if free, err := l.control.freeSlots(ctx); err != nil {
+// copyAndStream takes a copy through a new slot, and then applies the slot's stream. It returns only with an error.
+func (l *liveSession) copyAndStream(ctx context.Context) error {
+	if err := l.needFreeSlots(ctx, 1); err != nil {
 		return err
-	} else if free <= 0 {
-		return errNoSlot
 	}
-	pg, err := connectPostgres(ctx, l.Plan.URL, true)
+	replication, err := connectPostgres(ctx, l.Plan.URL, true)
 	if postgresCode(err) == codeNoConnection {
 		return errNoSlot
-	} else if err != nil {
-		return err
 	}
-	defer pg.close()
-
-	l.begin()
-	slot := "rppm_" + strings.ToLower(rand.Text())
-	start, err := l.makeSlot(ctx, pg, slot)
 	if err != nil {
 		return err
 	}
-	if err := l.copy(ctx, pg); err != nil {
+	defer replication.close()
+
+	// The copy is the session's first round. Its snapshot is taken after this, so it has every earlier commit.
+	l.beginRound()
+	slot := "rppm_" + strings.ToLower(rand.Text())
+	start, err := l.makeSlot(ctx, replication, slot)
+	if err != nil {
+		return err
+	}
+	if err := l.copy(ctx, replication); err != nil {
 		return err
 	}
 	l.copiedShape = l.shape
-	l.applied.Store(uint64(start))
-	l.confirm()
+	l.advance(start)
+	l.confirmRound()
 
-	// START_REPLICATION knows only plain literals.
-	publication := "'" + strings.ReplaceAll(pgName(l.Plan.Publication), "'", "''") + "'"
-	starting, cancel := context.WithTimeout(ctx, questionTimeout)
-	defer cancel()
-	options := pglogrepl.StartReplicationOptions{PluginArgs: []string{"proto_version '1'", "publication_names " + publication}}
-	if err := pglogrepl.StartReplication(starting, pg.conn, slot, start, options); err != nil {
+	if err := l.startReplication(ctx, replication, slot, start); err != nil {
 		return err
 	}
 	l.log.Info("following the source live", "slot", slot)
 	l.streaming.Store(true)
 	defer l.streaming.Store(false)
-	return l.stream(ctx, pg)
+	return l.stream(ctx, replication)
 }
 
-// makeSlot leaves a transaction open whose snapshot is exactly what precedes the stream.
+// needFreeSlots returns errNoSlot unless sidecars may still take count more slots.
+func (l *liveSession) needFreeSlots(ctx context.Context, count int) error {
+	free, err := l.control.freeSlots(ctx)
+	if err != nil {
+		return err
+	}
+	if free < count {
+		return errNoSlot
+	}
+	return nil
+}
+
+// makeSlot returns the position at which the slot's stream starts. It leaves a transaction open, whose snapshot
+// has exactly the commits before that position.
+//
 // The slot is temporary: it goes with the connection, so it can never fill the server's disk later.
-func (l *live) makeSlot(ctx context.Context, pg *postgres, name string) (pglogrepl.LSN, error) {
+func (l *liveSession) makeSlot(ctx context.Context, replication *postgres, name string) (pglogrepl.LSN, error) {
 	settings := slices.Concat(postgresSettings, []string{
-		fmt.Sprint("wal_sender_timeout = ", streamTimeout.Milliseconds()), fmt.Sprint("idle_session_timeout = ", maxBehind.Milliseconds()),
+		fmt.Sprint("wal_sender_timeout = ", streamTimeout.Milliseconds()),
+		fmt.Sprint("idle_session_timeout = ", maxBehind.Milliseconds()),
 	})
-	if err := pg.exec(ctx, setAll("SET", settings...)); err != nil {
+	if err := replication.exec(ctx, setAll("SET", settings...)); err != nil {
 		return 0, err
 	}
 	wait := min(maxSlotWait, l.Plan.MaxStaleness/4)
-	if err := pg.exec(ctx, fmt.Sprint("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL lock_timeout = ", wait.Milliseconds())); err != nil {
+	begin := fmt.Sprint("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL lock_timeout = ", wait.Milliseconds())
+	if err := replication.exec(ctx, begin); err != nil {
 		return 0, err
 	}
-	slot, err := pg.row(ctx, "CREATE_REPLICATION_SLOT "+name+" TEMPORARY LOGICAL pgoutput USE_SNAPSHOT")
+	slot, err := replication.row(ctx, "CREATE_REPLICATION_SLOT "+name+" TEMPORARY LOGICAL pgoutput USE_SNAPSHOT")
 	switch {
 	case postgresCode(err) == codeNoSlots:
 		return 0, errNoSlot
@@ -151,69 +176,84 @@ func (l *live) makeSlot(ctx context.Context, pg *postgres, name string) (pglogre
 	case err != nil:
 		return 0, err
 	}
-	// Sidecars that start together all saw the same free slots.
-	if free, err := l.control.freeSlots(ctx); err != nil {
+
+	// Sidecars that start together all saw the same free slots, so between them they may have taken too many.
+	if err := l.needFreeSlots(ctx, 0); err != nil {
 		return 0, err
-	} else if free < 0 {
-		return 0, errNoSlot
 	}
+	// Rounds compare a position from one connection with the stream of the other. That means nothing across two servers.
 	if _, err := l.control.row(ctx, "SELECT 1 FROM pg_catalog.pg_replication_slots WHERE slot_name = "+pgText(name)); err != nil {
 		return 0, fmt.Errorf("the URL may have led to two different servers: %w", err)
 	}
-	if err := pg.exec(ctx, "SET LOCAL lock_timeout = "+lockPatience); err != nil {
+	if err := replication.exec(ctx, "SET LOCAL lock_timeout = "+lockPatience); err != nil {
 		return 0, err
 	}
-	return pglogrepl.ParseLSN(slot[1])
+	const consistentPoint = 1 // the column of CREATE_REPLICATION_SLOT's answer
+	return pglogrepl.ParseLSN(slot[consistentPoint])
 }
 
-func (l *live) copy(ctx context.Context, pg *postgres) error {
+// copy reads the tables in the transaction that makeSlot left open, and puts them in force.
+func (l *liveSession) copy(ctx context.Context, replication *postgres) error {
 	var statements []string
 	var layouts []ledger.Layout
 	for _, t := range l.tables {
-		statements, layouts = append(statements, pgName.selectFrom(t.Table, t.columnNames())), append(layouts, t.layout)
+		statements = append(statements, pgName.selectFrom(t.Table, t.columnNames()))
+		layouts = append(layouts, t.layout)
 	}
 	r, err := l.gather(ctx, func(ctx context.Context, r *reading) error {
-		return pg.copyTables(ctx, l.Plan.Tables, statements, layouts, r)
+		return replication.copyTables(ctx, l.Plan.Tables, statements, layouts, r)
 	})
-	if err == nil {
-		err = pg.exec(ctx, "COMMIT")
-	}
-	// A table that was truncated or replaced since the snapshot would have looked empty.
-	if err == nil {
-		err = l.checkShape(ctx)
-	}
 	if err != nil {
 		return err
 	}
-	return l.load(ctx, r)
+	if err := replication.exec(ctx, "COMMIT"); err != nil {
+		return err
+	}
+	// A table that was truncated or replaced since the snapshot would have looked empty.
+	if err := l.checkShape(ctx); err != nil {
+		return err
+	}
+	return l.putInForce(ctx, r)
 }
 
-// doWithoutSlot keeps a live source's promises by reading at intervals, and whenever a request waits.
-// It reads only if something has been committed, and returns when a slot is worth another try.
-func (l *live) doWithoutSlot(ctx context.Context, reason error) error {
+func (l *liveSession) startReplication(ctx context.Context, replication *postgres, slot string, start pglogrepl.LSN) error {
+	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
+	defer cancel()
+	// START_REPLICATION knows only plain literals.
+	publication := "'" + strings.ReplaceAll(pgName(l.Plan.Publication), "'", "''") + "'"
+	options := pglogrepl.StartReplicationOptions{PluginArgs: []string{"proto_version '1'", "publication_names " + publication}}
+	return pglogrepl.StartReplication(ctx, replication.conn, slot, start, options)
+}
+
+// pollWithoutSlot keeps a live source's promises by reading at intervals, and whenever a request waits.
+// It reads only if something has been committed. It returns errSlotFree when a slot is worth another try.
+func (l *liveSession) pollWithoutSlot(ctx context.Context, reason error) error {
 	l.log.Warn("reading the source at intervals until it can be followed live; denials wait for a reading", "reason", reason)
-	var read, oldest string // the snapshot before the last reading, and the transaction that kept us from a slot
+	lastSnapshot := "" // taken just before the last reading
+	blocker := ""      // the id of the transaction that kept us from a slot, if one did
 	return l.poll(ctx, func(ctx context.Context, due bool) error {
-		answer, err := l.ask(ctx, askPosition)
+		server, err := l.readServerState(ctx)
 		if err != nil {
 			return err
 		}
-		snapshot := answer[0]
-		xmin, _, _ := strings.Cut(snapshot, ":")
-		if read == "" && errors.Is(reason, errSlotBusy) {
-			oldest = xmin
+		// A snapshot starts with the id of the oldest transaction that is still open.
+		oldestOpen, _, _ := strings.Cut(server.snapshot, ":")
+		if lastSnapshot == "" && errors.Is(reason, errSlotBusy) {
+			blocker = oldestOpen
 		}
-		if due && xmin != oldest {
-			if free, err := l.control.freeSlots(ctx); err != nil {
-				return err
-			} else if free > 0 {
+		if due && oldestOpen != blocker {
+			err := l.needFreeSlots(ctx, 1)
+			if err == nil {
 				return errSlotFree
 			}
+			if !errors.Is(err, errNoSlot) {
+				return err
+			}
 		}
-		if snapshot == read {
-			return nil
+		if server.snapshot == lastSnapshot {
+			return nil // nothing has been committed since the last reading
 		}
-		read = snapshot
+		lastSnapshot = server.snapshot
 		return l.readAll(ctx, l.control)
 	})
 }

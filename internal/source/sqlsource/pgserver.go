@@ -135,8 +135,8 @@ const shapeSQL = `WITH RECURSIVE tree(oid) AS (
 
 const publishedSchemasSQL = `, ARRAY(SELECT n.oid FROM pg_catalog.pg_publication_namespace n WHERE n.pnpubid = p.oid ORDER BY 1)`
 
-// shapeStatement covers the enums of some tables too, since renaming a value changes rows in silence.
-func (pg *postgres) shapeStatement(plan *mapping.Plan, tables []*liveTable) string {
+// shapeQuery covers the enums of some tables too, since renaming a value changes rows in silence.
+func (pg *postgres) shapeQuery(plan *mapping.Plan, tables []*liveTable) string {
 	var names, enums []string
 	for _, t := range tables {
 		names = append(names, "to_regclass("+pgText(pgName.join(t.Path, "."))+")")

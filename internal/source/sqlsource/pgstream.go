@@ -24,30 +24,35 @@ const (
 	maxMerged = 256
 )
 
-// An event is a message of the stream, or else the server's word that it has sent all before a position.
+// An event is a message of the stream, or else a keepalive.
 type event struct {
-	message pglogrepl.Message
-	sent    pglogrepl.LSN
+	message pglogrepl.Message // nil in a keepalive
+	// sent is a keepalive's word that the server has sent every commit before this position.
+	sent pglogrepl.LSN
 }
 
+// A stream is the part of a live session that follows the copy. It runs four goroutines, and the first to fail ends them all:
+// receive queues what the server sends, apply puts that in the graph, runRounds waits for apply, and sendStatus tells the server.
 type stream struct {
-	*live
-	conn     net.Conn
-	frontend *pgproto3.Frontend
-	events   chan event
-	// queued counts the commits in events.
-	queued    atomic.Int64
-	statusDue chan struct{}
+	*liveSession
+	conn          net.Conn
+	frontend      *pgproto3.Frontend
+	events        chan event
+	queuedCommits atomic.Int64  // how many of the events are commits
+	statusDue     chan struct{} // gets a value when the server asks for our status
 }
 
-// stream takes over a connection that has started to replicate, and runs until something fails.
-func (l *live) stream(ctx context.Context, pg *postgres) error {
+// stream takes over a connection that has started to replicate. It returns only with an error.
+func (l *liveSession) stream(ctx context.Context, replication *postgres) error {
 	// A pgconn cannot read and write at once, and a socket can.
-	taken, err := pg.conn.Hijack()
+	taken, err := replication.conn.Hijack()
 	if err != nil {
 		return err
 	}
-	s := &stream{live: l, conn: taken.Conn, frontend: taken.Frontend, events: make(chan event, queueLength), statusDue: make(chan struct{}, 1)}
+	s := &stream{
+		liveSession: l, conn: taken.Conn, frontend: taken.Frontend,
+		events: make(chan event, queueLength), statusDue: make(chan struct{}, 1),
+	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	var workers sync.WaitGroup
@@ -76,7 +81,8 @@ func (s *stream) receive(ctx context.Context) error {
 		case *pgproto3.CopyDone, *pgproto3.CommandComplete:
 			return errors.New("the server ended the stream")
 		case *pgproto3.CopyData:
-			if e, err = s.parse(message.Data); err != nil {
+			e, err = s.parse(message.Data)
+			if err != nil {
 				return err
 			}
 		default:
@@ -90,28 +96,46 @@ func (s *stream) receive(ctx context.Context) error {
 	}
 }
 
-func (s *stream) parse(data []byte) (e event, err error) {
+var errUnknownMessage = errors.New("the stream holds a message of an unknown kind")
+
+func (s *stream) parse(data []byte) (event, error) {
 	switch {
 	case bytes.HasPrefix(data, []byte{pglogrepl.PrimaryKeepaliveMessageByteID}):
-		keepalive, err := pglogrepl.ParsePrimaryKeepaliveMessage(data[1:])
-		if keepalive.ReplyRequested {
-			signal(s.statusDue)
-		}
-		return event{sent: keepalive.ServerWALEnd}, err
+		return s.parseKeepalive(data[1:])
 	case bytes.HasPrefix(data, []byte{pglogrepl.XLogDataByteID}):
-		// The parsed message keeps the bytes, and the connection reuses its own.
-		record, err := pglogrepl.ParseXLogData(bytes.Clone(data[1:]))
-		if err != nil || len(record.WALData) == 0 {
-			break
-		}
-		if e.message, err = pglogrepl.Parse(record.WALData); err == nil && e.message.Type() == pglogrepl.MessageTypeCommit {
-			s.queued.Add(1)
-		}
-		return e, err
+		return s.parseMessage(data[1:])
 	}
-	return e, errors.New("the stream holds a message of an unknown kind")
+	return event{}, errUnknownMessage
 }
 
+func (s *stream) parseKeepalive(data []byte) (event, error) {
+	keepalive, err := pglogrepl.ParsePrimaryKeepaliveMessage(data)
+	if err != nil {
+		return event{}, err
+	}
+	if keepalive.ReplyRequested {
+		signal(s.statusDue)
+	}
+	return event{sent: keepalive.ServerWALEnd}, nil
+}
+
+func (s *stream) parseMessage(data []byte) (event, error) {
+	// The parsed message keeps the bytes, and the connection reuses its own.
+	record, err := pglogrepl.ParseXLogData(bytes.Clone(data))
+	if err != nil || len(record.WALData) == 0 {
+		return event{}, errUnknownMessage
+	}
+	message, err := pglogrepl.Parse(record.WALData)
+	if err != nil {
+		return event{}, err
+	}
+	if message.Type() == pglogrepl.MessageTypeCommit {
+		s.queuedCommits.Add(1)
+	}
+	return event{message: message}, nil
+}
+
+// signal puts a value in a channel that has room for one, unless one is there already.
 func signal(to chan<- struct{}) {
 	select {
 	case to <- struct{}{}:
@@ -120,9 +144,7 @@ func signal(to chan<- struct{}) {
 }
 
 // sendStatus lets the server drop the log that we have applied, and asks it for a sign of life.
-// pglogrepl can send this only through a pgconn.
 func (s *stream) sendStatus(ctx context.Context) error {
-	epoch := time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
 	ticker := time.NewTicker(statusEvery)
 	defer ticker.Stop()
 	for {
@@ -132,25 +154,36 @@ func (s *stream) sendStatus(ctx context.Context) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		status, position := []byte{pglogrepl.StandbyStatusUpdateByteID}, s.applied.Load()
-		for _, field := range []uint64{position, position, position, uint64(time.Since(epoch).Microseconds())} {
-			status = binary.BigEndian.AppendUint64(status, field) // written, flushed, applied, and the time
-		}
-		const replyWanted = 1
-		packet, err := (&pgproto3.CopyData{Data: append(status, replyWanted)}).Encode(nil)
-		if err == nil {
-			_, err = s.conn.Write(packet)
-		}
-		if err != nil {
+		if err := s.writeStatus(); err != nil {
 			return err
 		}
 	}
 }
 
-// apply changes the ledger as rows come, and the graph only at a commit.
+// writeStatus spells the message itself, since pglogrepl can send it only through a pgconn.
+func (s *stream) writeStatus() error {
+	const replyWanted = 1
+	epoch := time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
+	position := uint64(s.appliedUpTo())
+	status := []byte{pglogrepl.StandbyStatusUpdateByteID}
+	for _, field := range []uint64{position, position, position, uint64(time.Since(epoch).Microseconds())} {
+		status = binary.BigEndian.AppendUint64(status, field) // written, flushed, applied, and the time
+	}
+	packet, err := (&pgproto3.CopyData{Data: append(status, replyWanted)}).Encode(nil)
+	if err != nil {
+		return err
+	}
+	_, err = s.conn.Write(packet)
+	return err
+}
+
+// apply changes the ledger as rows come, and the graph only at a commit. So the graph never shows part of a transaction.
+// The applied position moves only when the graph has all that the ledger has.
 func (s *stream) apply(ctx context.Context) error {
-	changes := &changes{live: s.live, targets: map[uint32][]target{}}
-	for inTransaction, merged := false, 0; ; {
+	changes := &changes{liveSession: s.liveSession, targets: map[uint32][]target{}}
+	inTransaction := false
+	unflushed := 0 // commits that the ledger has, and the graph has not
+	for {
 		var e event
 		select {
 		case e = <-s.events:
@@ -159,33 +192,29 @@ func (s *stream) apply(ctx context.Context) error {
 		}
 		switch message := e.message.(type) {
 		case nil:
-			if !inTransaction && merged == 0 {
+			// A keepalive takes us past the parts of the log that are about other tables.
+			if !inTransaction && unflushed == 0 {
 				s.advance(e.sent)
 			}
 		case *pglogrepl.BeginMessage:
 			inTransaction = true
 		case *pglogrepl.CommitMessage:
 			inTransaction = false
+			unflushed++
 			s.commits.Add(1)
-			if merged++; s.queued.Add(-1) > 0 && merged < maxMerged {
-				continue
+			stillQueued := s.queuedCommits.Add(-1)
+			if stillQueued > 0 && unflushed < maxMerged {
+				continue // the graph takes this commit together with the next
 			}
 			if err := s.ledger.Flush(ctx, s.sink); err != nil {
 				return err
 			}
-			merged = 0
+			unflushed = 0
 			s.advance(message.TransactionEndLSN)
 		default:
 			if err := changes.apply(ctx, message); err != nil {
 				return err
 			}
 		}
-	}
-}
-
-func (s *stream) advance(to pglogrepl.LSN) {
-	if uint64(to) > s.applied.Load() {
-		s.applied.Store(uint64(to))
-		signal(s.moved)
 	}
 }

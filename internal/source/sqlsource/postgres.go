@@ -189,12 +189,16 @@ func (pg *postgres) read(ctx context.Context, tables []*mapping.Table, into *rea
 	if err := pg.copyTables(ctx, tables, statements, layouts, into); err != nil {
 		return err
 	}
-	switch answer, err := pg.row(ctx, movedSQL); {
-	case err != nil:
+	row, err := pg.row(ctx, movedSQL)
+	if err != nil {
 		return err
-	case answer[0] != "f":
+	}
+	tableMoved, isStandby := row[0] != "f", row[1] != "f"
+	if tableMoved {
 		return errReshaped
-	case answer[1] != "f":
+	}
+	// Behind a pooler, each transaction can reach another server than the one that was checked on connecting.
+	if isStandby {
 		return errors.New("a source must be the primary, as a standby can fall behind unnoticed")
 	}
 	return pg.exec(ctx, "COMMIT")

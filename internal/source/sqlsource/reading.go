@@ -14,13 +14,11 @@ import (
 const (
 	// maxRows is some seven gigabytes of memory.
 	maxRows = 50_000_000
-	// maxReadingTime bounds how long a reading holds its snapshot, which keeps the database from tidying up.
+	// maxReadingTime bounds how long a reading keeps its snapshot, which keeps the database from tidying up.
 	maxReadingTime = 30 * time.Minute
 	// minSilence is the least time for which a database may send nothing before it counts as gone.
 	minSilence    = 30 * time.Second
 	progressEvery = 2 * time.Second
-	// restFactor keeps the readings that requests ask for to a fifth of the time.
-	restFactor = 4
 )
 
 var errTooManyRows = Refusal{{Problem: fmt.Sprintf("the tables have more than %d rows, which is the limit for a source", maxRows)}}
@@ -58,28 +56,36 @@ func gather(ctx context.Context, plan *mapping.Plan, log *slog.Logger, read func
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	r := &reading{started: time.Now()}
-	go func() {
-		silence, ticker := max(minSilence, plan.MaxStaleness), time.NewTicker(progressEvery)
-		defer ticker.Stop()
-		for seen, seenAt := int64(0), r.started; ; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticker.C:
-			}
-			if rows := r.rows.Load(); rows != seen {
-				seen, seenAt = rows, time.Now()
-			} else if time.Since(seenAt) > silence {
-				cancel(fmt.Errorf("the database sent no row for %s", silence))
-			}
-			log.Info("reading the source", "table", plan.Tables[max(r.table.Load()-1, 0)].Name, "rows", seen, "for", time.Since(r.started).Round(time.Second).String())
-		}
-	}()
+	go r.watch(ctx, plan, log, cancel)
 	err := read(ctx, r)
 	if err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
 	return r, err
+}
+
+// watch logs a reading's progress until ctx ends. It calls giveUp if the database falls silent.
+func (r *reading) watch(ctx context.Context, plan *mapping.Plan, log *slog.Logger, giveUp func(error)) {
+	maxSilence := max(minSilence, plan.MaxStaleness)
+	lastCount, lastRowAt := int64(0), r.started
+	ticker := time.NewTicker(progressEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		count := r.rows.Load()
+		if count != lastCount {
+			lastCount, lastRowAt = count, time.Now()
+		}
+		if time.Since(lastRowAt) > maxSilence {
+			giveUp(fmt.Errorf("the database sent no row for %s", maxSilence))
+		}
+		table := plan.Tables[max(r.table.Load()-1, 0)]
+		log.Info("reading the source", "table", table.Name, "rows", count, "for", time.Since(r.started).Round(time.Second).String())
+	}
 }
 
 // gather logs the progress of the first reading only, or a large source would fill the log.
@@ -104,57 +110,5 @@ func (s *Source) readAll(ctx context.Context, db database) error {
 	if err != nil {
 		return err
 	}
-	return s.load(ctx, r)
-}
-
-// poll calls refresh on each interval, and in between when a request waits. due tells the two apart.
-func (s *Source) poll(ctx context.Context, refresh func(ctx context.Context, due bool) error) error {
-	next, warned := time.Now().Add(s.Plan.Every), false
-	for first := true; ; first = false {
-		started := time.Now()
-		due := !started.Before(next)
-		if due {
-			next = started.Add(s.Plan.Every)
-		}
-		s.begin()
-		if err := refresh(ctx, due); err != nil {
-			return err
-		}
-		s.confirm()
-		took := time.Since(started)
-		rest := restFactor * took
-		if first {
-			rest = 0 // its time went on the graph, and a reload now waits for a second reading
-		} else if !warned && 3*took > s.Plan.MaxStaleness {
-			warned = true
-			s.log.Warn("a reading takes over a third of max_staleness, so the source may go stale; raise every and max_staleness", "took", took.String())
-		}
-		// However short the interval, the database rests for as long as it worked.
-		if err := s.rest(ctx, rest, max(time.Until(next), min(rest, took))); err != nil {
-			return err
-		}
-	}
-}
-
-// rest waits for most, or for as little as least if a request wants a round.
-func (s *Source) rest(ctx context.Context, least, most time.Duration) error {
-	ready, timer := time.Now().Add(least), time.NewTimer(most)
-	defer timer.Stop()
-	var rested <-chan time.Time
-	for {
-		select {
-		case <-s.demand:
-			// A timer cannot wait for much less than a millisecond, and so short a rest spares nothing.
-			if time.Until(ready) < time.Millisecond {
-				return nil
-			}
-			rested = time.After(time.Until(ready))
-		case <-rested:
-			return nil
-		case <-timer.C:
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
+	return s.putInForce(ctx, r)
 }

@@ -1,16 +1,20 @@
 // Package sqlsource keeps relationships in step with an application's database.
 //
 // PostgreSQL is followed live, through a temporary replication slot, if the source names a
-// publication. Otherwise it is read at intervals, as MySQL is. Work goes in sessions: each
-// connects, takes a fresh copy and keeps it current. Whatever a session cannot account for
-// ends it, and the next one starts from a copy again. Nothing is left behind in the database.
+// publication. Otherwise it is read at intervals, as MySQL is. Nothing is left behind in the database.
+//
+// The graph has a copy of the tables. Three things keep that copy honest:
+//
+//   - A session connects, takes a fresh copy, and keeps it current. Whatever it cannot account for
+//     ends it, and the next session starts from a fresh copy again (session.go).
+//   - A round is a session's proof that the copy has all that was committed before the round began (freshness.go).
+//     At intervals, a round reads all the tables (poll.go). Live, it waits for the stream (pgbarrier.go).
+//   - The copy is trusted while its last proof is recent, and nothing is known to be wrong with it (trust.go).
 package sqlsource
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
@@ -19,37 +23,27 @@ import (
 	"github.com/rppm/rppm/internal/source/mapping"
 )
 
-const (
-	minPause, maxPause = 20 * time.Millisecond, 5 * time.Second
-	// maxRestarts is how often in a row a session may be overtaken by a change of schema before that counts as a failure.
-	maxRestarts  = 5
-	briefSession = time.Minute
-)
-
-// errReshaped ends a session whose copy may no longer be what a SELECT would give.
-var errReshaped = errors.New("a table or the publication was truncated, replaced or altered")
-
 // A Source implements source.Feed for one database.
 type Source struct {
 	Plan *mapping.Plan
 	*freshness
 
-	log    *slog.Logger
-	ledger *ledger.Ledger // only the session's goroutine changes it
+	log *slog.Logger
 
-	sink     source.Sink
-	attached chan struct{}
-	prepared chan error // gets the end of the first attempt to read
+	sink     source.Sink   // set before attached is closed
+	attached chan struct{} // closed by Attach
+	prepared chan error    // gets the result of the first attempt to read
 	stop     context.CancelFunc
-	stopped  chan struct{}
+	stopped  chan struct{} // closed when the last session has ended
 
-	streaming                  atomic.Bool
-	readings, commits, flushes atomic.Uint64
-	failures                   atomic.Uint64
+	// These are for Stats.
+	streaming                            atomic.Bool
+	readings, commits, failures, flushes atomic.Uint64
 
-	// Only the session uses these.
-	readingTime time.Duration // of the last whole reading
-	copiedShape string        // of the tables when they were copied for a stream; "" after any other reading
+	// Only the running session changes these, so they need no lock.
+	ledger      *ledger.Ledger
+	readingTime time.Duration // how long the last whole reading took
+	copiedShape string        // the catalog's shape when the copy was taken for a stream; "" for any other copy
 }
 
 // Start connects in the background, and goes on trying until Close. The first reading waits for Attach.
@@ -61,7 +55,7 @@ func Start(plan *mapping.Plan, log *slog.Logger) *Source {
 	s.ledger = ledger.New(plan, (&misfitLog{log: s.log, tables: plan.Tables}).report)
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
-	go s.run(ctx)
+	go s.runSessions(ctx)
 	return s
 }
 
@@ -69,12 +63,13 @@ func Start(plan *mapping.Plan, log *slog.Logger) *Source {
 func (s *Source) Prepared(ctx context.Context) error {
 	select {
 	case err := <-s.prepared:
-		return s.about(err)
+		return s.named(err)
 	case <-ctx.Done():
-		return s.about(ctx.Err())
+		return s.named(ctx.Err())
 	}
 }
 
+// notePrepared keeps only the first result.
 func (s *Source) notePrepared(err error) {
 	select {
 	case s.prepared <- err:
@@ -97,72 +92,14 @@ func (s *Source) Live() bool { return s.Plan.Publication != "" }
 // Attach implements source.Feed.
 func (s *Source) Attach(sink source.Sink, since time.Time) {
 	s.sink = sink
-	s.distrustBefore(since)
+	s.requireProofSince(since)
 	close(s.attached)
 }
 
-func (s *Source) run(ctx context.Context) {
-	defer close(s.stopped)
-	defer s.fail(errors.New("it is closed"))
-	var logged string
-	for pause, restarts, brief := minPause, 0, 0; ; {
-		started, before := time.Now(), s.current.Load()
-		err := s.session(ctx)
-		if ctx.Err() != nil {
-			return
-		}
-		if errors.Is(err, errReshaped) || errors.Is(err, ledger.ErrOutOfStep) {
-			s.outdate(err)
-		}
-		if brief++; time.Since(started) > briefSession {
-			brief = 0
-		}
-		// Sessions that keep ending, early or late, must not keep the database busy with copies.
-		worked := s.current.Load() != before
-		if restarts++; !worked {
-			pause = max(min(2*pause, maxPause), time.Since(started))
-		} else if pause, restarts, logged = minPause, 0, ""; brief > maxRestarts {
-			pause = max(minPause, s.readingTime)
-		}
-		pause = min(pause, s.Plan.Every)
-		switch {
-		case errors.Is(err, errSlotFree):
-			s.abandon()
-		case !isRefusal(err) && (worked || errors.Is(err, errReshaped) && restarts < maxRestarts):
-			s.abandon()
-			s.log.Warn("taking a fresh copy of the source", "reason", err)
-		default:
-			s.fail(err)
-			s.failures.Add(1)
-			if s.notePrepared(err); err.Error() != logged {
-				logged = err.Error()
-				s.log.Error("cannot read the source, and will keep trying; `sidecar sources check` says more", "error", err)
-			}
-		}
-		select {
-		case <-time.After(pause/2 + rand.N(pause)):
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-// session returns only with an error.
-func (s *Source) session(ctx context.Context) error {
-	if s.Live() {
-		return s.follow(ctx)
-	}
-	db, err := connect(ctx, s.Plan.URL)
-	if err != nil {
-		return err
-	}
-	defer db.close()
-	return s.poll(ctx, func(ctx context.Context, _ bool) error { return s.readAll(ctx, db) })
-}
-
-// load puts a whole reading in force.
-func (s *Source) load(ctx context.Context, r *reading) error {
-	s.readingTime, s.copiedShape = time.Since(r.started), ""
+// putInForce replaces the graph's copy with a whole reading. The first one waits here for Attach.
+func (s *Source) putInForce(ctx context.Context, r *reading) error {
+	s.readingTime = time.Since(r.started)
+	s.copiedShape = ""
 	s.ledger.Load(r.tables)
 	s.notePrepared(nil)
 	select {
@@ -170,16 +107,20 @@ func (s *Source) load(ctx context.Context, r *reading) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+
 	before := s.Stats().Tables
 	if err := s.ledger.Flush(ctx, s.sink); err != nil {
 		return err
 	}
-	for i, now := range s.Stats().Tables {
-		if before[i].Edges > 0 && now.Edges == 0 {
-			s.log.Warn("a table that made edges now makes none, as in the middle of a restore; any bans in it have ended", "table", s.Plan.Tables[i].Name)
+	for i, after := range s.Stats().Tables {
+		if before[i].Edges > 0 && after.Edges == 0 {
+			s.log.Warn("a table that made edges now makes none, as in the middle of a restore; any bans in it have ended",
+				"table", s.Plan.Tables[i].Name)
 		}
 	}
-	if first := s.readings.Add(1) == 1; first || s.failure.Load() != nil {
+	isFirst := s.readings.Add(1) == 1
+	endsFailure := s.status.Load().failure != nil
+	if isFirst || endsFailure {
 		s.log.Info("read the source", "rows", r.rows.Load(), "took", time.Since(r.started).Round(time.Millisecond).String())
 	}
 	return nil
@@ -189,7 +130,7 @@ func (s *Source) load(ctx context.Context, r *reading) error {
 type Stats struct {
 	// Tables are in the order of the plan's.
 	Tables []ledger.Counts
-	// Lag is the age of the last proof that the graph held all that was committed.
+	// Lag is the age of the last proof that the graph had all that was committed.
 	Lag       time.Duration
 	Streaming bool
 	// Readings counts whole copies, and Commits the transactions that came through the slot.

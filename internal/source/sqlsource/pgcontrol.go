@@ -1,0 +1,97 @@
+package sqlsource
+
+import (
+	"context"
+	"errors"
+
+	"github.com/jackc/pglogrepl"
+)
+
+// The names of the statements that are prepared on the control connection.
+const (
+	stateStatement = "position"
+	shapeStatement = "shape"
+	flushStatement = "flush"
+)
+
+const (
+	stateSQL = "SELECT pg_current_snapshot(), pg_current_wal_insert_lsn(), pg_current_wal_flush_lsn(), " +
+		"current_setting('synchronous_standby_names')"
+	// flushSQL commits an empty message. That changes no table, and flushes all of the log before it.
+	flushSQL = "SELECT pg_logical_emit_message(true, 'rppm', ''::text)"
+)
+
+// A serverState is what a round needs to know of the server.
+type serverState struct {
+	// snapshot tells which transactions have ended. If two snapshots are equal, nothing was committed between them.
+	snapshot string
+	// inserted is the end of the log. It is read after the snapshot was taken, so it is past every commit in that.
+	inserted pglogrepl.LSN
+	// flushed is how much of the log is on disk. The stream goes no further.
+	flushed  pglogrepl.LSN
+	standbys string // the setting synchronous_standby_names
+}
+
+func (l *liveSession) prepareStatements(ctx context.Context, shapeQuery string) error {
+	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
+	defer cancel()
+	for name, sql := range map[string]string{stateStatement: stateSQL, shapeStatement: shapeQuery, flushStatement: flushSQL} {
+		if _, err := l.control.conn.Prepare(ctx, name, sql, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ask runs a prepared statement. Each of them gives one row.
+func (l *liveSession) ask(ctx context.Context, statement string) ([]string, error) {
+	l.controlMu.Lock()
+	defer l.controlMu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
+	defer cancel()
+	result := l.control.conn.ExecPrepared(ctx, statement, nil, nil, nil).Read()
+	if result.Err != nil {
+		return nil, result.Err
+	}
+	var row []string
+	for _, value := range result.Rows[0] {
+		row = append(row, string(value))
+	}
+	return row, nil
+}
+
+func (l *liveSession) readServerState(ctx context.Context) (serverState, error) {
+	row, err := l.ask(ctx, stateStatement)
+	if err != nil {
+		return serverState{}, err
+	}
+	inserted, insertedErr := pglogrepl.ParseLSN(row[1])
+	flushed, flushedErr := pglogrepl.ParseLSN(row[2])
+	return serverState{snapshot: row[0], inserted: inserted, flushed: flushed, standbys: row[3]}, errors.Join(insertedErr, flushedErr)
+}
+
+func (l *liveSession) readShape(ctx context.Context) (string, error) {
+	row, err := l.ask(ctx, shapeStatement)
+	if err != nil {
+		return "", err
+	}
+	return row[0], nil
+}
+
+// checkShape returns errReshaped if the catalog has changed since the session began.
+func (l *liveSession) checkShape(ctx context.Context) error {
+	shape, err := l.readShape(ctx)
+	if err != nil {
+		return err
+	}
+	if shape != l.shape {
+		return errReshaped
+	}
+	return nil
+}
+
+func (l *liveSession) flushLog(ctx context.Context) error {
+	l.flushes.Add(1)
+	_, err := l.ask(ctx, flushStatement)
+	return err
+}
