@@ -17,6 +17,7 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 FUZZ_TIME ?= 50000x
 # Most integration tests wait for other processes, so more of them run at once than there are cores.
 PARALLEL ?= 4
+SOAK_TIME ?= 3m
 
 # An envoy on PATH is used as it is.
 ENVOY := $(if $(shell command -v envoy),,.tools/envoy/installed-$(ENVOY_VERSION))
@@ -25,7 +26,7 @@ RELEASED_BINARIES := $(RELEASES:%=.tools/sidecar-%)
 WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
 KUBERNETES_TOOLS := .tools/helm/installed-$(HELM_PACKAGE_VERSION) .tools/schemas/installed-$(KUBERNETES_VALIDATE_VERSION) .tools/schemas/istio.binpb
 
-.PHONY: build demo demo-database check test-tools test cover lint fuzz bench dist clean
+.PHONY: build demo demo-database check test-tools test cover soak generate lint fuzz bench dist clean
 
 build:
 	$(GO_BUILD) -o bin/sidecar ./cmd/sidecar
@@ -54,6 +55,15 @@ test: test-tools
 # Shows what neither the unit tests nor the built binary reach. RUN=regexp runs only some tests.
 cover: test-tools
 	scripts/cover.sh -run '$(RUN)' -parallel $(PARALLEL) -timeout 40m
+
+# `make test` runs a few rounds of the same test. CI=1 makes a missing program fail it.
+soak: $(ENVOY)
+	scripts/install-servers.sh postgresql
+	CI=1 go test -count=1 -timeout 0 -v ./test -run '^TestSoak$$' -soak $(SOAK_TIME)
+
+# Writes the JSON Schema and the manual's tables of keys, after a change to a key's declaration.
+generate:
+	go run ./internal/rig/generate
 
 lint: .tools/golangci-lint $(WEB_LINTERS)
 	go vet ./...

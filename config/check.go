@@ -21,8 +21,6 @@ const minStaleness = 100 * time.Millisecond
 // checkSettings checks the values that no other package compiles.
 func (l *loader) checkSettings() {
 	f := l.file
-	l.oneOf("mode", f.Mode, settings.ModeEnforce, settings.ModeMonitor)
-	l.oneOf("history.sync", f.History.Sync, settings.SyncNeeded, settings.SyncAlways)
 	l.atLeast("decision_timeout", f.DecisionTimeout, time.Nanosecond)
 	l.atLeast("history.retention", f.History.Retention, 0)
 	l.atLeast("changes.retention", f.Changes.Retention, 0)
@@ -31,8 +29,8 @@ func (l *loader) checkSettings() {
 	l.checkStore()
 	l.checkListeners()
 	if f.ForwardAuth != nil {
-		l.oneOf("forward_auth.dialect", f.ForwardAuth.Dialect, httpfront.Dialects()...)
-		if prefix := f.ForwardAuth.PathPrefix; prefix != "" && (f.ForwardAuth.Dialect != "envoy" || prefix[0] != '/' || strings.HasSuffix(prefix, "/")) {
+		prefix := f.ForwardAuth.PathPrefix
+		if prefix != "" && (f.ForwardAuth.Dialect != "envoy" || prefix[0] != '/' || strings.HasSuffix(prefix, "/")) {
 			l.problems.Addf("forward_auth.path_prefix", "path_prefix is for the envoy dialect; it starts with a slash and does not end with one")
 		}
 	}
@@ -51,10 +49,22 @@ func (l *loader) checkSettings() {
 	}
 }
 
-func (l *loader) oneOf(field, value string, allowed ...string) {
-	if !slices.Contains(allowed, value) {
-		l.problems.Addf(field, "%s is one of %s, not %q%s", field, strings.Join(allowed, ", "), value, problem.DidYouMean(value, allowed))
-	}
+// checkChoices checks each key that has the oneof tag.
+func (l *loader) checkChoices() {
+	l.file.Walk(func(s settings.Setting) bool {
+		if s.Place == "policy" {
+			return false // pdp.Compile checks these, as it must for programs that have no file
+		}
+		choices, word := s.Choices(), s.Value.String()
+		if len(choices) == 0 || slices.Contains(choices, word) {
+			return true
+		}
+		unread := l.decoder.Ignore != nil && l.decoder.Ignore(s.Place)
+		if !unread && (l.decoder.Has(s.Place) || s.Is(settings.Required)) {
+			l.problems.Addf(s.Place, "%s is one of %s, not %q%s", s.Place, strings.Join(choices, ", "), word, problem.DidYouMean(word, choices))
+		}
+		return true
+	})
 }
 
 func (l *loader) atLeast(field string, value, least time.Duration) {

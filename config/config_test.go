@@ -8,7 +8,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rppm/rppm/internal/front"
+	"github.com/rppm/rppm/internal/front/httpfront"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/pip"
 )
 
 const base = `version: 1
@@ -68,6 +73,9 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 		{"", "store: {postgres: '${EMPTY}'}", "store.postgres is empty"},
 		{"", "history: {retention: 90}", `"90" is not a duration`},
 		{"", "mode: monitr", `did you mean "monitor"`},
+		{"", "mode: ''", `mode is one of enforce, monitor, not ""`},
+		{"", "forward_auth: {listen: ':9192'}", `forward_auth.dialect is one of caddy, envoy, ingress-nginx, nginx, traefik, not ""`},
+		{"", "api: {listen: ':8181', tokens: {name: a, file: token, scope: root}}", `api.tokens[0].scope is one of decide, read, write, admin`},
 
 		{"user -> firm", "user -> frim", `:5:17: unknown type "frim"; did you mean "firm"?`},
 		{"[user -> firm]", "[user -> firm, user <-> user]", ":5:31: label \"works-for\" mixes"},
@@ -155,6 +163,30 @@ func TestDecisionsNeedNoSecrets(t *testing.T) {
 	Must(Load(write(t, "", "store: {postgres: '${UNSET_NAME}'}\napi: {listen: ':1', admin_token_file: absent}"), Decisions))(t)
 	_, err := Load(write(t, "", "store: {postgress: x}"), Decisions)
 	Fails(t, err, "unknown key")
+}
+
+// Other packages give these words their meaning, and so have lists of their own.
+func TestTheDeclaredChoicesAreTheOnesThatWork(t *testing.T) {
+	f := settings.File{
+		ForwardAuth: &settings.ForwardAuth{}, API: &settings.API{Tokens: []settings.Token{{}}},
+		Policy: pdp.Spec{Rules: []pdp.Rule{{}}, ChineseWalls: []pdp.ChineseWall{{}}},
+	}
+	declared := map[string][]string{}
+	f.Walk(func(s settings.Setting) bool {
+		if len(s.Choices()) > 0 {
+			declared[s.Place] = s.Choices()
+			s.Value.SetString("x")
+		}
+		return true
+	})
+	Equal(t, declared["forward_auth.dialect"], httpfront.Dialects())
+	Equal(t, declared["api.tokens[0].scope"], front.ScopeNames)
+	_, err := pdp.Compile(pip.Model{Types: []string{"user"}}, f.Policy)
+	for place, choices := range declared {
+		if sectionOf(place) == "policy" {
+			Fails(t, err, fmt.Sprintf(`%s is one of %s, not "x"`, place, strings.Join(choices, ", ")))
+		}
+	}
 }
 
 func FuzzLoad(f *testing.F) {

@@ -135,6 +135,7 @@ func (l *loader) compile() {
 		return
 	}
 	l.resolvePaths()
+	l.checkChoices()
 	l.Model, l.Cache = l.file.Model, l.file.Cache
 	state := &pep.State{Monitor: l.file.Mode == settings.ModeMonitor, Timeout: l.file.DecisionTimeout}
 	l.parts.State = state
@@ -275,41 +276,10 @@ func (l *loader) noteAll(field string, paths []string, extensions ...string) boo
 
 // resolvePaths makes each path relative to the configuration file, as it was named: not to where a link leads.
 func (l *loader) resolvePaths() {
-	f := l.file
-	if f.Store.Postgres == "" && f.Store.Path == "" {
-		f.Store.Path = "data"
+	if store := &l.file.Store; store.Postgres == "" && store.Path == "" {
+		store.Path = "data"
 	}
-	paths, lists := []*string{&f.Store.Path, &f.DecisionLog.File}, [][]string{f.Relationships}
-	if f.Rego != nil {
-		lists = append(lists, f.Rego.Files, f.Rego.Data)
-	}
-	for _, list := range lists {
-		for i := range list {
-			paths = append(paths, &list[i])
-		}
-	}
-	for _, source := range f.Subject {
-		if source.JWT != nil {
-			paths = append(paths, &source.JWT.JWKSFile, &source.JWT.CAFile)
-		}
-	}
-	if f.API != nil {
-		paths = append(paths, &f.API.AdminTokenFile, &f.API.DecideTokenFile)
-		for i := range f.API.Tokens {
-			paths = append(paths, &f.API.Tokens[i].File)
-		}
-	}
-	for _, listener := range f.Listeners() {
-		if t := listener.TLS; t != nil {
-			paths = append(paths, &t.CertFile, &t.KeyFile, &t.ClientCAFile)
-		}
-		if socket, isUnix := strings.CutPrefix(listener.Listen, settings.UnixPrefix); isUnix {
-			listener.Listen = settings.UnixPrefix + l.resolve(socket)
-		}
-	}
-	for _, path := range paths {
-		*path = l.resolve(*path)
-	}
+	l.file.ResolvePaths(l.resolve)
 }
 
 func (l *loader) resolve(path string) string {

@@ -34,7 +34,6 @@ func (l *loader) loadTokens(api *settings.API) {
 			continue
 		}
 		l.problems.Add(field+".name", schema.CheckName(t.Name))
-		l.oneOf(field+".scope", t.Scope, front.ScopeNames...)
 		if slices.Contains(ownAuthors, t.Name) {
 			l.problems.Addf(field+".name", "a token cannot be named %q: the change trail uses that word for the sidecar's own changes", t.Name)
 		} else if slices.ContainsFunc(l.parts.Callers, func(c front.Caller) bool { return c.Name == t.Name }) {

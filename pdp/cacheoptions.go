@@ -11,22 +11,27 @@ import (
 // CacheOptions limit the caching edges, and say which to compute in advance.
 // The zero value turns caching off.
 type CacheOptions struct {
+	// How many caching edges to keep. `0` turns caching off.
 	MaxEdges int `yaml:"max_edges"`
-	// MaxEdgesPerSubject, if not zero, keeps one subject from filling the cache.
+	// How many of them one subject may have. Default: no limit.
 	MaxEdgesPerSubject int `yaml:"max_edges_per_subject"`
-	// RetireAfter, if not zero, purges edges that have gone unused for so long.
+	// Drop a caching edge that has gone unused for this long. Default: never.
 	RetireAfter time.Duration `yaml:"retire_after"`
-	Preempt     Preempt       `yaml:"preempt"`
+	// Fill the cache in idle time, for the subjects that asked most recently.
+	Preempt Preempt `yaml:"preempt"`
 }
 
 // Preempt fills the cache in idle time, for the subjects that asked most recently.
 type Preempt struct {
-	// Subjects is how many of them count as active. Zero means 100.
+	// How many recent subjects count as active. Default: `100`.
 	Subjects int `yaml:"subjects"`
-	// PopularObjects pairs them with so many of the most requested objects:
-	// the paper's subject-focused strategy.
+	// Pair them with this many of the most requested objects. Default: `0`.
+	//
+	// This is the paper's subject-focused strategy.
 	PopularObjects int `yaml:"popular_objects"`
-	// Objects pairs them with these entities: its object-focused strategy.
+	// Pair them with these entities.
+	//
+	// This is the paper's object-focused strategy.
 	Objects []string `yaml:"objects"`
 }
 

@@ -2,69 +2,82 @@ package pdp
 
 // A Spec is a policy as users write it: the policy section of a configuration file.
 type Spec struct {
-	// Matching is "all-match" (the default), "first-match", or "as-needed", which is
-	// all-match among the principals that have a rule for the request's action and object.
-	Matching string `yaml:"matching"`
-	// Conflict is "deny-override" (the default), "allow-override" or "first-match".
-	Conflict string `yaml:"conflict"`
-	// Paths names path conditions, for use in others.
+	// Which of the principals that match count: all, only the first, or all that have a rule for the request's action and object.
+	// Default: `all-match`.
+	Matching string `yaml:"matching" oneof:"all-match first-match as-needed"`
+	// How the rules that apply make one effect. Default: `deny-override`.
+	Conflict string `yaml:"conflict" oneof:"deny-override allow-override first-match"`
+	// Named path conditions, for use in others.
 	Paths map[string]string `yaml:"paths"`
 
-	Principals       []PrincipalRule    `yaml:"principals"`
-	Rules            []Rule             `yaml:"rules"`
+	// Principal-matching rules, in order.
+	Principals []PrincipalRule `yaml:"principals"`
+	// Authorization rules, in order.
+	Rules []Rule `yaml:"rules"`
+	// Sets of actions of which a subject gets only one on each object.
 	SeparationOfDuty []SeparationOfDuty `yaml:"separation_of_duty"`
-	ChineseWalls     []ChineseWall      `yaml:"chinese_walls"`
+	// Walls between owners that compete.
+	ChineseWalls []ChineseWall `yaml:"chinese_walls"`
 
-	// WorkBudget is the number of search steps after which a decision is
-	// Indeterminate. Zero means two million.
+	// Search steps after which a decision is indeterminate. Default: `2000000`.
 	WorkBudget int `yaml:"work_budget"`
 }
 
-// A PrincipalRule matches Name when all of Match hold and none of Unless does.
+// A PrincipalRule matches Name when all of Match are true and none of Unless is.
 type PrincipalRule struct {
-	Name   string      `yaml:"name"`
-	Match  []Condition `yaml:"match"`
+	// The principal. A name may repeat.
+	Name string `yaml:"name" setting:"required"`
+	// Conditions that must all be true, or the word `always`.
+	Match []Condition `yaml:"match" setting:"required"`
+	// Conditions of which none may be true.
 	Unless []Condition `yaml:"unless"`
 }
 
-// A Condition holds when Path leads from From to To. The path "always" holds for every request.
+// A Condition is true when Path leads from From to To. The path "always" is true for every request.
 type Condition struct {
-	Path string `yaml:"path"`
-	// From is "subject" (the default), "object" or an entity.
+	// A path condition, such as `member+ ; viewer`.
+	Path string `yaml:"path" setting:"required"`
+	// `subject`, `object` or an entity. Default: `subject`.
 	From string `yaml:"from"`
-	// To is "object" (the default), "subject", an entity or "any".
+	// `object`, `subject`, an entity or `any`. Default: `object`.
 	To string `yaml:"to"`
 }
 
 // A Rule allows or denies actions to a principal.
 type Rule struct {
-	Principal string `yaml:"principal"`
-	// Object is "*", "type:*" or one entity.
-	Object string `yaml:"object"`
-	// Actions may hold "*", for every action.
-	Actions []string `yaml:"actions"`
-	// Effect is "allow" or "deny".
-	Effect string `yaml:"effect"`
+	// The principal that the rule is for.
+	Principal string `yaml:"principal" setting:"required"`
+	// `*`, `type:*` or one entity.
+	Object string `yaml:"object" setting:"required"`
+	// Actions, or `*` for every action.
+	Actions []string `yaml:"actions" setting:"required"`
+	// What the rule says.
+	Effect string `yaml:"effect" setting:"required" oneof:"allow deny"`
 }
 
 // A SeparationOfDuty lets each subject perform only one of Actions on each object that fits Object.
 type SeparationOfDuty struct {
-	Name    string   `yaml:"name"`
-	Object  string   `yaml:"object"`
-	Actions []string `yaml:"actions"`
+	// The constraint's name.
+	Name string `yaml:"name" setting:"required"`
+	// `*`, `type:*` or one entity.
+	Object string `yaml:"object" setting:"required"`
+	// Two or more actions.
+	Actions []string `yaml:"actions" setting:"required"`
 }
 
 // A ChineseWall keeps each subject to one of any two owners that compete.
 type ChineseWall struct {
-	Name string `yaml:"name"`
-	// Owner is a path from an object to its owners.
-	Owner string `yaml:"owner"`
-	// Class is a path from an owner to its conflict-of-interest classes.
-	Class string `yaml:"class"`
-	// Covers lists the types that must have an owner: an object of one that has none is denied.
+	// The wall's name. Its history is kept under it, so renaming releases everyone.
+	Name string `yaml:"name" setting:"required"`
+	// A path from an object to its owners.
+	Owner string `yaml:"owner" setting:"required"`
+	// A path from an owner to its conflict-of-interest classes.
+	Class string `yaml:"class" setting:"required"`
+	// Types that must have an owner. An object of one that has none is denied.
+	//
 	// It is a pointer so that walls stay comparable.
 	Covers *[]string `yaml:"covers"`
-	// Blocked is "recorded" (the default), or "derived": a permit then records only its
-	// interests, and each decision works out from today's classes whom they block.
-	Blocked string `yaml:"blocked"`
+	// With `derived`, a permit records only its interests, and each decision works out from today's classes whom they block.
+	// A request then costs the same in a class of any size. Default: `recorded`.
+	Blocked string `yaml:"blocked" oneof:"recorded derived"`
 }

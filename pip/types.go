@@ -18,20 +18,23 @@ var (
 )
 
 // A Model is the paper's system model: the types of entity, and for each
-// relationship label the pairs of types that it may join, written "user -> role",
-// or "user <-> user" for a symmetric label. "user:* -> doc" admits a wildcard.
+// relationship label the pairs of types that it may join, as in "user -> role".
 type Model struct {
-	Types  []string            `yaml:"types"`
+	// The names of the types.
+	Types []string `yaml:"types" setting:"required"`
+	// For each label, its pairs of types: `a -> b`, or `a <-> b` if it is symmetric.
+	// `a:* -> b` admits a wildcard, and `a -> b with NAME` a condition.
 	Labels map[string][]string `yaml:"labels"`
-	// Conditions are those that pairs name, as in "user -> doc with in-office".
+	// The conditions that a relationship may carry, by name.
 	Conditions map[string]Condition `yaml:"conditions"`
 }
 
-// A Condition is a CEL expression over parameters. A relationship that names it holds only when it is true.
+// A Condition is a CEL expression over parameters. A relationship that names it is in force only when it is true.
 type Condition struct {
-	// Params gives the type of each parameter, such as "int" or "list<string>".
+	// The type of each parameter, such as `int`, `timestamp` or `list<string>`.
 	Params map[string]string `yaml:"params"`
-	CEL    string            `yaml:"cel"`
+	// A CEL expression over the parameters. The relationship is in force when it is true.
+	CEL string `yaml:"cel" setting:"required"`
 }
 
 // Compile checks the model.

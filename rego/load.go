@@ -37,15 +37,15 @@ var networkBuiltins = []string{ast.HTTPSend.Name, ast.NetLookupIPAddr.Name}
 
 // Options are the rego section of a configuration file.
 type Options struct {
-	// Files are Rego modules, or folders of them.
-	Files []string `yaml:"files"`
-	// Data are JSON or YAML files, or folders of them. Each is an object, merged into data.
-	Data []string `yaml:"data"`
-	// Query is "data.rppm.allow" if empty.
+	// Rego modules, or folders of them.
+	Files []string `yaml:"files" setting:"required,path"`
+	// JSON or YAML files, or folders of them. Each is an object, which is merged into `data`.
+	Data []string `yaml:"data" setting:"path"`
+	// What Rego is asked about each permit. Default: `data.rppm.allow`.
 	Query string `yaml:"query"`
-	// Timeout is 100ms if zero.
+	// How long Rego may take, after which the decision is indeterminate. Default: `100ms`.
 	Timeout time.Duration `yaml:"timeout"`
-	// AllowNetwork turns on the built-in functions that reach the network.
+	// Turn on the built-in functions that reach the network: `http.send`, DNS look-ups and remote schemas.
 	AllowNetwork bool `yaml:"allow_network"`
 }
 

@@ -43,7 +43,7 @@ func (s *server) withConsole(api http.Handler) http.Handler {
 
 func (s *server) status() console.Status {
 	status := console.Status{
-		Version: s.Version, Store: "embedded", NotReady: textOf(s.ready()), NeedRestart: needingRestart(s.started, s.parts.Load().Settings),
+		Version: s.Version, Store: "embedded", NotReady: textOf(s.ready()), NeedRestart: s.started.NeedingRestart(s.parts.Load().Settings),
 	}
 	if s.started.Store.Postgres != "" {
 		status.Store = "postgres"

@@ -3,12 +3,9 @@ package server
 import (
 	"context"
 	"maps"
-	"reflect"
-	"slices"
 
 	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/engine/graph"
-	"github.com/rppm/rppm/internal/settings"
 )
 
 // reload puts next in force, unless loading it failed with err.
@@ -35,7 +32,7 @@ func (s *server) reload(ctx context.Context, next *config.Config, err error) err
 	default:
 	}
 
-	waiting := needingRestart(s.started, parts.Settings)
+	waiting := s.started.NeedingRestart(parts.Settings)
 	s.metrics.restartRequired.Set(flag(len(waiting) > 0))
 	if len(waiting) > 0 {
 		s.Log.Warn("these changed settings need a restart, and keep their old values until then", "settings", waiting)
@@ -44,33 +41,6 @@ func (s *server) reload(ctx context.Context, next *config.Config, err error) err
 	s.metrics.reloads.WithLabelValues("success").Inc()
 	s.Log.Info("reloaded", "policy_digest", parts.State.Digest, "relationships_changed", next.Files != nil)
 	return nil
-}
-
-func needingRestart(old, next *settings.File) []string {
-	before, after := fixedSettings(old), fixedSettings(next)
-	names := slices.Concat(slices.Collect(maps.Keys(before)), slices.Collect(maps.Keys(after)))
-	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return reflect.DeepEqual(before[name], after[name]) })
-}
-
-// fixedSettings are those that are read only at start-up.
-func fixedSettings(f *settings.File) map[string]any {
-	fixed := map[string]any{"store": f.Store, "history": f.History, "changes": f.Changes, "cache": f.Cache, "decision_log": f.DecisionLog, "tracing": f.Tracing}
-	for section, l := range f.Listeners() {
-		if fixed[section+".listen"] = l.Listen; l.TLS != nil {
-			fixed[section+".tls"] = true
-		}
-	}
-	if f.ForwardAuth != nil {
-		fixed["forward_auth.dialect"], fixed["forward_auth.path_prefix"] = f.ForwardAuth.Dialect, f.ForwardAuth.PathPrefix
-	}
-	if f.Proxy != nil {
-		fixed["proxy.upstream"] = f.Proxy.Upstream
-	}
-	if f.Diagnostics != nil {
-		fixed["diagnostics.pprof"] = f.Diagnostics.Pprof
-	}
-	return fixed
 }
 
 // announce logs what an operator must know about a configuration that has just come into force.

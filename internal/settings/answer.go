@@ -13,27 +13,40 @@ import (
 
 // OnSuccess lists a route's effects: what changes in the graph when the backend succeeds.
 type OnSuccess struct {
-	Status []string    `yaml:"status"`
-	Forget []string    `yaml:"forget"`
-	Remove []string    `yaml:"remove"`
-	Add    []AddedEdge `yaml:"add"`
+	// The statuses that count as success. Name the exact one whenever an id comes from the answer. Default: `2xx`.
+	Status []string `yaml:"status"`
+	// Entities whose stored relationships are removed, such as `{object}`.
+	Forget []string `yaml:"forget"`
+	// Relationships to remove, each `FROM LABEL TO`. A bare `*` as an end matches any entity.
+	Remove []string `yaml:"remove"`
+	// Relationships to add, such as `{subject} owns doc:{response.body.id}`.
+	Add []AddedEdge `yaml:"add"`
 }
 
 // An AddedEdge is a relationship and its terms, as templates.
 type AddedEdge struct {
-	Edge      string            `yaml:"edge"`
-	Expires   string            `yaml:"expires" zero:"refuse"`
-	ExpiresIn time.Duration     `yaml:"expires_in" zero:"refuse"`
-	Condition string            `yaml:"condition" zero:"refuse"`
-	Params    map[string]string `yaml:"params"`
+	// `FROM LABEL TO`, as templates.
+	Edge string `yaml:"edge" setting:"required"`
+	// When it expires: a time or a date, or a template that gives one.
+	Expires string `yaml:"expires" zero:"refuse"`
+	// How long after it is written it expires.
+	ExpiresIn time.Duration `yaml:"expires_in" zero:"refuse"`
+	// The condition under which it is in force.
+	Condition string `yaml:"condition" zero:"refuse"`
+	// Stored parameters of the condition, as templates.
+	Params map[string]string `yaml:"params"`
 }
 
 // A Filter removes from a list in the backend's answer the items that the subject may not see.
 type Filter struct {
-	Items  string   `yaml:"items"`
-	Object string   `yaml:"object"`
-	Action string   `yaml:"action"`
-	Drop   []string `yaml:"drop"`
+	// The dotted path of the array, or `.` for the whole body.
+	Items string `yaml:"items" setting:"required"`
+	// Each item's object, such as `doc:{item.id}`.
+	Object string `yaml:"object" setting:"required"`
+	// The action that the subject must be permitted on an item.
+	Action string `yaml:"action" setting:"required"`
+	// Totals to remove from the answer, each `header.NAME` or `body.KEY`.
+	Drop []string `yaml:"drop"`
 }
 
 // HasAnswerKeys reports whether the route says anything about the answer.

@@ -1,6 +1,18 @@
 // Package settings is the configuration file as plain data. Package config fills
 // it in: it applies the defaults, expands ${NAME}, and resolves every path against
 // the file's folder. A nil section was absent from the file.
+//
+// # Declaring a key
+//
+// A key is one field, of File or of a struct below it:
+//
+//	// The form of each line. Default: `json`. See docs/operations.md.
+//	Format string `yaml:"format" setting:"restart" oneof:"json text"`
+//
+// The first paragraph of the comment is for users. "Default:" and "See" may end it, in that order. Leave out "Default:"
+// if [Defaults] gives the value. The setting tag lists each [Trait], and the loader refuses a word that oneof lacks.
+//
+// Then run `make generate`, which writes the JSON Schema and the manual's tables.
 package settings
 
 import (
@@ -15,34 +27,57 @@ import (
 
 // File is the whole configuration.
 type File struct {
-	Version       int       `yaml:"version"`
-	Model         pip.Model `yaml:"model"`
-	Relationships []string  `yaml:"relationships"`
-	Sources       []Source  `yaml:"sources"`
-	Policy        pdp.Spec  `yaml:"policy"`
+	// The version of this format: `1`.
+	Version int `yaml:"version" setting:"required,reload"`
+	// The types of entity, and the relationships that may join them. See docs/policy.md#the-model.
+	Model pip.Model `yaml:"model" setting:"required,reload"`
+	// CSV, TSV, YAML or JSON files, or folders of them. See docs/configuration.md#relationship-files.
+	Relationships []string `yaml:"relationships" setting:"path,reload"`
+	// Databases whose tables hold relationships. See docs/sources.md.
+	Sources []Source `yaml:"sources" setting:"reload"`
+	// Who may do what. See docs/policy.md.
+	Policy pdp.Spec `yaml:"policy" setting:"required,reload"`
 
-	Subject []SubjectSource `yaml:"subject"`
-	Routes  []Route         `yaml:"routes"`
-	Denials Denials         `yaml:"denials"`
-	Rego    *rego.Options   `yaml:"rego"`
-	Mode    string          `yaml:"mode"`
-	// DecisionTimeout applies when the caller sets no earlier deadline.
-	DecisionTimeout time.Duration `yaml:"decision_timeout"`
+	// Where a request's subject comes from. The first source whose credential is present decides. See docs/subjects.md.
+	Subject []SubjectSource `yaml:"subject" setting:"reload"`
+	// How requests map to an object and an action. See docs/routes.md.
+	Routes []Route `yaml:"routes" setting:"reload"`
+	// How refusals look to clients. See docs/routes.md#browsers.
+	Denials Denials `yaml:"denials" setting:"reload"`
+	// A Rego check that can turn a permit into a denial. See docs/policy.md#rego.
+	Rego *rego.Options `yaml:"rego" setting:"reload"`
+	// `monitor` lets every request through, and logs the real outcome. See docs/operations.md#monitor-mode.
+	Mode string `yaml:"mode" setting:"reload" oneof:"enforce monitor"`
+	// The longest that a decision may take. A caller's own deadline can shorten it.
+	DecisionTimeout time.Duration `yaml:"decision_timeout" setting:"reload"`
 
-	Cache   pdp.CacheOptions `yaml:"cache"`
-	History History          `yaml:"history"`
-	Changes Changes          `yaml:"changes"`
-	Store   Store            `yaml:"store"`
+	// A caching edge is the sidecar's note of which principals matched for one subject and one object.
+	// It saves the search when that pair comes again. These keys affect speed, and not what is allowed.
+	Cache pdp.CacheOptions `yaml:"cache" setting:"restart"`
+	// When history is committed, and how long it stays.
+	History History `yaml:"history" setting:"restart"`
+	// How long the change trail stays. See docs/audit.md#who-changed-it.
+	Changes Changes `yaml:"changes" setting:"restart"`
+	// Where history and written relationships are kept.
+	Store Store `yaml:"store" setting:"restart"`
 
-	ExtAuthz    ExtAuthz     `yaml:"ext_authz"`
+	// Envoy's ext_authz and ext_proc services, and gRPC health checks. This listener is on even if the section is left out.
+	ExtAuthz ExtAuthz `yaml:"ext_authz"`
+	// An HTTP authorization endpoint for one kind of proxy. Default: off. See docs/deployment.md#ways-in.
 	ForwardAuth *ForwardAuth `yaml:"forward_auth"`
-	Proxy       *Proxy       `yaml:"proxy"`
-	API         *API         `yaml:"api"`
+	// The sidecar as a reverse proxy in front of one upstream. Default: off.
+	Proxy *Proxy `yaml:"proxy"`
+	// AuthZEN, relationships and history. It needs at least one token. Default: off. See docs/api.md.
+	API *API `yaml:"api"`
+	// `/healthz`, `/readyz` and `/metrics`. Default: off.
 	Diagnostics *Diagnostics `yaml:"diagnostics"`
 
-	DecisionLog DecisionLog `yaml:"decision_log"`
-	Tracing     *Tracing    `yaml:"tracing"`
-	Shutdown    Shutdown    `yaml:"shutdown"`
+	// One JSON line for each request. See docs/operations.md#logs.
+	DecisionLog DecisionLog `yaml:"decision_log" setting:"restart"`
+	// OpenTelemetry spans. Default: off.
+	Tracing *Tracing `yaml:"tracing" setting:"restart"`
+	// What follows SIGTERM. See docs/operations.md#stopping.
+	Shutdown Shutdown `yaml:"shutdown" setting:"reload"`
 }
 
 // The values of File.Mode and History.Sync.
@@ -67,22 +102,27 @@ func Defaults() File {
 	}
 }
 
-// DecisionLog goes to standard output unless File is set.
+// DecisionLog says where decisions are logged.
 type DecisionLog struct {
-	Enabled bool   `yaml:"enabled"`
-	File    string `yaml:"file"`
+	// Whether to write the log.
+	Enabled bool `yaml:"enabled"`
+	// A file, which may be rotated. Default: standard output.
+	File string `yaml:"file" setting:"path"`
 }
 
 // Tracing sends spans to an OTLP collector over gRPC.
 type Tracing struct {
-	Endpoint string `yaml:"endpoint"` // http://HOST:PORT, or https://
-	// SampleRatio applies to requests that bring no sampling decision of their own.
+	// An OTLP gRPC collector: `http://HOST:PORT` or `https://HOST:PORT`.
+	Endpoint string `yaml:"endpoint" setting:"required"`
+	// The share of requests to trace, among those that are in no trace yet. Default: `0`.
 	SampleRatio float64 `yaml:"sample_ratio"`
 }
 
-// Shutdown times what follows SIGTERM: Delay of normal service, then at most Timeout to drain.
+// Shutdown times what follows SIGTERM.
 type Shutdown struct {
-	Delay   time.Duration `yaml:"delay"`
+	// How long to go on answering.
+	Delay time.Duration `yaml:"delay"`
+	// How long requests then get to finish.
 	Timeout time.Duration `yaml:"timeout"`
 }
 

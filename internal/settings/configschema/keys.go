@@ -1,205 +1,41 @@
 package configschema
 
-type about struct {
-	text     string
-	words    string // the values, if there are only some
-	required bool
+import (
+	_ "embed"
+	"encoding/json"
+	"fmt"
+
+	"github.com/rppm/rppm/internal/settings"
+)
+
+// Descriptions have the text for each key, under its ID.
+type Descriptions map[string]string
+
+// ID names a key's declaration, as in pdp.Rule.effect.
+func ID(key settings.Key) string { return key.Owner.String() + "." + key.Name }
+
+// generated is what `make generate` took from the fields' comments, which a running program cannot read.
+//
+//go:embed descriptions.json
+var generated []byte
+
+// JSON returns the schema.
+func JSON() string {
+	var descriptions Descriptions
+	_ = json.Unmarshal(generated, &descriptions) // a test compares the result with config/sidecar.schema.json
+	return descriptions.Schema()
 }
 
-func optional(text string) about { return about{text: text} }
-func required(text string) about { return about{text: text, required: true} }
-
-// keys describes each key, by the name of its struct.
-var keys = map[string]about{
-	"File.version":          required("The version of this format: 1."),
-	"File.model":            required("The types of entity, and the relationships that may join them."),
-	"File.relationships":    optional("CSV, TSV, YAML or JSON files, or folders of them."),
-	"File.sources":          optional("Databases whose tables hold relationships."),
-	"File.policy":           required("Who may do what."),
-	"File.subject":          optional("Where a request's subject comes from. The first source whose credential is present decides."),
-	"File.routes":           optional("How requests map to an object and an action."),
-	"File.denials":          optional("How refusals look to clients."),
-	"File.rego":             optional("A Rego check that can turn a permit into a denial."),
-	"File.mode":             {text: "monitor lets every request through, and logs the real outcome.", words: "enforce monitor"},
-	"File.decision_timeout": optional("The longest that a decision may take. Default: 5s."),
-	"File.cache":            optional("The caching edges."),
-	"File.history":          optional("When history is committed, and how long it stays."),
-	"File.changes":          optional("How long the change trail stays."),
-	"File.store":            optional("Where history and written relationships are kept."),
-	"File.ext_authz":        optional("Envoy's gRPC ext_authz service. Default: 127.0.0.1:9191."),
-	"File.forward_auth":     optional("An HTTP authorization endpoint for one kind of proxy."),
-	"File.proxy":            optional("The sidecar as a reverse proxy in front of one upstream."),
-	"File.api":              optional("AuthZEN, relationships and history."),
-	"File.diagnostics":      optional("/healthz, /readyz and /metrics."),
-	"File.decision_log":     optional("One JSON line for each request."),
-	"File.tracing":          optional("OpenTelemetry spans."),
-	"File.shutdown":         optional("What follows SIGTERM."),
-
-	"Model.types":           required("The names of the types."),
-	"Model.labels":          optional("For each label, its pairs of types: a -> b, or a <-> b if it is symmetric. a:* -> b admits a wildcard, and a -> b with NAME a condition."),
-	"Model.conditions":      optional("The conditions that a relationship may carry, by name."),
-	"ModelCondition.params": optional("The type of each parameter, such as int, timestamp or list<string>."),
-	"ModelCondition.cel":    required("A CEL expression over the parameters. The relationship holds when it is true."),
-
-	"Source.name":          required("Names the source in logs, metrics and explanations."),
-	"Source.url":           required("postgres://USER:PASSWORD@HOST:PORT/DATABASE, or mysql://."),
-	"Source.publication":   optional("The PostgreSQL publication to follow live. Without it, the tables are read at intervals."),
-	"Source.every":         optional("The time between readings. Default: 10s."),
-	"Source.max_staleness": optional("How long to go on without news from the database. Default: 30s."),
-	"Source.tables":        required("The tables, and the edges that their rows make."),
-	"SourceTable.table":    optional("TABLE or SCHEMA.TABLE."),
-	"SourceTable.query":    optional("A SELECT, in place of table, for a source that is not live."),
-	"SourceTable.where":    optional("For each column, a value, null, or a list of them."),
-	"SourceTable.edges":    required("Templates such as user:{user_id} member team:{team_id}."),
-	"SourceTable.expires":  optional("The column that says when a row's edges end. NULL is never."),
-
-	"Spec.matching":           {text: "Whether all principals that match count, only the first, or all that have a rule for the request.", words: "all-match first-match as-needed"},
-	"Spec.conflict":           {text: "How the rules that apply make one effect.", words: "deny-override allow-override first-match"},
-	"Spec.paths":              optional("Named path conditions."),
-	"Spec.principals":         optional("Principal-matching rules, in order."),
-	"Spec.rules":              optional("Authorization rules, in order."),
-	"Spec.separation_of_duty": optional("Sets of actions of which a subject gets only one on each object."),
-	"Spec.chinese_walls":      optional("Walls between owners that compete."),
-	"Spec.work_budget":        optional("Search steps after which a decision is indeterminate. Default: 2000000."),
-
-	"PrincipalRule.name":   required("The principal. A name may repeat."),
-	"PrincipalRule.match":  required("Conditions that must all hold, or the word always."),
-	"PrincipalRule.unless": optional("Conditions of which none may hold."),
-	"Condition.path":       required("A path condition, such as member+ ; viewer."),
-	"Condition.from":       optional("subject (the default), object or an entity."),
-	"Condition.to":         optional("object (the default), subject, an entity or any."),
-
-	"Rule.principal": required("The principal that the rule is for."),
-	"Rule.object":    required("*, type:* or one entity."),
-	"Rule.actions":   required("Actions, or *."),
-	"Rule.effect":    {text: "What the rule says.", words: "allow deny", required: true},
-
-	"SeparationOfDuty.name":    required("The constraint's name."),
-	"SeparationOfDuty.object":  required("*, type:* or one entity."),
-	"SeparationOfDuty.actions": required("Two or more actions."),
-	"ChineseWall.name":         required("The wall's name. Its history is kept under it, so renaming releases everyone."),
-	"ChineseWall.owner":        required("A path from an object to its owners."),
-	"ChineseWall.class":        required("A path from an owner to its conflict-of-interest classes."),
-	"ChineseWall.covers":       optional("Types that must have an owner. An object of one that has none is denied."),
-	"ChineseWall.blocked":      {text: "derived records only interests, so a request costs the same in a class of any size.", words: "recorded derived"},
-
-	"SubjectSource.jwt":          optional("A token that the sidecar verifies. If there are several, its iss picks one."),
-	"SubjectSource.envoy_jwt":    optional("Claims that Envoy's jwt_authn filter verified."),
-	"SubjectSource.peer":         optional("The name in the client's certificate."),
-	"SubjectSource.header":       optional("A header. Only behind something that sets it."),
-	"SubjectSource.anonymous":    optional("The subject of a request with no credential. It must be the last source."),
-	"Anonymous.subject":          required("An entity, such as user:guest."),
-	"Claims.type":                required("The subject's type."),
-	"Claims.claim":               optional("The claim that holds the subject's id. Default: sub."),
-	"Claims.require":             optional("Claims, each with the value that it must be or hold."),
-	"Claims.relationships":       optional("Claims that give relationships, for one request."),
-	"ClaimRelationship.claim":    required("A claim that holds ids: its dotted name, or a list of keys."),
-	"ClaimRelationship.split":    optional("The text between the ids in a string. Default: a space for scope and scp, and otherwise none."),
-	"ClaimRelationship.required": optional("Refuse a token that lacks the claim."),
-	"ClaimRelationship.label":    required("The label from the subject to each."),
-	"ClaimRelationship.type":     required("The type of each."),
-	"JWT.issuer":                 required("What iss must be, or a SPIFFE trust domain as spiffe://NAME."),
-	"JWT.audience":               required("Audiences, of which the token must have one."),
-	"JWT.audience_claim":         optional("The claim that holds the audience. Default: aud."),
-	"JWT.header":                 optional("The header that holds the token. Default: Authorization, after Bearer."),
-	"JWT.cookie":                 optional("The cookie that holds the token, instead of a header."),
-	"JWT.jwks_url":               optional("Where the issuer publishes its keys. Default: what OpenID discovery finds."),
-	"JWT.jwks_file":              optional("A file of keys, instead of jwks_url."),
-	"JWT.ca_file":                optional("Fetch the keys only from a server that these roots sign. Default: the system's roots."),
-	"EnvoyJWT.payload_key":       required("The filter's payload_in_metadata."),
-	"Peer.type":                  required("The subject's type."),
-	"Header.type":                required("The subject's type."),
-	"Header.name":                required("The header that holds the subject's id."),
-
-	"Route.match":         required("[METHOD ][HOST]/path/{name}/{id}.json/{rest...}"),
-	"Route.where":         optional("For each variable, a regular expression that its whole value must match."),
-	"Route.object":        optional("A template such as file:{id}."),
-	"Route.action":        optional("An action, or a template."),
-	"Route.also":          optional("Further checks. All are permitted and recorded, or no permit is."),
-	"Route.require":       optional("Paths that must hold between entities that the request names, or it is denied."),
-	"Route.context":       optional("The request's parameters for conditions: a template for each."),
-	"Route.hide":          optional("Answer 404 in place of 403."),
-	"Route.fresh":         optional("Permit only after applying all that the sources had committed when the request arrived."),
-	"Route.public":        optional("Let the request through with no credential and no decision."),
-	"Route.encoded_slash": optional("Accept %2F in the path."),
-	"Route.on_success":    optional("The relationships that change when the backend succeeds."),
-	"Route.withdraw_on":   optional("The backend's statuses, such as 4xx or 500, that mean nothing happened. They take back the permit's history."),
-	"Route.filter":        optional("Remove from a JSON list in the answer the items that the subject may not see."),
-	"Route.answer":        optional("Reply with this status in the backend's place: 200, 201, 202 or 204."),
-
-	"OnSuccess.status": optional("The statuses that count as success. The default is 2xx."),
-	"OnSuccess.forget": optional("Entities whose stored relationships are removed, such as {object}."),
-	"OnSuccess.remove": optional("Relationships to remove, each FROM LABEL TO. A bare * as an end matches any entity."),
-	"OnSuccess.add":    optional("Relationships to add, such as {subject} owns doc:{response.body.id}."),
-
-	"AddedEdge.edge":       required("FROM LABEL TO, as templates."),
-	"AddedEdge.expires":    optional("When it expires: a time or a date, or a template that gives one."),
-	"AddedEdge.expires_in": optional("How long after it is written it expires."),
-	"AddedEdge.condition":  optional("The condition that it holds under."),
-	"AddedEdge.params":     optional("Stored parameters of the condition, as templates."),
-
-	"Filter.items":  required("The dotted path of the array, or . for the whole body."),
-	"Filter.object": required("Each item's object, such as doc:{item.id}."),
-	"Filter.action": required("The action that the subject must be permitted on an item."),
-	"Filter.drop":   optional("Totals to remove from the answer, each header.NAME or body.KEY."),
-
-	"Check.object":      required("A template such as folder:{body.to}."),
-	"Check.action":      required("An action, or a template."),
-	"Requirement.path":  required("A path condition, such as inside+."),
-	"Requirement.from":  optional("subject (the default), object or a template."),
-	"Requirement.to":    optional("object (the default), subject or a template."),
-	"Denials.login_url": optional("Where to send a browser's GET that lacks a credential. Its query may hold {host} and {target}."),
-	"Denials.headers":   optional("Headers to add to every refusal."),
-
-	"ExtAuthz.trusted_proxies":    optional("The networks of the proxies further out, whose forwarding headers are believed."),
-	"ForwardAuth.trusted_proxies": optional("The networks of the proxies further out, whose forwarding headers are believed."),
-	"Proxy.trusted_proxies":       optional("The networks of the proxies further out, whose forwarding headers are believed."),
-
-	"Options.files":         required("Rego modules, or folders of them."),
-	"Options.data":          optional("JSON or YAML objects, merged into data."),
-	"Options.query":         optional("Default: data.rppm.allow."),
-	"Options.timeout":       optional("Default: 100ms."),
-	"Options.allow_network": optional("Turn on the built-in functions that reach the network."),
-
-	"CacheOptions.max_edges":             optional("Default: 100000. 0 turns caching off."),
-	"CacheOptions.max_edges_per_subject": optional("Default: no limit."),
-	"CacheOptions.retire_after":          optional("Purge edges that go unused for so long. Default: never."),
-	"CacheOptions.preempt":               optional("Fill the cache in idle time."),
-	"Preempt.subjects":                   optional("How many recent subjects count as active. Default: 100."),
-	"Preempt.popular_objects":            optional("Pair them with so many of the most requested objects."),
-	"Preempt.objects":                    optional("Pair them with these entities."),
-
-	"History.sync":        {text: "always commits all history before the answer, not only what the policy reads.", words: "needed always"},
-	"Changes.retention":   optional("Prune older changes from the trail. Default: never."),
-	"History.retention":   optional("Prune older history that the policy does not read. Default: never."),
-	"Store.path":          optional("The embedded store's folder. Default: data."),
-	"Store.postgres":      optional("A PostgreSQL URL. More than one replica needs this."),
-	"Store.namespace":     optional("Keeps apart the services that share a database. Default: default."),
-	"Store.create":        optional("false stops start-up if there is no store yet, as after a lost volume or a wrong URL. Default: true."),
-	"Store.max_staleness": optional("How long to go on without news from PostgreSQL. Default: 5s."),
-
-	"Listener.listen":    required("HOST:PORT or unix:PATH."),
-	"Listener.tls":       optional("Serve TLS."),
-	"TLS.cert_file":      required("The certificate chain, as PEM."),
-	"TLS.key_file":       required("Its key, as PEM."),
-	"TLS.client_ca_file": optional("Require client certificates that these roots sign."),
-
-	"ForwardAuth.dialect":     {text: "The proxy that calls.", words: "envoy nginx ingress-nginx traefik caddy", required: true},
-	"ForwardAuth.path_prefix": optional("The path_prefix of Envoy's http_service."),
-	"Proxy.upstream":          required("http://HOST:PORT or https://HOST:PORT."),
-	"API.admin_token_file":    optional("The token that opens every route."),
-	"API.decide_token_file":   optional("The token that opens /access/ only."),
-	"API.tokens":              optional("Further tokens, each with a name and a scope."),
-	"Token.name":              required("Who holds the token. The change trail keeps it."),
-	"Token.file":              required("The file that holds the token."),
-	"Token.scope":             {text: "What the token opens.", words: "decide read write admin", required: true},
-	"API.public_url":          optional("The base of the URLs in the discovery document."),
-	"Diagnostics.pprof":       optional("Serve /debug/pprof/."),
-
-	"DecisionLog.enabled":  optional("Default: true."),
-	"DecisionLog.file":     optional("A file, which may be rotated. Default: standard output."),
-	"Tracing.endpoint":     required("An OTLP gRPC collector: http://HOST:PORT or https://HOST:PORT."),
-	"Tracing.sample_ratio": optional("For requests that are in no trace yet. Default: 0."),
-	"Shutdown.delay":       optional("How long to go on answering. Default: 2s."),
-	"Shutdown.timeout":     optional("How long requests then get to finish. Default: 10s."),
+// Default returns the value that settings.Defaults gives a key, as a user would write it, or else "".
+func Default(key settings.Key) (text string) {
+	new(settings.Defaults()).Walk(func(s settings.Setting) bool {
+		if s.Parent == key.Parent && s.Name == key.Name && s.Section() == nil && !s.Value.IsZero() {
+			text = fmt.Sprint(s.Value.Interface())
+		}
+		return true
+	})
+	return text
 }
+
+// IsRequired is false for a key that is required in other sections, but has a default in this one.
+func IsRequired(key settings.Key) bool { return key.Is(settings.Required) && Default(key) == "" }

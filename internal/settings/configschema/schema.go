@@ -1,11 +1,10 @@
-// Package configschema derives the configuration's JSON Schema from the structs that it is decoded into.
+// Package configschema derives the configuration's JSON Schema from the declarations of its keys.
 package configschema
 
 import (
 	"encoding/json"
 	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/rppm/rppm/internal/settings"
@@ -18,16 +17,16 @@ type node = map[string]any
 // fromEnvironment stands in for any scalar.
 var fromEnvironment = node{"type": "string", "pattern": `\$\{`}
 
-// JSON returns the schema.
-func JSON() string {
+// Schema returns the schema, with these descriptions.
+func (d Descriptions) Schema() string {
 	definitions := node{}
-	root := object(reflect.TypeFor[settings.File](), definitions)
+	root := d.object(reflect.TypeFor[settings.File](), definitions)
 	root["$schema"], root["title"], root["definitions"] = "http://json-schema.org/draft-07/schema#", "RPPM Sidecar configuration", definitions
 	text, _ := json.MarshalIndent(root, "", "  ") // never fails for these types
 	return string(text) + "\n"
 }
 
-func of(t reflect.Type, definitions node) node {
+func (d Descriptions) of(t reflect.Type, definitions node) node {
 	either := func(choices ...any) node { return node{"anyOf": choices} }
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[time.Duration]():
@@ -35,15 +34,15 @@ func of(t reflect.Type, definitions node) node {
 	case t == reflect.TypeFor[yamlfile.Nullable]():
 		return node{"type": []string{"string", "number", "boolean", "null"}}
 	case kind == reflect.Pointer:
-		return of(t.Elem(), definitions)
+		return d.of(t.Elem(), definitions)
 	case kind == reflect.Slice:
-		item := of(t.Elem(), definitions)
+		item := d.of(t.Elem(), definitions)
 		return either(node{"type": []string{"array", "null"}, "items": item}, item)
 	case kind == reflect.Map:
-		return node{"type": []string{"object", "null"}, "additionalProperties": of(t.Elem(), definitions)}
+		return node{"type": []string{"object", "null"}, "additionalProperties": d.of(t.Elem(), definitions)}
 	case kind == reflect.Struct:
 		if definitions[nameOf(t)] == nil {
-			definitions[nameOf(t)] = object(t, definitions)
+			definitions[nameOf(t)] = d.object(t, definitions)
 		}
 		reference := node{"$ref": "#/definitions/" + nameOf(t)}
 		if _, hasShorthand := settings.Shorthand[t]; hasShorthand {
@@ -61,21 +60,21 @@ func of(t reflect.Type, definitions node) node {
 	return node{"type": []string{"string", "number", "boolean"}}
 }
 
-func object(t reflect.Type, definitions node) node {
+func (d Descriptions) object(t reflect.Type, definitions node) node {
 	properties, required := node{}, []string{}
-	for key, field := range yamlfile.Keys(t) {
-		owner := t
-		if len(field.Index) > 1 {
-			owner = t.Field(field.Index[0]).Type
+	for _, key := range settings.KeysOf(t) {
+		property := d.of(key.Field.Type, definitions)
+		if choices := key.Choices(); len(choices) > 0 {
+			property = node{"anyOf": []any{node{"enum": choices}, fromEnvironment}}
 		}
-		about, property := keys[nameOf(owner)+"."+key], of(field.Type, definitions)
-		if about.words != "" {
-			property = node{"anyOf": []any{node{"enum": strings.Fields(about.words)}, fromEnvironment}}
+		description := d[ID(key)]
+		if value := Default(key); value != "" {
+			description += " Default: " + value + "."
 		}
-		property["description"], properties[key] = about.text, property
-		// Only ext_authz has a default address.
-		if about.required && t != reflect.TypeFor[settings.ExtAuthz]() {
-			required = append(required, key)
+		property["description"] = description
+		properties[key.Name] = property
+		if IsRequired(key) {
+			required = append(required, key.Name)
 		}
 	}
 	slices.Sort(required)

@@ -3,7 +3,6 @@ package configschema
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -13,21 +12,9 @@ import (
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
-func TestTheSchemaIsInStepWithTheCode(t *testing.T) {
+func TestTheBinaryPrintsTheShippedSchema(t *testing.T) {
 	if string(Must(os.ReadFile("../../../config/sidecar.schema.json"))(t)) != JSON() {
-		t.Fatal("run: go run ./cmd/sidecar schema > config/sidecar.schema.json")
-	}
-	Lacks(t, JSON(), `"description": ""`)
-	var manual string
-	for _, page := range Must(filepath.Glob("../../../docs/*.md"))(t) {
-		manual += string(Must(os.ReadFile(page))(t))
-	}
-	for name, about := range keys {
-		_, key, _ := strings.Cut(name, ".")
-		Contains(t, JSON(), `"`+key+`"`)
-		if !regexp.MustCompile(`\b` + key + "[`:.]").MatchString(manual) {
-			t.Errorf("the manual does not mention %s (%s)", name, about.text)
-		}
+		t.Fatal("run: make generate")
 	}
 }
 

@@ -12,19 +12,32 @@ import (
 
 // A Source is one database, as the configuration gives it.
 type Source struct {
-	Name         string         `yaml:"name"`
-	URL          string         `yaml:"url"`
-	Publication  string         `yaml:"publication"`
-	Every        *time.Duration `yaml:"every"`
+	// Names the source in logs, metrics and explanations.
+	Name string `yaml:"name" setting:"required"`
+	// `postgres://USER:PASSWORD@HOST:PORT/DATABASE`, or the same with `mysql://`. Special characters are percent-encoded.
+	// It is never logged.
+	URL string `yaml:"url" setting:"required"`
+	// The PostgreSQL publication to follow live. If it is absent or empty, the tables are read at intervals.
+	Publication string `yaml:"publication"`
+	// The time between readings. Default: `10s`, or a third of `max_staleness` if that is less.
+	Every *time.Duration `yaml:"every"`
+	// How long to go on deciding without news from the database. Default: `30s`, or three times `every` if that is more.
 	MaxStaleness *time.Duration `yaml:"max_staleness"`
-	Tables       []SourceTable  `yaml:"tables"`
+	// The tables, and the edges that their rows make. One table may be listed several times, each with its own `where`.
+	Tables []SourceTable `yaml:"tables" setting:"required"`
 }
 
 // A SourceTable is a table or a query, with the edges that each of its rows makes.
 type SourceTable struct {
-	Table   string                         `yaml:"table"`
-	Query   string                         `yaml:"query"`
-	Where   map[string][]yamlfile.Nullable `yaml:"where"`
-	Edges   []string                       `yaml:"edges"`
-	Expires string                         `yaml:"expires" zero:"refuse"`
+	// `TABLE` or `SCHEMA.TABLE`. Names are quoted for you, so in PostgreSQL case counts.
+	// Put double quotes around a name that has a dot.
+	Table string `yaml:"table"`
+	// A `SELECT`, in place of `table`, for a source that is not live. It runs in a read-only transaction.
+	Query string `yaml:"query"`
+	// For each column, a value, `null`, or a list of them. A row must pass every test.
+	Where map[string][]yamlfile.Nullable `yaml:"where"`
+	// Templates such as `user:{user_id} member team:{team_id}`.
+	Edges []string `yaml:"edges" setting:"required"`
+	// The column that says when a row's edges end. `NULL` is never.
+	Expires string `yaml:"expires" zero:"refuse"`
 }
