@@ -9,7 +9,7 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// An Addition is an edge to store. If the store holds it already and it has not expired,
+// An Addition is an edge to store. If the store has it already and it has not expired,
 // only the terms that are given change: a zero field leaves its term as it is.
 // Another condition, or none, also clears the parameters.
 type Addition struct {
@@ -31,89 +31,90 @@ func (a Addition) merge(given, old store.Terms) store.Terms {
 	return given
 }
 
-// A writePlan is what a write does to the store's copies. Making one changes nothing.
+// A writePlan is what a write does to the store's copies. A job's check makes it, which changes nothing, and its apply applies it.
 type writePlan struct {
 	t   *transaction
 	now time.Time
-	// after holds what each edge that the write touches will be: nil for one that is removed.
+	// after has the terms that each relationship which the write touches will have: nil for one that is removed.
 	after map[store.Relationship]*store.Terms
 	order []store.Relationship
-	tally store.Tally
+	tally Tally
 }
 
-// planWrite is a job's check for a write, and the plan's apply is the rest.
-func (t *transaction) planWrite(add []Addition, remove []Relationship) (*writePlan, error) {
-	p := &writePlan{t: t, now: t.Clock.Now(), after: map[store.Relationship]*store.Terms{}}
+func newWritePlan(t *transaction) *writePlan {
+	return &writePlan{t: t, now: t.Clock.Now(), after: map[store.Relationship]*store.Terms{}}
+}
+
+// include plans some removals, and then some additions.
+func (p *writePlan) include(add []Addition, remove []Relationship) error {
 	for i, r := range remove {
 		// A misspelt removal must not pass for a revocation, but a stored misfit can go.
-		if err := t.Setup.Model.CheckEnds(r.From, r.Label, r.To); err != nil {
-			if _, stored := t.stored(store.Relationship(r)); !stored {
-				return nil, fmt.Errorf("%w: remove[%d]: %w", ErrInvalid, i, err)
+		if err := p.t.Setup.Model.CheckEnds(r.From, r.Label, r.To); err != nil {
+			if _, stored := p.t.stored(store.Relationship(r)); !stored {
+				return fmt.Errorf("%w: remove[%d]: %w", ErrInvalid, i, err)
 			}
 		}
 		if len(p.liveSpellings(r)) == 0 {
 			p.tally.Absent = append(p.tally.Absent, i)
 		}
 	}
-	for _, r := range remove {
-		if err := p.remove(r); err != nil {
-			return nil, err
-		}
+	if err := each(remove, p.remove); err != nil {
+		return err
 	}
 	for i, a := range add {
 		if err := p.add(a); err != nil {
-			return nil, fmt.Errorf("%w: add[%d]: %w", ErrInvalid, i, err)
+			return fmt.Errorf("%w: add[%d]: %w", ErrInvalid, i, err)
 		}
 	}
-	return p, nil
+	return nil
 }
 
-func (p *writePlan) apply() (err error) {
-	for i := 0; i < len(p.order) && err == nil; i++ {
-		if e := p.order[i]; p.after[e] == nil {
-			err = p.t.unstore(e)
-		} else {
-			err = p.t.store(store.Edge{Relationship: e, Terms: *p.after[e]})
+func (p *writePlan) apply() error {
+	return each(p.order, func(r store.Relationship) error {
+		terms := p.after[r]
+		if terms == nil {
+			return p.t.remove(r)
 		}
-	}
-	return err
+		return p.t.write(store.Edge{Relationship: r, Terms: *terms})
+	})
 }
 
-func (p *writePlan) remove(r Relationship) error {
-	if len(p.liveSpellings(r)) > 0 {
+func (p *writePlan) remove(given Relationship) error {
+	if len(p.liveSpellings(given)) > 0 {
 		p.tally.Removed++
 	}
-	for _, e := range p.t.spellings(r) {
-		for _, c := range p.t.CopiesOf(e) {
+	for _, r := range p.t.spellings(given) {
+		for _, c := range p.t.CopiesOf(r) {
 			if c.Holder != graph.TheStore && !c.Expired(p.now) {
-				return fmt.Errorf("%w: remove %s from %s", ErrHeldByFile, Relationship(e), p.t.HolderName(c.Holder))
+				return fmt.Errorf("%w: remove %s from %s", ErrHeldByFile, Relationship(r), p.t.HolderName(c.Holder))
 			}
 		}
-		p.set(e, nil)
+		p.set(r, nil)
 	}
 	return nil
 }
 
 func (p *writePlan) add(a Addition) error {
-	given, err := a.Pack()
+	given, err := a.pack()
 	if err != nil {
 		return err
 	}
-	edges, changed := p.liveSpellings(a.Relationship), false
-	if len(edges) == 0 {
-		edges = append(edges, given.Relationship)
+	spellings := p.liveSpellings(a.Relationship)
+	if len(spellings) == 0 {
+		spellings = append(spellings, given.Relationship)
 	}
-	for _, e := range edges {
-		old, stored := p.current(e)
+	changed := false
+	for _, r := range spellings {
+		old, stored := p.current(r)
 		terms := given.Terms
-		if !p.expired(old) {
+		if !old.Expired(p.now) {
 			terms = a.merge(terms, old)
 		}
 		if err := p.t.Setup.Model.CheckConditional(given.From, given.Label, given.To, terms.Condition, terms.Params); err != nil {
 			return err
 		}
 		changed = changed || !stored || terms != old
-		p.set(e, &terms)
+		p.set(r, &terms)
 	}
 	if changed {
 		p.tally.Added++
@@ -122,38 +123,28 @@ func (p *writePlan) add(a Addition) error {
 }
 
 // current returns the store's copy as the write has left it so far.
-func (p *writePlan) current(e store.Relationship) (terms store.Terms, stored bool) {
-	planned, touched := p.after[e]
+func (p *writePlan) current(r store.Relationship) (terms store.Terms, stored bool) {
+	planned, touched := p.after[r]
 	if !touched {
-		return p.t.stored(e)
+		return p.t.stored(r)
 	}
-	if planned != nil {
-		terms = *planned
+	if planned == nil {
+		return store.Terms{}, false
 	}
-	return terms, planned != nil
+	return *planned, true
 }
 
-func (p *writePlan) expired(terms store.Terms) bool { return graph.Copy{Terms: terms}.Expired(p.now) }
-
-func (p *writePlan) liveSpellings(r Relationship) []store.Relationship {
-	return slices.DeleteFunc(p.t.spellings(r), func(e store.Relationship) bool {
-		terms, stored := p.current(e)
-		return !stored || p.expired(terms)
+// liveSpellings returns the spellings of a relationship that are stored and have not expired.
+func (p *writePlan) liveSpellings(given Relationship) []store.Relationship {
+	return slices.DeleteFunc(p.t.spellings(given), func(r store.Relationship) bool {
+		terms, stored := p.current(r)
+		return !stored || terms.Expired(p.now)
 	})
 }
 
-func (p *writePlan) set(e store.Relationship, terms *store.Terms) {
-	if _, touched := p.after[e]; !touched {
-		p.order = append(p.order, e)
+func (p *writePlan) set(r store.Relationship, terms *store.Terms) {
+	if _, touched := p.after[r]; !touched {
+		p.order = append(p.order, r)
 	}
-	p.after[e] = terms
-}
-
-// plainly returns additions that give no terms.
-func plainly(relationships []Relationship) []Addition {
-	additions := make([]Addition, len(relationships))
-	for i, r := range relationships {
-		additions[i].Relationship = r
-	}
-	return additions
+	p.after[r] = terms
 }

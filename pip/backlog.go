@@ -3,6 +3,7 @@ package pip
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -11,53 +12,47 @@ import (
 )
 
 const (
-	// flushInterval leaves most of the promised second for the commit itself.
-	flushInterval = 300 * time.Millisecond
 	// maxFlush bounds how long a decision that needs the disk waits behind the backlog.
 	maxFlush = 2048
-	// maxBacklog is what a slow store still commits within the second.
+	// maxBacklog is what a slow store still commits within the promised second.
 	maxBacklog = 8 * maxFlush
 )
 
-// The backlog holds history that the policy does not read, on its way to the store.
+// The backlog is history that the policy does not read, on its way to the store.
+// No decision depends on it, so its requests are answered without waiting for the disk.
 type backlog struct {
-	mu      sync.Mutex
-	records []store.Record // one that an erasure has covered is blank
-	written uint64         // how many records have ever left
-	failure *error         // of the last attempt to write some
-	era     uint64         // only edges decided in this era may join
-	shut    int            // how many have shut it
-	changed chan struct{}  // closed when waiting callers should look again
-	due     chan struct{}  // signalled when the writer should not wait for its timer
+	due chan struct{} // signalled when the flusher should not wait for its timer
+
+	mu sync.Mutex // guards all the fields below
+	// records stay until they are durable. One that is erased meanwhile is blanked, so that the others keep their places.
+	records     []store.Record
+	written     uint64 // how many records have ever left
+	failures    uint64 // how many attempts to write some have failed
+	lastFailure error
+	era         uint64        // only history that was decided in this era may join
+	shutBy      int           // nothing may join until all who have shut it have reopened it
+	changed     chan struct{} // closed, and replaced, when those who wait should look again
 }
 
-func (b *backlog) start() {
-	b.changed, b.due = make(chan struct{}), make(chan struct{}, 1)
+func newBacklog() *backlog {
+	return &backlog{due: make(chan struct{}, 1), changed: make(chan struct{})}
 }
 
-func (b *backlog) hurry() {
-	select {
-	case b.due <- struct{}{}:
-	default:
-	}
-}
+// An admission is how an attempt to join the backlog ended.
+type admission uint8
 
-func (b *backlog) add(ctx context.Context, era uint64, e store.Relationship) (bool, error) {
+const (
+	refused admission = iota // the backlog is shut, or the decision's era is over
+	full
+	admitted
+)
+
+// add queues a history edge, and waits while the backlog is full. If it returns false and no error, the edge needs a commit.
+func (b *backlog) add(ctx context.Context, era uint64, r store.Relationship) (queued bool, err error) {
 	for {
-		b.mu.Lock()
-		refused, changed, count := b.shut > 0 || era != b.era, b.changed, len(b.records)
-		if !refused && count < maxBacklog {
-			b.records = append(b.records, store.Record{Relationship: e, At: time.Now()})
-		}
-		b.mu.Unlock()
-		if refused {
-			return false, nil
-		}
-		if count == maxFlush {
-			b.hurry()
-		}
-		if count < maxBacklog {
-			return true, nil
+		outcome, changed := b.tryAdd(era, r)
+		if outcome != full {
+			return outcome == admitted, nil
 		}
 		select {
 		case <-changed:
@@ -67,7 +62,23 @@ func (b *backlog) add(ctx context.Context, era uint64, e store.Relationship) (bo
 	}
 }
 
-// change wakes the waiting callers after it has called do under the lock.
+func (b *backlog) tryAdd(era uint64, r store.Relationship) (_ admission, changed <-chan struct{}) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.shutBy > 0 || era != b.era {
+		return refused, nil
+	}
+	if len(b.records) >= maxBacklog {
+		return full, b.changed
+	}
+	if len(b.records) == maxFlush {
+		wake(b.due)
+	}
+	b.records = append(b.records, store.Record{Relationship: r, At: time.Now()})
+	return admitted, nil
+}
+
+// change calls do under the lock, and then wakes those who wait.
 func (b *backlog) change(do func()) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -76,14 +87,17 @@ func (b *backlog) change(do func()) {
 	b.changed = make(chan struct{})
 }
 
-// enter blanks the records that an erasure covers. They were decided before it was
-// known here, so in the serial order they precede it. The caller is the writer.
-func (b *backlog) enter(era uint64, erasures []store.Filter) {
+// enterEra blanks the records that some erasures select. Those were decided before the erasures
+// were known here, so they count as earlier, and must not reach the store afterwards.
+func (b *backlog) enterEra(era uint64, erasures []store.Filter) {
 	var erased selection
 	erased.add(erasures...)
 	b.change(func() {
 		b.era = era
-		for i := 0; i < len(b.records) && len(erasures) > 0; i++ {
+		if len(erasures) == 0 {
+			return
+		}
+		for i := range b.records {
 			if erased.has(b.records[i].Relationship) {
 				b.records[i] = store.Record{}
 			}
@@ -91,42 +105,55 @@ func (b *backlog) enter(era uint64, erasures []store.Filter) {
 	})
 }
 
-// close sends decisions the long way round, through a commit, until reopen is called.
-func (b *backlog) close() (reopen func()) {
-	b.change(func() { b.shut++ })
-	return func() { b.change(func() { b.shut-- }) }
+// shut makes every decision commit its own history, until reopen is called.
+func (b *backlog) shut() { b.change(func() { b.shutBy++ }) }
+
+func (b *backlog) reopen() { b.change(func() { b.shutBy-- }) }
+
+// first returns a copy of the first count records, less the blank ones.
+func (b *backlog) first(count int) []store.Record {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(b.records[:count]), func(r store.Record) bool { return r.Label == "" })
 }
 
-// end notes how an attempt to write the first count records ended. They stay in place until they are durable.
-func (b *backlog) end(count int, err error) {
+// noteWritten removes the first count records, which are durable.
+func (b *backlog) noteWritten(count int) {
 	b.change(func() {
-		if err != nil {
-			b.failure = &err
-			return
-		}
 		b.written += uint64(count)
-		if b.records = b.records[count:]; len(b.records) == 0 {
+		b.records = b.records[count:]
+		if len(b.records) == 0 {
 			b.records = nil
 		}
 	})
 }
 
-// first returns those of the first count records that are not blank, and that wanted takes.
-func (b *backlog) first(count int, wanted func(label string) bool) []store.Record {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(b.records[:count]), func(r store.Record) bool { return r.Label == "" || !wanted(r.Label) })
+func (b *backlog) noteFailure(err error) {
+	b.change(func() {
+		b.failures++
+		b.lastFailure = err
+	})
 }
 
+// A backlogState is the backlog at one moment.
 type backlogState struct {
-	length  int
-	written uint64
-	failure *error
-	changed <-chan struct{}
+	length            int
+	written, failures uint64
+	lastFailure       error
+	changed           <-chan struct{}
 }
 
 func (b *backlog) state() backlogState {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return backlogState{len(b.records), b.written, b.failure, b.changed}
+	return backlogState{length: len(b.records), written: b.written, failures: b.failures, lastFailure: b.lastFailure, changed: b.changed}
+}
+
+// lost returns an error if a graph that has closed left any records behind.
+func (b *backlog) lost(cause error) error {
+	left := b.state().length
+	if left == 0 {
+		return nil
+	}
+	return fmt.Errorf("%d history edges that the policy does not read were not written: %w", left, cause)
 }

@@ -1,6 +1,7 @@
 package pip
 
 import (
+	"context"
 	"iter"
 	"log/slog"
 	"sync"
@@ -33,12 +34,13 @@ func (c *counts) of(holdings iter.Seq[source.Holding]) iter.Seq[source.Holding] 
 	}
 }
 
-// counted returns a revision that adds to c when it is applied.
-func (r revision) counted(c *counts) revision {
-	if c.removed += len(r.drops); r.sets != nil {
-		r.sets = c.of(r.sets)
+// counted returns a diff that adds to c when it is applied.
+func (diff holderDiff) counted(c *counts) holderDiff {
+	c.removed += len(diff.drops)
+	if diff.sets != nil {
+		diff.sets = c.of(diff.sets)
 	}
-	return r
+	return diff
 }
 
 func (c counts) report(log *slog.Logger, of string, more ...any) {
@@ -49,26 +51,37 @@ func (c counts) report(log *slog.Logger, of string, more ...any) {
 
 // A meter logs a source's first counts at once, and gathers those that soon follow.
 type meter struct {
-	mu      sync.Mutex // guards the rest
+	lifetime context.Context
+	log      *slog.Logger
+	tables   []string
+
+	mu      sync.Mutex // guards the fields below
 	pending counts
-	resting bool
+	resting bool // it has logged within countsEvery
 }
 
-func (in *intake) count(c counts) {
-	m := &in.meter
+func (m *meter) add(c counts) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.pending = counts{m.pending.set + c.set, m.pending.removed + c.removed}
-	if m.resting || m.pending == (counts{}) {
+	m.pending.set += c.set
+	m.pending.removed += c.removed
+	if !m.resting {
+		m.report()
+	}
+}
+
+// report logs the pending counts, if any, and comes back after a rest. The caller has mu.
+func (m *meter) report() {
+	m.resting = m.pending != counts{}
+	if !m.resting {
 		return
 	}
-	m.pending.report(in.g.log, "a source", "tables", in.holders)
-	m.pending, m.resting = counts{}, true
+	m.pending.report(m.log, "a source", "tables", m.tables)
+	m.pending = counts{}
 	go func() {
-		in.g.pause(countsEvery, nil)
+		pause(m.lifetime, countsEvery, nil)
 		m.mu.Lock()
-		m.resting = false
-		m.mu.Unlock()
-		in.count(counts{})
+		defer m.mu.Unlock()
+		m.report()
 	}()
 }

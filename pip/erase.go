@@ -1,7 +1,6 @@
 package pip
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -11,7 +10,7 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// maxAtOnce history edges that a policy reads are erased in one commit, so that no decision sees only some of them gone.
+// maxAtOnce edges that a policy reads are erased or removed in one commit, so that no decision sees only some of them gone.
 const maxAtOnce = 4 * maxGroupEdges
 
 // EraseHistory deletes the selected history and counts it. This is how someone
@@ -27,31 +26,31 @@ func (g *Graph) EraseHistory(ctx context.Context, filter Filter) (erased int, er
 		return 0, err
 	}
 	e := &erasure{g: g, filter: store.Filter(filter)}
-	if err = e.run(ctx); err == nil || e.erased > 0 {
+	err = e.run(ctx)
+	if err == nil || e.erased > 0 {
 		g.log.Warn("history erased", "from", filter.From, "label", filter.Label, "to", filter.To, "edges", e.erased, "finished", err == nil)
 	}
 	return e.erased, err
 }
 
-// An erasure finds its edges with no lock, and commits them by name.
+// An erasure goes in steps. Each finds some edges in a snapshot of the store, with no lock, and then commits their deletion.
 type erasure struct {
 	g      *Graph
 	filter store.Filter
+
 	labels []string           // still to do; those that a policy reads come last, to go together
 	after  store.Relationship // how far it has come in the first of them
-	begun  bool
+	steps  int                // that have been committed
+	tries  int                // at committing the first step
 	erased int
 
-	// meanwhile is the selected history that was committed since just before the first look. The writer's lock guards it.
+	// meanwhile is the selected history that was committed since just before the first snapshot. The replica's lock guards it.
 	meanwhile []store.Relationship
-	tries     int
 }
 
-// maxExactTries is how often a label's erasure lets a busy fleet overtake it. After that, what the others add meanwhile stays.
-const maxExactTries = 3
-
 func (e *erasure) run(ctx context.Context) error {
-	if err := e.g.flush(ctx); err != nil {
+	// While the backlog is shut, every decision needs the store. This flush shows first that the store works.
+	if err := e.g.flusher.flush(ctx); err != nil {
 		return err
 	}
 	if err := e.firstStep(ctx); err != nil {
@@ -65,31 +64,36 @@ func (e *erasure) run(ctx context.Context) error {
 	return nil
 }
 
-// firstStep is usually the only one. It then takes all the selected history that precedes its commit, as if it held a lock.
+// firstStep is usually the only one. It then takes all the selected history that precedes its commit, as if it had a lock.
 func (e *erasure) firstStep(ctx context.Context) error {
 	g := e.g
-	defer g.backlog.close()()
-	if err := g.flush(ctx); err != nil {
+	g.backlog.shut()
+	defer g.backlog.reopen()
+	if err := g.flusher.flush(ctx); err != nil {
 		return err
 	}
-	if g.shared != nil {
-		// Other sidecars' queues first, or they could write between our look and our commit.
-		_, err := g.submit(ctx, &job{apply: func(t *transaction) error {
+	if g.health.shared {
+		// Other sidecars' backlogs go first, or they could be written between our snapshot and our commit.
+		cancel := func(t *transaction) error {
 			t.cancel(e.filter)
 			return nil
-		}})
-		if err != nil {
+		}
+		if _, err := g.committer.submit(ctx, &job{apply: cancel}); err != nil {
 			return err
 		}
 	}
-	if err := g.withWriter(ctx, func() error { g.erasing[e] = true; return nil }); err != nil {
+	err := g.replica.withLock(ctx, func() error {
+		g.replica.erasures[e] = true
+		return nil
+	})
+	if err != nil {
 		return err
 	}
-	defer g.withWriter(g.lifetime, func() error { delete(g.erasing, e); return nil }) //nolint:errcheck // fails only once the graph is closed
+	defer g.replica.whileOpen(func() { delete(g.replica.erasures, e) })
 	return e.step(ctx)
 }
 
-// notice is told of the commits that memory takes in, while the erasure is among g.erasing.
+// notice is told of the commits that memory takes in, while the erasure is among the replica's.
 func (e *erasure) notice(t *transaction, entries []store.Entry) {
 	e.meanwhile = append(e.meanwhile, t.recorded(e.filter)...)
 	for _, entry := range entries {
@@ -101,86 +105,106 @@ func (e *erasure) notice(t *transaction, entries []store.Entry) {
 	}
 }
 
-func (t *transaction) recorded(filter store.Filter) (edges []store.Relationship) {
-	for e, at := range t.history {
-		if !at.IsZero() && filter.Matches(e) {
-			edges = append(edges, e)
+// recorded returns the selected history that the transaction adds.
+func (t *transaction) recorded(filter store.Filter) (selected []store.Relationship) {
+	for r, at := range t.history {
+		if !at.IsZero() && filter.Matches(r) {
+			selected = append(selected, r)
 		}
 	}
-	return edges
+	return selected
 }
 
 func (e *erasure) step(ctx context.Context) error {
-	var edges []store.Relationship
+	var found []store.Relationship
 	err := e.g.store.Read(ctx, func(s store.Snapshot) (err error) {
-		edges, err = e.next(s)
+		found, err = e.find(s)
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	j := &job{edges: maxGroupEdges, apply: func(t *transaction) error { return e.apply(t, edges) }}
-	if _, err := e.g.submit(ctx, j); err != nil {
+	apply := func(t *transaction) error { return e.apply(t, found) }
+	result, err := e.g.committer.submit(ctx, &job{edges: maxGroupEdges, apply: apply})
+	if err != nil {
 		return err
 	}
-	e.begun, e.erased = true, e.erased+j.result.Erased
+	e.steps++
+	e.erased += result.Erased
 	return nil
 }
 
-// next returns the edges of the next step.
-func (e *erasure) next(s store.Snapshot) (edges []store.Relationship, err error) {
-	read := graph.Reads(e.g.view.Load().NoteKeys(store.NoteRead))
-	if !e.begun {
+// find returns the edges of the next step.
+func (e *erasure) find(s store.Snapshot) (found []store.Relationship, err error) {
+	read := graph.Reads(e.g.replica.latest().NoteKeys(store.NoteRead))
+	if e.steps == 0 {
 		all, err := e.filter.Labels(s.Labels)
 		if err != nil {
 			return nil, err
 		}
-		e.labels = append(slices.DeleteFunc(slices.Clone(all), read.Has), slices.DeleteFunc(all, func(label string) bool { return !read.Has(label) })...)
+		unreadLabels := slices.DeleteFunc(slices.Clone(all), read.Has)
+		readLabels := slices.DeleteFunc(all, func(label string) bool { return !read.Has(label) })
+		e.labels = append(unreadLabels, readLabels...)
 	}
-	for room, amongRead := maxGroupEdges, false; len(e.labels) > 0; e.labels, e.after = e.labels[1:], (store.Relationship{}) {
-		if !amongRead && read.Has(e.labels[0]) {
-			// Once it has taken steps among these, the next may as well be small.
-			if amongRead = true; e.after == (store.Relationship{}) {
+	room := maxGroupEdges
+	amongRead := false
+	for len(e.labels) > 0 {
+		filter := e.filter
+		filter.Label = e.labels[0]
+		if !amongRead && read.Has(filter.Label) {
+			amongRead = true
+			// The labels that a policy reads get room to go together, unless an earlier step has already split one.
+			if e.after == (store.Relationship{}) {
 				room = maxAtOnce + 1
 			}
 		}
-		filter := e.filter
-		filter.Label = e.labels[0]
 		err := s.History(filter, e.after, func(r store.Record) error {
-			if edges, e.after, room = append(edges, r.Relationship), r.Relationship, room-1; room == 0 {
+			found = append(found, r.Relationship)
+			e.after = r.Relationship
+			room--
+			if room == 0 {
 				return store.ErrStop
 			}
 			return nil
 		})
 		if err != nil || room == 0 {
-			return edges, err
+			return found, err
 		}
+		e.labels = e.labels[1:]
+		e.after = store.Relationship{}
 	}
-	return edges, nil
+	return found, nil
 }
 
-func (e *erasure) apply(t *transaction, edges []store.Relationship) error {
-	filter, last := e.filter, len(e.labels) == 0
-	entity := cmp.Or(filter.From, filter.To)
-	if !e.begun {
-		t.cancel(filter)
-		t.trail(store.OpErase, store.Edge{Relationship: store.Relationship(filter)})
-		edges = slices.Concat(edges, e.meanwhile, t.recorded(filter))
-		if e.tries++; last && entity != "" {
-			t.DependOn(store.AnyEdge(entity))
-		} else if last && e.tries <= maxExactTries {
-			t.DependOn(store.AnyCommit)
-		}
+func (e *erasure) apply(t *transaction, found []store.Relationship) error {
+	isFirst, isLast := e.steps == 0, len(e.labels) == 0
+	if isFirst {
+		e.tries++
+		t.cancel(e.filter)
+		t.addToTrail(store.OpErase, store.Edge{Relationship: store.Relationship(e.filter)})
+		// The snapshot lacks what was committed after it, and what the jobs before this one in its group record.
+		found = slices.Concat(found, e.meanwhile, t.recorded(e.filter))
 	}
-	if err := each(edges, t.erase); err != nil || !last || entity != "" {
+	if isFirst && isLast {
+		t.dependOnSelection(e.filter, e.tries)
+	}
+	if err := each(found, t.eraseHistory); err != nil {
 		return err
 	}
-	// A label that is erased whole, and that this policy does not read, is plain audit again.
+	if isLast && e.filter.From == "" && e.filter.To == "" {
+		return t.undeclare(e.filter.Label)
+	}
+	return nil
+}
+
+// undeclare makes labels that were erased whole plain audit again, unless this policy reads them.
+func (t *transaction) undeclare(pattern string) error {
 	for _, label := range t.NoteKeys(store.NoteRead) {
-		if schema.LabelMatches(filter.Label, label) && !slices.Contains(t.InMemory, label) {
-			if err := t.note(store.Note{Kind: store.NoteRead, Key: label}); err != nil {
-				return err
-			}
+		if !schema.LabelMatches(pattern, label) || slices.Contains(t.InMemory, label) {
+			continue
+		}
+		if err := t.writeNote(store.Note{Kind: store.NoteRead, Key: label}); err != nil {
+			return err
 		}
 	}
 	return nil

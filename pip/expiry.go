@@ -20,13 +20,14 @@ const (
 
 func (g *Graph) sweepExpired() {
 	// The first pass comes soon, as a pod may not live long.
-	for wait := time.Second; g.pause(wait, nil); wait = sweepInterval/2 + rand.N(sweepInterval) {
+	for wait := time.Second; pause(g.lifetime, wait, nil); wait = sweepInterval/2 + rand.N(sweepInterval) {
 		// A graph with no policy is only being read, and one whose clock was set is a test's.
-		view := g.view.Load()
+		view := g.replica.latest()
 		if view.Setup.Policy == nil || view.Clock.Stopped() {
 			continue
 		}
-		if removed, err := g.sweep(g.lifetime, view); err != nil && g.lifetime.Err() == nil {
+		removed, err := g.sweep(g.lifetime, view)
+		if err != nil && g.lifetime.Err() == nil {
 			g.log.Error("removing expired relationships failed", "error", err)
 		} else if removed > 0 {
 			g.log.Info("removed expired relationships from the store", "relationships", removed)
@@ -36,25 +37,21 @@ func (g *Graph) sweepExpired() {
 
 // sweep removes those that a view shows as long expired, unless they have been renewed since.
 func (g *Graph) sweep(ctx context.Context, view *graph.View) (total int, err error) {
+	ctx = store.WithAuthor(ctx, store.ExpiryAuthor)
 	by := view.Clock.Now().Add(-expiredFor)
 	for step := range slices.Chunk(slices.Collect(view.ExpiredInStore(by)), pruneStep) {
-		removed := 0
-		_, err := g.submit(store.WithAuthor(ctx, store.ExpiryAuthor), &job{edges: len(step), apply: func(t *transaction) error {
-			removed = 0
-			for _, e := range step {
-				if terms, stored := t.stored(e); stored && (graph.Copy{Terms: terms}).Expired(by) {
-					if err := t.unstore(e); err != nil {
-						return err
-					}
-					removed++
-				}
-			}
-			return nil
-		}})
-		if err != nil {
+		var expired []store.Relationship
+		apply := func(t *transaction) error {
+			expired = slices.DeleteFunc(slices.Clone(step), func(r store.Relationship) bool {
+				terms, stored := t.stored(r)
+				return !stored || !terms.Expired(by)
+			})
+			return each(expired, t.remove)
+		}
+		if _, err := g.committer.submit(ctx, &job{edges: len(step), apply: apply}); err != nil {
 			return total, err
 		}
-		total += removed
+		total += len(expired)
 	}
 	return total, nil
 }

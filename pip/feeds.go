@@ -4,146 +4,126 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
+	"log/slog"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/source"
 )
 
-var errRetired = errors.New("a reload has replaced this source")
+// feeds are the sources that keep themselves up to date, such as an application's databases.
+//
+// A feed is trusted while its edges in memory are recent enough for a decision. While any feed is not, nothing is decided,
+// since a ban that is missing would read as no ban. A decision that needs more than that waits in catchUp.
+type feeds struct {
+	lifetime context.Context
+	log      *slog.Logger
+	replica  *replica
 
-// A feedSet is the feeds of one configuration. It never changes. A nil set has none.
+	switching sync.Mutex // guards the replacing of current. Anyone may load it.
+	current   atomic.Pointer[feedSet]
+}
+
+// A feedSet is the feeds of one configuration, or else a gate. It never changes once it is current.
 type feedSet struct {
 	intakes []*intake
-	live    bool
-	broken  error
-	// switched is not nil in the set that stands in while one configuration gives way to the next.
-	switched chan struct{}
+	live    bool  // a denial has to wait for catchUp
+	broken  error // why the edges of the set before it could not be dropped
+
+	// A gate stands between two sets during a reload, and makes decisions wait. Only a gate has this channel.
+	opened chan struct{}
 }
 
-// An intake is the source.Sink of one feed. Nothing that it does waits for the store.
-type intake struct {
-	source.Feed
-	g       *Graph
-	holders []string
-	numbers []graph.Holder // of the holders, from the first Replace on
-	meter   meter
-	retired bool // guarded by the writer's lock
+func (s *feedSet) isGate() bool { return s.opened != nil }
+
+func newFeeds(lifetime context.Context, log *slog.Logger, r *replica) *feeds {
+	f := &feeds{lifetime: lifetime, log: log, replica: r}
+	f.current.Store(&feedSet{})
+	return f
 }
 
-func (in *intake) Replace(ctx context.Context, reading source.Reading) error {
-	r := revise(in.g.view.Load(), graph.TableHolder, func(name string) bool { return slices.Contains(in.holders, name) }, reading)
-	return in.change(ctx, func(d *graph.Draft, c *counts) (err error) {
-		if err = r.counted(c).apply(d); err == nil {
-			in.numbers, err = numberHolders(d, graph.TableHolder, in.holders)
+// newSet makes a set of the wanted feeds. Those that are in the old set keep their intakes, and the others' are added.
+func (f *feeds) newSet(old *feedSet, wanted []source.Feed) (set *feedSet, added []*intake) {
+	set = &feedSet{}
+	for _, feed := range wanted {
+		set.live = set.live || feed.Live()
+		if at := slices.IndexFunc(old.intakes, func(in *intake) bool { return in.Feed == feed }); at >= 0 {
+			set.intakes = append(set.intakes, old.intakes[at])
+			continue
 		}
-		return err
-	})
-}
-
-func (in *intake) Change(ctx context.Context, changes iter.Seq[source.Holding]) error {
-	return in.change(ctx, func(d *graph.Draft, c *counts) error { return setHoldings(d, in.numbers, c.of(changes)) })
-}
-
-func (in *intake) change(ctx context.Context, do func(*graph.Draft, *counts) error) error {
-	var c counts
-	err := in.g.alter(ctx, func(t *transaction) error {
-		if in.retired {
-			return errRetired
-		}
-		return do(t.Draft, &c)
-	})
-	if err == nil {
-		in.count(c)
+		in := newIntake(f, feed)
+		set.intakes = append(set.intakes, in)
+		added = append(added, in)
 	}
-	return err
+	return set, added
 }
 
-// Follow gives a new graph its feeds. It decides nothing until each is trusted.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (g *Graph) Follow(feeds []source.Feed) {
-	set, added := g.newFeedSet(nil, feeds)
-	g.feeds.Store(set)
+// follow gives a new graph its feeds.
+func (f *feeds) follow(wanted []source.Feed) {
+	f.switching.Lock()
+	defer f.switching.Unlock()
+	set, added := f.newSet(&feedSet{}, wanted)
+	f.current.Store(set)
 	for _, in := range added {
 		in.Attach(in, time.Time{})
 	}
 }
 
-// Refollow calls reload, which puts a new model in force, and if that succeeds changes over to the feeds
-// that go with it. No decision sees the new model with the old feeds' edges, or a copy older than theirs:
-// from before reload until the new feeds have caught up or ctx ends, decisions wait. The caller closes
-// the feeds that are no longer used. Calls must not overlap.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (g *Graph) Refollow(ctx context.Context, feeds []source.Feed, reload func() error) error {
-	old := g.feeds.Load()
-	next, added := g.newFeedSet(old.all(), feeds)
-	if len(added) == 0 && len(feeds) == len(old.all()) {
-		return reload()
+// refollow calls reload and, if that succeeds, changes over to the wanted feeds.
+// A gate is current meanwhile, so that no decision sees the new model with the old feeds' edges.
+func (f *feeds) refollow(ctx context.Context, wanted []source.Feed, reload func() error) error {
+	f.switching.Lock()
+	defer f.switching.Unlock()
+	old := f.current.Load()
+	next, added := f.newSet(old, wanted)
+	if len(added) == 0 && len(next.intakes) == len(old.intakes) {
+		return reload() // the feeds are the same
 	}
-	gate, final := &feedSet{live: true, switched: make(chan struct{})}, old
-	g.feeds.Store(gate)
+
+	gate := &feedSet{live: true, opened: make(chan struct{})}
+	f.current.Store(gate)
+	afterGate := old
 	defer func() {
-		g.feeds.Store(final)
-		close(gate.switched)
+		f.current.Store(afterGate)
+		close(gate.opened)
 	}()
 	if err := reload(); err != nil {
 		return err
 	}
-	final, next.broken = next, g.retire(old.all(), next.intakes)
-	since := time.Now()
+	afterGate = next
+	next.broken = f.retire(old, next)
+
+	// A new feed may have taken its copy while the old one still ran. It must pass this moment, or a revoked edge could come back.
+	retiredAt := time.Now()
 	for _, in := range added {
-		in.Attach(in, since)
+		in.Attach(in, retiredAt)
 	}
 	for _, in := range added {
-		_ = in.Await(ctx, since) // if it fails, the feed is not trusted
+		_ = in.Await(ctx, retiredAt) // if this fails, the feed is not trusted
 	}
 	return nil
 }
 
-func (s *feedSet) all() []*intake {
-	if s == nil {
-		return nil
+// retire stops the old feeds that are not among the next, and drops the tables that none of the next will replace.
+func (f *feeds) retire(old, next *feedSet) error {
+	isUnwanted := func(table string) bool {
+		return !slices.ContainsFunc(next.intakes, func(in *intake) bool { return in.has(table) })
 	}
-	return s.intakes
-}
-
-func (g *Graph) newFeedSet(old []*intake, feeds []source.Feed) (set *feedSet, added []*intake) {
-	if len(feeds) == 0 && len(old) == 0 {
-		return nil, nil
-	}
-	set = &feedSet{}
-	for _, feed := range feeds {
-		in := &intake{Feed: feed, g: g, holders: feed.Holders()}
-		if at := slices.IndexFunc(old, func(in *intake) bool { return in.Feed == feed }); at >= 0 {
-			in = old[at]
-		} else {
-			added = append(added, in)
+	return f.replica.alter(f.lifetime, func(t *transaction) error {
+		for _, in := range old.intakes {
+			in.retired = !slices.Contains(next.intakes, in)
 		}
-		set.intakes, set.live = append(set.intakes, in), set.live || feed.Live()
-	}
-	return set, added
-}
-
-// retire stops the feeds that are not among the next, and drops the tables that none of those will replace.
-func (g *Graph) retire(old, next []*intake) error {
-	return g.alter(g.lifetime, func(t *transaction) error {
-		for _, in := range old {
-			in.retired = !slices.Contains(next, in)
-		}
-		unnamed := func(name string) bool {
-			return !slices.ContainsFunc(next, func(in *intake) bool { return slices.Contains(in.holders, name) })
-		}
-		return revise(g.view.Load(), graph.TableHolder, unnamed, fileReading{&graph.NewDraft(nil).View}).apply(t.Draft)
+		nothing := fileReading{&graph.NewDraft(nil).View}
+		return diffHolders(f.replica.latest(), graph.TableHolder, isUnwanted, nothing).apply(t.Draft)
 	})
 }
 
+// trusted reports why the feeds' edges are no basis for a decision.
 func (s *feedSet) trusted() error {
-	switch {
-	case s == nil:
-		return nil
-	case s.switched != nil:
+	if s.isGate() {
 		return source.ErrSwitching
 	}
 	for _, in := range s.intakes {
@@ -154,72 +134,79 @@ func (s *feedSet) trusted() error {
 	return s.broken
 }
 
-// fedView returns the current view, unless it lacks what a feed should have put there.
-// The view is read after the feeds were found good, and before any others took their place.
-func (g *Graph) fedView() (*graph.View, error) {
+// trustedView returns the latest view, unless it lacks what a feed should have put there.
+func (f *feeds) trustedView() (*graph.View, error) {
 	for {
-		set := g.feeds.Load()
+		// The view is loaded after the feeds are asked, so it has all that they vouch for.
+		set := f.current.Load()
 		err := set.trusted()
-		switch view := g.view.Load(); {
-		case g.feeds.Load() != set:
-		case err != nil:
-			return nil, err
-		default:
-			return view, nil
+		view := f.replica.latest()
+		if f.current.Load() != set {
+			continue // a reload came in between, so the view may not be that set's
 		}
+		if err != nil {
+			return nil, err
+		}
+		return view, nil
 	}
 }
 
-func (s internals) Live() bool {
-	set := s.g.feeds.Load()
-	return set != nil && set.live
-}
-
-func (s internals) CatchUp(ctx context.Context, all bool) error {
-	set := s.g.feeds.Load()
-	if set == nil {
-		return nil
+// catchUp returns once memory has all that the live feeds, or all feeds, had committed when the request in ctx arrived.
+func (f *feeds) catchUp(ctx context.Context, all bool) error {
+	set := f.current.Load()
+	if len(set.intakes) == 0 && !set.isGate() {
+		return set.broken
 	}
-	for since := source.Arrival(ctx); ; {
-		err := set.catchUp(ctx, since, all)
-		latest := s.g.feeds.Load()
-		if latest == set || latest == nil {
+	arrival := source.Arrival(ctx)
+	for {
+		err := set.catchUp(ctx, arrival, all)
+		latest := f.current.Load()
+		if latest == set {
 			return err
 		}
-		if set = latest; ctx.Err() != nil {
-			return ctx.Err()
+		// A reload has replaced the set, so its answer no longer counts.
+		if err := ctx.Err(); err != nil {
+			return err
 		}
+		set = latest
 	}
 }
 
-func (s *feedSet) catchUp(ctx context.Context, since time.Time, all bool) error {
-	if s.switched != nil {
+func (s *feedSet) catchUp(ctx context.Context, arrival time.Time, all bool) error {
+	if s.isGate() {
 		select {
-		case <-s.switched:
+		case <-s.opened:
 			return nil
 		case <-ctx.Done():
 			return fmt.Errorf("a reload is replacing the sources: %w: %w", source.ErrSwitching, ctx.Err())
 		}
 	}
+	if err := s.awaitTrust(ctx); err != nil {
+		return err
+	}
+	for _, in := range s.intakes {
+		if !all && !in.Live() {
+			continue
+		}
+		if err := in.Await(ctx, arrival); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitTrust waits for feeds that are taking a fresh copy. Any other feed that is
+// not trusted may take long to recover, so that is an error at once.
+func (s *feedSet) awaitTrust(ctx context.Context) error {
 	for _, in := range s.intakes {
 		err := in.Trusted()
 		if errors.Is(err, source.ErrSwitching) {
-			err = in.Await(ctx, time.Now()) // the outdated copy may be later than since
+			// Not the request's arrival: the outdated copy may be later than that, and would end the wait.
+			err = in.Await(ctx, time.Now())
 		}
-		// Any other feed that is not trusted may take long to recover, and the answer is known.
 		if err != nil {
 			return err
 		}
 	}
-	if s.broken != nil {
-		return s.broken
-	}
-	for _, in := range s.intakes {
-		if all || in.Live() {
-			if err := in.Await(ctx, since); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return s.broken
 }

@@ -10,12 +10,12 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// compareFiles returns the revision for a newer reading of the files, or none if that is nil.
-func compareFiles(old, files *graph.View) revision {
+// compareFiles returns the diff for a newer reading of the files, or none if that is nil.
+func compareFiles(old, files *graph.View) holderDiff {
 	if files == nil {
-		return revision{}
+		return holderDiff{}
 	}
-	return revise(old, graph.FileHolder, func(string) bool { return true }, fileReading{files})
+	return diffHolders(old, graph.FileHolder, func(string) bool { return true }, fileReading{files})
 }
 
 // A fileReading is a source.Reading of what LoadFiles made. It numbered the files from 1.
@@ -28,10 +28,14 @@ func (f fileReading) Holders() (names []string) {
 	return names
 }
 
-func (f fileReading) Holds(holder int, e store.Relationship) bool {
-	key, known := f.view.Labels.Find(e.Label)
+func (f fileReading) Holds(holder int, r store.Relationship) bool {
+	key, known := f.view.Labels.Find(r.Label)
+	if !known {
+		return false
+	}
 	var room [4]graph.Copy
-	return known && slices.ContainsFunc(f.view.AppendCopies(room[:0], f.view.Find(e.From, key, e.To)), func(c graph.Copy) bool { return int(c.Holder) == holder+1 })
+	copies := f.view.AppendCopies(room[:0], f.view.Find(r.From, key, r.To))
+	return slices.ContainsFunc(copies, func(c graph.Copy) bool { return int(c.Holder) == holder+1 })
 }
 
 func (f fileReading) All() iter.Seq[source.Holding] {

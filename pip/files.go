@@ -11,6 +11,8 @@ import (
 	"github.com/rppm/rppm/internal/text/problem"
 )
 
+var errOtherModel = fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
+
 // Files are relationships that were read from files. They never change.
 type Files struct {
 	view     *graph.View
@@ -41,28 +43,29 @@ func LoadFiles(model Model, paths ...string) (*Files, error) {
 			return addRow(loader, holder, row.Edge)
 		}))
 	}
-	if problems.Add("", loader.Flush()); len(problems) > 0 {
+	problems.Add("", loader.Flush())
+	if len(problems) > 0 {
 		return nil, problems
 	}
 	files.view = &draft.View
 	return files, nil
 }
 
-func addRow(loader *graph.Loader, file graph.Holder, r store.Edge) error {
+func addRow(loader *graph.Loader, file graph.Holder, e store.Edge) error {
 	model := loader.Draft.Setup.Model
-	if err := model.CheckConditional(r.From, r.Label, r.To, r.Condition, r.Params); err != nil {
+	if err := model.CheckConditional(e.From, e.Label, e.To, e.Condition, e.Params); err != nil {
 		return err
 	}
-	key, err := loader.Draft.Labels.Key(r.Label)
+	key, err := loader.Draft.Labels.Key(e.Label)
 	if err == nil {
-		err = loader.Add(r.From, key, r.To, graph.Copy{Holder: file, Terms: r.Terms})
+		err = loader.Add(e.From, key, e.To, graph.Copy{Holder: file, Terms: e.Terms})
 	}
 	switch {
 	case err != nil:
-	case hasStarID(r.From) && !model.IsWildcardEdge(r.From, r.Label):
-		return relfile.Caution(fmt.Sprintf("%s is one entity here, and no wildcard: the model does not list it for label %q", r.From, r.Label))
-	case hasStarID(r.To):
-		return relfile.Caution(r.To + " is one entity here, and no wildcard: only the start of a relationship can be one")
+	case hasStarID(e.From) && !model.IsWildcardEdge(e.From, e.Label):
+		return relfile.Caution(fmt.Sprintf("%s is one entity here, and no wildcard: the model does not list it for label %q", e.From, e.Label))
+	case hasStarID(e.To):
+		return relfile.Caution(e.To + " is one entity here, and no wildcard: only the start of a relationship can be one")
 	}
 	return err
 }
@@ -71,16 +74,12 @@ func hasStarID(entity string) bool {
 	return strings.HasSuffix(entity, schema.Any) && entity[len(schema.TypeOf(entity)):] == ":"+schema.Any
 }
 
-// FilesOf undoes Files.View.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func FilesOf(view *graph.View) *Files { return &Files{view: view} }
-
 // Len counts the relationships.
 func (f *Files) Len() int { return f.view.Relationships }
 
 // Warnings describes whatever LoadFiles skipped or had to guess.
 func (f *Files) Warnings() []error { return f.warnings.Errors() }
 
-// View returns the relationships as a graph.
-// Its signature holds an internal type, so it is outside the compatibility promise.
+// View is how the other packages of this module read the files. An embedding program does not need it.
+// Its result has an internal type, which may change.
 func (f *Files) View() *graph.View { return f.view }

@@ -7,15 +7,23 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/go-memdb"
-
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/memory"
 )
+
+// The order of the locks. Whoever has one of these may take a later one, and never an earlier one:
+//
+//  1. feeds.switching, while a reload replaces the feeds
+//  2. loader.mu, while the policy changes or the history that it reads is loaded
+//  3. committer.turn, from the start of a commit until it is in force
+//  4. replica.lock, while the next view is made
+//  5. backlog.mu and meter.mu, for a few lines each
+//
+// To submit a job, or to flush the backlog, is to wait for committer.turn. Reading a view takes no lock.
 
 const (
 	defaultMaxStaleness = 5 * time.Second
@@ -35,6 +43,7 @@ type Store interface {
 
 // Options configure a Graph. The zero value is an empty graph that lives in memory.
 type Options struct {
+	// Files are relationships from [LoadFiles], which must have been given the same model.
 	Files *Files
 	// Store is closed by the graph, also if Open fails.
 	Store Store
@@ -51,35 +60,23 @@ type Options struct {
 	Logger *slog.Logger
 }
 
-// A Graph is safe for concurrent use.
+// A Graph is the relationships and the history that decisions rest on. It is safe for concurrent use.
 type Graph struct {
-	options Options
-	store   store.Store
-	shared  store.Shared // the store, if other processes write to it too
-	log     *slog.Logger
+	store      store.Store
+	log        *slog.Logger
+	syncAlways bool
 
-	// writer is the lock on memory: a channel, so that waiting is fair and can end.
-	// Nobody waits for the store under it, except to load the store whole.
-	writer       chan struct{}
-	db           *memdb.MemDB
-	view         atomic.Pointer[graph.View]
-	progress     atomic.Pointer[progress]
-	erasedInLoad *selection    // while history is being loaded
-	wasteful     chan struct{} // signalled when memory is due for a rebuild
-	erasing      map[*erasure]bool
+	replica   *replica   // the graph in memory
+	follower  *follower  // brings the store's commits into it
+	committer *committer // makes this process's commits
+	backlog   *backlog   // history that can wait for the store
+	flusher   *flusher   // writes the backlog
+	loader    *loader    // changes the policy, and loads the history that it reads
+	feeds     *feeds     // the application's databases
+	health    *health
+	recent    recent
 
-	committer            chan struct{} // the lock on making a commit
-	lightJobs, heavyJobs chan *job
-
-	feeds atomic.Pointer[feedSet]
-
-	reconfiguring sync.Mutex
-	forgotten     atomic.Pointer[graph.Reads] // labels that the store has ceased to know as read, if only for a moment
-	backlog       backlog
-	recent        recent
-	health        health
-
-	lifetime context.Context
+	lifetime context.Context // ends when the graph is closed
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
 	closing  sync.Once
@@ -87,43 +84,50 @@ type Graph struct {
 }
 
 // Open loads the files' relationships and the store's. History follows when
-// pdp.New says which the policy reads.
+// pdp.New says which the policy reads. The context limits only the loading.
 func Open(ctx context.Context, model Model, options Options) (*Graph, error) {
-	g := &Graph{
-		options: options, log: cmp.Or(options.Logger, slog.Default()),
-		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1), erasing: map[*erasure]bool{}, wasteful: make(chan struct{}, 1),
-		lightJobs: make(chan *job, maxGroup), heavyJobs: make(chan *job, maxGroup),
-	}
-	var ours bool
 	if options.Store == nil {
-		g.store = memory.New()
-	} else if g.store, ours = options.Store.(store.Store); !ours {
-		return nil, errors.Join(fmt.Errorf("%w: %T is not one of this module's stores", ErrInvalid, options.Store), options.Store.Close())
+		options.Store = memory.New()
 	}
-	g.shared, _ = g.store.(store.Shared)
-	g.health.start(g.shared != nil, cmp.Or(options.MaxStaleness, defaultMaxStaleness))
-	g.backlog.start()
+	s, ours := options.Store.(store.Store)
+	if !ours {
+		err := fmt.Errorf("%w: %T is not one of this module's stores", ErrInvalid, options.Store)
+		return nil, errors.Join(err, options.Store.Close())
+	}
+	g := newGraph(s, options)
 	if err := g.load(ctx, model, options.Files); err != nil {
-		return nil, errors.Join(err, g.store.Close())
+		g.stop()
+		return nil, errors.Join(err, s.Close())
 	}
-	g.options.Files = nil // their rows can go as writes replace them
-
-	g.lifetime, g.stop = context.WithCancel(context.Background())
-	g.workers.Go(g.commitJobs)
-	g.workers.Go(g.writeBacklog)
-	g.workers.Go(g.keepReads)
-	g.workers.Go(g.rebuildWhenWasteful)
-	g.workers.Go(g.sweepExpired)
-	if g.shared != nil {
-		g.workers.Go(g.followLog)
-	}
-	if options.ChangeRetention > 0 {
-		g.workers.Go(g.enforceChangeRetention)
-	}
-	if options.Retention > 0 {
-		g.workers.Go(g.enforceRetention)
-	}
+	g.startWorkers(options.Retention, options.ChangeRetention)
 	return g, nil
+}
+
+// newGraph connects the parts. Each uses only those that are made before it.
+func newGraph(s store.Store, options Options) *Graph {
+	log := cmp.Or(options.Logger, slog.Default())
+	shared, _ := s.(store.Shared)
+	lifetime, stop := context.WithCancel(context.Background())
+
+	g := &Graph{store: s, log: log, syncAlways: options.SyncAlways, lifetime: lifetime, stop: stop}
+	g.health = &health{log: log, shared: shared != nil, maxStaleness: cmp.Or(options.MaxStaleness, defaultMaxStaleness), opened: time.Now()}
+	g.backlog = newBacklog()
+	g.replica = newReplica(lifetime, log, g.backlog)
+	g.feeds = newFeeds(lifetime, log, g.replica)
+	g.follower = &follower{lifetime: lifetime, log: log, store: s, shared: shared, health: g.health, replica: g.replica}
+	g.committer = &committer{
+		lifetime: lifetime, store: s, health: g.health, replica: g.replica, follower: g.follower,
+		turn: make(chan struct{}, 1), lightJobs: make(chan *job, maxGroup), heavyJobs: make(chan *job, maxGroup),
+	}
+	g.flusher = &flusher{
+		lifetime: lifetime, shared: shared, health: g.health,
+		backlog: g.backlog, replica: g.replica, follower: g.follower, committer: g.committer,
+	}
+	g.loader = &loader{
+		lifetime: lifetime, log: log, store: s, health: g.health,
+		backlog: g.backlog, replica: g.replica, follower: g.follower, committer: g.committer, flusher: g.flusher,
+	}
+	return g
 }
 
 func (g *Graph) load(ctx context.Context, model Model, files *Files) error {
@@ -131,70 +135,116 @@ func (g *Graph) load(ctx context.Context, model Model, files *Files) error {
 	if err != nil {
 		return err
 	}
-	if g.db, err = newDB(); err != nil {
+	g.replica.db, err = newDB()
+	if err != nil {
 		return err
 	}
 	draft := graph.NewDraft(&graph.Setup{Model: checked}).Fork()
 	if files != nil {
 		if !files.view.Setup.Model.Equal(checked) {
-			return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
+			return errOtherModel
 		}
 		draft = files.view.Adopt()
 	}
-	return g.loadStore(ctx, func(store.Snapshot) (*transaction, error) { return begin(draft), nil })
+	return g.follower.loadStore(ctx, func(store.Snapshot) (*transaction, error) { return begin(draft), nil })
+}
+
+func (g *Graph) startWorkers(retention, changeRetention time.Duration) {
+	g.workers.Go(g.committer.run)
+	g.workers.Go(g.flusher.run)
+	g.workers.Go(g.loader.run)
+	g.workers.Go(g.replica.rebuildWhenWasteful)
+	g.workers.Go(g.sweepExpired)
+	if g.health.shared {
+		g.workers.Go(g.follower.run)
+	}
+	if changeRetention > 0 {
+		g.workers.Go(func() { g.prunePeriodically(changeRetention, g.enforceChangeRetention) })
+	}
+	if retention > 0 {
+		g.workers.Go(func() { g.prunePeriodically(retention, g.enforceRetention) })
+	}
+}
+
+// trustedView returns the latest view, or why no decision may rest on it.
+func (g *Graph) trustedView() (*graph.View, error) {
+	if err := g.health.trusted(); err != nil {
+		return nil, err
+	}
+	view, err := g.feeds.trustedView()
+	if err != nil {
+		return nil, err
+	}
+	if err := view.Usable(); err != nil {
+		return nil, err
+	}
+	return view, nil
+}
+
+// Ready returns nil if the graph is up to date and its store takes writes, or else the reason.
+func (g *Graph) Ready() error {
+	if err := g.health.writable(); err != nil {
+		return err
+	}
+	_, err := g.trustedView()
+	if err == nil {
+		return nil
+	}
+	if errors.Is(err, source.ErrSwitching) {
+		// Decisions only wait meanwhile. If this counted, a whole fleet would drop out at each reload.
+		return nil
+	}
+	if cause := g.health.followFailure.Load(); cause != nil {
+		return fmt.Errorf("%w: %w", err, *cause)
+	}
+	return err
 }
 
 // Close writes the history that is still queued, and closes the store.
 // Its error says how much was lost, if any. It gives up on a disk that hangs.
 func (g *Graph) Close() error {
-	g.closing.Do(func() {
-		g.health.closed.Store(true)
-		g.backlog.close()
-		var flushErr, closeErr error
-		closed := make(chan struct{})
-		go func() {
-			defer close(closed)
-			flushErr = g.flush(context.Background())
-			g.stop()
-			g.workers.Wait()
-			g.health.committing.Store(new(time.Now())) // closing writes too
-			closeErr = g.store.Close()
-		}()
-		lost := errHung
-		if g.outwait(closed) {
-			lost, g.closeErr = flushErr, closeErr
-		} else {
-			g.stop()
-			g.closeErr = errHung
-		}
-		if left := g.backlog.state().length; left > 0 {
-			g.closeErr = errors.Join(fmt.Errorf("%d history edges that the policy does not read were not written: %w", left, lost), g.closeErr)
-		}
-	})
+	g.closing.Do(func() { g.closeErr = g.close() })
 	return g.closeErr
 }
 
-// withWriter calls do as the only writer.
-func (g *Graph) withWriter(ctx context.Context, do func() error) error {
-	select {
-	case g.writer <- struct{}{}:
-		defer func() { <-g.writer }()
-		return do()
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-g.lifetime.Done():
-		return errClosed
+func (g *Graph) close() error {
+	g.health.closed.Store(true)
+	g.backlog.shut()
+
+	// The work has a goroutine of its own, which is left behind if the disk hangs.
+	var flushErr, closeErr error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		flushErr = g.flusher.flush(context.Background())
+		g.stop()
+		g.workers.Wait()
+		g.health.startWriting() // closing a store writes too
+		closeErr = g.store.Close()
+	}()
+	if !g.health.waitUnlessHung(done) {
+		g.stop()
+		return errors.Join(g.backlog.lost(errHung), errHung)
 	}
+	return errors.Join(g.backlog.lost(flushErr), closeErr)
 }
 
 // pause waits for d or a signal, and reports whether the graph is still open.
-func (g *Graph) pause(d time.Duration, signal <-chan struct{}) bool {
+func pause(lifetime context.Context, d time.Duration, signal <-chan struct{}) bool {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
 	case <-timer.C:
 	case <-signal:
-	case <-g.lifetime.Done():
+	case <-lifetime.Done():
 	}
-	return g.lifetime.Err() == nil
+	return lifetime.Err() == nil
+}
+
+// wake ends a pause on a channel with room for one signal. It never waits.
+func wake(signal chan<- struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
 }

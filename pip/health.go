@@ -1,36 +1,36 @@
 package pip
 
 import (
-	"errors"
 	"fmt"
+	"log/slog"
 	"sync/atomic"
 	"time"
-
-	"github.com/rppm/rppm/internal/source"
 )
 
 // health is what is known of the store without asking it.
 type health struct {
-	shared       bool
+	log          *slog.Logger
+	shared       bool // other processes write to the store too
 	maxStaleness time.Duration
 	opened       time.Time
-	fresh        atomic.Int64 // since opened: when a shared store last held nothing newer than memory
 
-	closed     atomic.Bool
-	committing atomic.Pointer[time.Time] // since when, if at all
-	failure    atomic.Pointer[error]     // of the last commit
-	lagging    atomic.Pointer[error]     // of the last look at the log; it points to nil if that worked
+	// fresh is the last moment at which the store is known to have had nothing newer than memory.
+	// It is a duration since opened, so that setting the machine's clock does not move it.
+	fresh         atomic.Int64
+	closed        atomic.Bool
+	writingSince  atomic.Pointer[time.Time] // nil between commits
+	commitFailure atomic.Pointer[error]     // nil if the last commit worked
+	followFailure atomic.Pointer[error]     // nil if the last look at the store's log worked
 
 	commits, failedCommits, conflicts, resyncs, commitTime atomic.Uint64
 }
 
-func (h *health) start(shared bool, maxStaleness time.Duration) {
-	h.shared, h.maxStaleness, h.opened = shared, maxStaleness, time.Now()
-}
-
+// freshAt notes that memory has all that the store had at a time. An earlier time than the last changes nothing.
 func (h *health) freshAt(t time.Time) {
-	for at := int64(t.Sub(h.opened)); ; {
-		if old := h.fresh.Load(); old >= at || h.fresh.CompareAndSwap(old, at) {
+	at := int64(t.Sub(h.opened))
+	for {
+		old := h.fresh.Load()
+		if old >= at || h.fresh.CompareAndSwap(old, at) {
 			return
 		}
 	}
@@ -54,41 +54,53 @@ func (h *health) trusted() error {
 	return nil
 }
 
-// hung reports a commit that has outlasted its own time limit, as only one to a disk can.
+// writable reports why a commit is not expected to work.
+func (h *health) writable() error {
+	if failure := h.commitFailure.Load(); failure != nil {
+		return fmt.Errorf("the store does not take writes: %w", *failure)
+	}
+	if h.hung() {
+		return errHung
+	}
+	return nil
+}
+
+func (h *health) lastCommitFailed() bool { return h.commitFailure.Load() != nil }
+
+func (h *health) startWriting() { h.writingSince.Store(new(time.Now())) }
+
+func (h *health) stopWriting() { h.writingSince.Store(nil) }
+
+// hung reports a commit that has outlasted its time limit. A call to a database ends at the limit, but a write to a disk cannot be stopped.
 func (h *health) hung() bool {
-	since := h.committing.Load()
+	since := h.writingSince.Load()
 	return since != nil && time.Since(*since) > storeTimeout+time.Second
 }
 
-// Ready returns nil if the graph is up to date and its store takes writes, or else the reason.
-func (g *Graph) Ready() error {
-	if failure := g.health.failure.Load(); failure != nil {
-		return fmt.Errorf("the store does not take writes: %w", *failure)
+// waitUnlessHung returns true when done is closed, or false once a commit hangs.
+func (h *health) waitUnlessHung(done <-chan struct{}) bool {
+	for !h.hung() {
+		select {
+		case <-done:
+			return true
+		case <-time.After(100 * time.Millisecond):
+		}
 	}
-	if g.health.hung() {
-		return errHung
-	}
-	_, err := internals{g}.View()
-	if errors.Is(err, source.ErrSwitching) {
-		return nil // decisions only wait; or a whole fleet would drop out at each reload
-	}
-	if cause := g.health.lagging.Load(); err != nil && cause != nil && *cause != nil {
-		return fmt.Errorf("%w: %w", err, *cause)
-	}
-	return err
+	return false
 }
 
-func (g *Graph) noteCommit(started time.Time, err error) {
-	g.health.commits.Add(1)
-	g.health.commitTime.Add(uint64(time.Since(started)))
+// noteCommit counts a commit. It logs only the first failure of a run, and the end of the run.
+func (h *health) noteCommit(started time.Time, err error) {
+	h.commits.Add(1)
+	h.commitTime.Add(uint64(time.Since(started)))
 	if err == nil {
-		if g.health.failure.Swap(nil) != nil {
-			g.log.Info("the store takes writes again")
+		if previous := h.commitFailure.Swap(nil); previous != nil {
+			h.log.Info("the store takes writes again")
 		}
 		return
 	}
-	g.health.failedCommits.Add(1)
-	if g.health.failure.Swap(&err) == nil {
-		g.log.Error("the store does not take writes; decisions that need it are indeterminate", "error", err)
+	h.failedCommits.Add(1)
+	if previous := h.commitFailure.Swap(new(err)); previous == nil {
+		h.log.Error("the store does not take writes; decisions that need it are indeterminate", "error", err)
 	}
 }

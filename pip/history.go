@@ -13,13 +13,14 @@ func (g *Graph) History(ctx context.Context, filter Filter, after Relationship, 
 	if err := filter.check(checkHistoryPattern); err != nil || limit <= 0 {
 		return nil, err
 	}
-	if err := g.flush(ctx); err != nil {
+	if err := g.flusher.flush(ctx); err != nil {
 		return nil, err
 	}
 	var page []HistoryEdge
-	err := internals{g}.Read(ctx, func(s store.Snapshot) error {
+	err := system{g}.Read(ctx, func(s store.Snapshot) error {
 		return s.History(store.Filter(filter), store.Relationship(after), func(r store.Record) error {
-			if page = append(page, HistoryEdge{Relationship(r.Relationship), r.At}); len(page) == limit {
+			page = append(page, HistoryEdge{Relationship(r.Relationship), r.At})
+			if len(page) == limit {
 				return store.ErrStop
 			}
 			return nil

@@ -12,8 +12,8 @@ const recentSets = 1 << 14
 
 var recentSeed = maphash.MakeSeed()
 
-// recent remembers some of the history that is not in memory but was recorded
-// lately, so that a repeated request costs the store nothing. It never errs towards yes.
+// recent remembers some of the history that is not in memory but was recorded lately, so that
+// a repeated request costs the store nothing. It may forget an edge, but never claims one that was not recorded.
 type recent struct {
 	sets [recentSets][2]atomic.Pointer[recentEdge]
 }
@@ -23,22 +23,22 @@ type recentEdge struct {
 	era uint64
 }
 
-func (r *recent) set(e store.Relationship) *[2]atomic.Pointer[recentEdge] {
-	hash := maphash.String(recentSeed, e.From)*31 + maphash.String(recentSeed, e.To)*7 + maphash.String(recentSeed, e.Label)
-	return &r.sets[hash%recentSets]
+func (m *recent) set(r store.Relationship) *[2]atomic.Pointer[recentEdge] {
+	hash := maphash.String(recentSeed, r.From)*31 + maphash.String(recentSeed, r.To)*7 + maphash.String(recentSeed, r.Label)
+	return &m.sets[hash%recentSets]
 }
 
-func (r *recent) has(era uint64, e store.Relationship) bool {
-	set := r.set(e)
+func (m *recent) has(era uint64, r store.Relationship) bool {
+	set := m.set(r)
 	for i := range set {
-		if known := set[i].Load(); known != nil && known.era == era && known.Relationship == e {
+		if known := set[i].Load(); known != nil && known.era == era && known.Relationship == r {
 			return true
 		}
 	}
 	return false
 }
 
-func (r *recent) add(era uint64, e store.Relationship) {
-	set := r.set(e)
-	set[1].Store(set[0].Swap(&recentEdge{e, era}))
+func (m *recent) add(era uint64, r store.Relationship) {
+	set := m.set(r)
+	set[1].Store(set[0].Swap(&recentEdge{r, era}))
 }

@@ -1,85 +1,99 @@
 package pip
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 )
 
-// reloadPatience is how long a reload waits for a store that it does not need. It may hold a revocation.
+// reloadPatience is how long a reload waits for a store that it does not need. It is short, as the reload may revoke something.
 const reloadPatience = time.Second
 
-// reconfigure changes only the edges that differ, so caching edges that did not depend on them stay.
+// reconfigure puts a setup in force, and the files' edges unless files is nil, in one step.
 // A store that fails does not stop it: if the new policy's history cannot be loaded, decisions fail until it can.
-func (g *Graph) reconfigure(ctx context.Context, setup graph.Setup, files *graph.View) error {
-	g.reconfiguring.Lock()
-	defer g.reconfiguring.Unlock()
+func (l *loader) reconfigure(ctx context.Context, setup graph.Setup, files *graph.View) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 
-	// Only this function changes the files' edges, so it can compare them without being the writer.
-	old := g.view.Load()
 	if files != nil && !files.Setup.Model.Equal(setup.Model) {
-		return fmt.Errorf("%w: the files were loaded for another model", ErrInvalid)
+		return errOtherModel
 	}
+	old := l.replica.latest()
 	var changed counts
-	changes := compareFiles(old, files).counted(&changed)
-	defer g.shedHistory()
+	fileChanges := compareFiles(old, files).counted(&changed)
+	defer l.unloadUnread() //nolint:errcheck // fails only once the graph is closed
 
-	fresh := slices.DeleteFunc(slices.Clone(setup.Reads), func(label string) bool { return !old.Unloaded && slices.Contains(old.Setup.Reads, label) })
-	patience, unloaded := reloadPatience, g.loadHistory(ctx, fresh)
-	if unloaded != nil && (old.Setup.Policy == nil || ctx.Err() != nil) {
-		return unloaded
-	} else if unloaded == nil && len(fresh) > 0 {
+	// The old policy goes on deciding while the new one's history is loaded.
+	missing := missingReads(old, setup.Reads)
+	loadErr := l.loadHistory(ctx, missing)
+	isFirstPolicy := old.Setup.Policy == nil
+	if loadErr != nil && (isFirstPolicy || ctx.Err() != nil) {
+		return loadErr
+	}
+
+	// The backlog may have history of those labels too, and the load is not whole without it.
+	needsBacklog := len(missing) > 0 && loadErr == nil
+	patience := reloadPatience
+	if needsBacklog {
 		patience = storeTimeout
 	}
-	resume, err := g.quiesce(ctx, patience)
+	resume, err := l.quiesce(ctx, patience)
 	defer resume()
-	if len(fresh) > 0 {
-		unloaded = cmp.Or(unloaded, err)
+	if needsBacklog {
+		loadErr = err
 	}
-	err = g.withWriter(ctx, func() error {
-		t := begin(g.view.Load().Draft())
-		t.Setup, t.InMemory, t.Unloaded = &setup, union(t.InMemory, setup.Reads), unloaded != nil
-		t.Era++
-		if err := changes.apply(t.Draft); err != nil {
+
+	err = l.replica.alter(ctx, func(t *transaction) error {
+		t.Setup = &setup
+		t.InMemory = union(t.InMemory, setup.Reads)
+		t.Unloaded = loadErr != nil
+		t.startEra()
+		if err := fileChanges.apply(t.Draft); err != nil {
 			return err
 		}
-		if !setup.Model.Equal(old.Setup.Model) {
-			if err := refit(t.Draft); err != nil {
-				return err
-			}
+		if setup.Model.Equal(old.Setup.Model) {
+			return nil
 		}
-		return g.publish(t)
+		return refit(t.Draft)
 	})
-	if err == nil {
-		changed.report(g.log, "files")
+	if err != nil {
+		return err
 	}
-	if err == nil && unloaded != nil {
-		g.log.Error("the new policy reads history that cannot be loaded; decisions are indeterminate until it is", "error", unloaded)
+	changed.report(l.log, "files")
+	if loadErr != nil {
+		l.log.Error("the new policy reads history that cannot be loaded; decisions are indeterminate until it is", "error", loadErr)
 	}
-	return err
+	return nil
 }
 
-// quiesce gets all history so far into the store, and holds back the next commit until resume is called.
-// If it fails, what is still on its way follows later, as another sidecar's history would.
-func (g *Graph) quiesce(ctx context.Context, patience time.Duration) (resume func(), err error) {
+// missingReads returns those of the labels whose history a view may lack.
+func missingReads(v *graph.View, labels graph.Reads) graph.Reads {
+	if v.Unloaded {
+		return labels
+	}
+	return slices.DeleteFunc(slices.Clone(labels), func(label string) bool { return slices.Contains(v.Setup.Reads, label) })
+}
+
+// quiesce gets all history so far into the store, and lets no more be recorded until resume is called.
+// Call resume after an error too. What is still on its way then follows later, as another sidecar's history would.
+func (l *loader) quiesce(ctx context.Context, patience time.Duration) (resume func(), err error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	// The first flush shows that the store works, before decisions are made to depend on it.
-	if err := g.flush(ctx); err != nil {
+	// While the backlog is shut, every decision needs the store. The first flush shows that the store works.
+	if err := l.flusher.flush(ctx); err != nil {
 		return func() {}, err
 	}
-	reopen := g.backlog.close()
-	if err := g.flush(ctx); err != nil {
-		return reopen, err
+	l.backlog.shut()
+	if err := l.flusher.flush(ctx); err != nil {
+		return l.backlog.reopen, err
 	}
-	select {
-	case g.committer <- struct{}{}:
-		return func() { <-g.committer; reopen() }, nil
-	case <-ctx.Done():
-		return reopen, ctx.Err()
+	if err := l.committer.suspend(ctx); err != nil {
+		return l.backlog.reopen, err
 	}
+	return func() {
+		l.committer.resume()
+		l.backlog.reopen()
+	}, nil
 }

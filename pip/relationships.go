@@ -2,7 +2,6 @@ package pip
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"iter"
 	"slices"
@@ -13,39 +12,7 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// Write removes some relationships and then adds others, all or none. It is
-// idempotent. When it returns, the change is durable and in force in this graph.
-// Adding one that the store holds leaves its terms as they are.
-func (g *Graph) Write(ctx context.Context, add, remove []Relationship) (revision uint64, err error) {
-	return g.WriteEdges(ctx, plainly(add), remove)
-}
-
-// WriteEdges is Write for relationships that may have terms.
-func (g *Graph) WriteEdges(ctx context.Context, add []Addition, remove []Relationship) (revision uint64, err error) {
-	tally, err := g.WriteAndCount(ctx, add, remove)
-	return tally.Revision, err
-}
-
-// WriteAndCount is WriteEdges, and says what changed.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (g *Graph) WriteAndCount(ctx context.Context, add []Addition, remove []Relationship) (store.Tally, error) {
-	var plan *writePlan
-	revision, err := g.submit(ctx, &job{
-		edges: len(add) + len(remove),
-		check: func(t *transaction) (err error) {
-			plan, err = t.planWrite(add, remove)
-			return err
-		},
-		apply: func(*transaction) error { return plan.apply() },
-	})
-	if err != nil {
-		return store.Tally{Revision: revision}, err // the job may still be running
-	}
-	plan.tally.Revision = revision
-	return plan.tally, nil
-}
-
-// spellings returns the edges that mean r: two if its label is symmetric.
+// spellings returns the relationships that mean r: two if its label is symmetric.
 func (t *transaction) spellings(r Relationship) []store.Relationship {
 	if t.Setup.Model.Labels[r.Label].Symmetric {
 		return []store.Relationship{store.Relationship(r), {From: r.To, Label: r.Label, To: r.From}}
@@ -71,7 +38,7 @@ func (g *Graph) Edges(filter Filter, after Relationship, limit int) ([]Edge, err
 	page, err := g.list(filter, after, limit)
 	edges := make([]Edge, len(page))
 	for i := 0; i < len(page) && err == nil; i++ {
-		edges[i], err = Unpack(page[i].Edge)
+		edges[i], err = unpack(page[i].Edge)
 		edges[i].ExpiryUnknown = page[i].unknown
 	}
 	return edges, err
@@ -86,7 +53,7 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy
 	if err := filter.check(schema.CheckName); err != nil {
 		return nil, err
 	}
-	view, err := internals{g}.View()
+	view, err := g.trustedView()
 	if err != nil || limit <= 0 {
 		return nil, err
 	}
@@ -97,7 +64,8 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy
 		slices.SortFunc(page, func(a, b listedCopy) int {
 			return cmp.Or(compare(Relationship(a.Relationship), Relationship(b.Relationship)), widestFirst(a.Terms, b.Terms))
 		})
-		if page = slices.CompactFunc(page, func(a, b listedCopy) bool { return a.Relationship == b.Relationship }); len(page) >= limit {
+		page = slices.CompactFunc(page, func(a, b listedCopy) bool { return a.Relationship == b.Relationship })
+		if len(page) >= limit {
 			page, last = page[:limit], page[limit-1].From
 		}
 	}
@@ -111,7 +79,7 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy
 		}
 		copies = view.AppendCopies(copies[:0], e)
 		for _, c := range copies {
-			// A copy whose expiry cannot be read may not hold, so any other comes before it.
+			// A copy whose expiry cannot be read may not be in force, so any other comes before it.
 			if !c.Expired(now) && (!c.Unknown || !slices.ContainsFunc(copies, func(c graph.Copy) bool { return !c.Unknown && !c.Expired(now) })) {
 				page = append(page, listedCopy{store.Edge{Relationship: spelt, Terms: c.Terms}, c.Unknown})
 			}

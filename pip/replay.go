@@ -1,34 +1,50 @@
 package pip
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/store"
 )
 
-// replay applies commits that the store already holds.
+// replay applies commits that the store already has. Like all in this file, it changes the draft and adds nothing to the batch.
 func (t *transaction) replay(entries []store.Entry) error {
 	for i := range entries {
-		entry := &entries[i]
-		err := cmp.Or(
-			each(entry.Remove, t.Unstore),
-			each(entry.Add, t.Store),
-			each(entry.Record, func(r store.Record) error { return t.applyHistory(r.Relationship, graph.Stored) }),
-			each(entry.Erase, func(e store.Relationship) error { return t.applyHistory(e, 0) }),
-			each(entry.Swept, t.sweep),
-			each(entry.Notes, t.SetNote))
-		if err != nil {
+		if err := t.replayEntry(&entries[i]); err != nil {
 			return err
-		}
-		if t.erasures = append(append(t.erasures, entry.Cancel...), entry.Swept...); len(t.erasures) > 0 || entry.Prune != nil {
-			t.Era = t.era + 1
 		}
 	}
 	return nil
 }
 
+// replayEntry takes the parts in the order in which the store applied them.
+func (t *transaction) replayEntry(entry *store.Entry) error {
+	if err := each(entry.Remove, t.Unstore); err != nil {
+		return err
+	}
+	if err := each(entry.Add, t.Store); err != nil {
+		return err
+	}
+	for _, r := range entry.Record {
+		if err := t.putHistory(r.Relationship); err != nil {
+			return err
+		}
+	}
+	if err := each(entry.Erase, t.dropHistory); err != nil {
+		return err
+	}
+	if err := each(entry.Swept, t.dropSelectedHistory); err != nil {
+		return err
+	}
+	t.cancelled = append(t.cancelled, entry.Cancel...)
+	t.cancelled = append(t.cancelled, entry.Swept...)
+	if len(t.cancelled) > 0 || entry.Prune != nil {
+		t.startEra()
+	}
+	return each(entry.Notes, t.SetNote)
+}
+
+// each stops at the first error.
 func each[T any](all []T, do func(T) error) error {
 	for _, item := range all {
 		if err := do(item); err != nil {
@@ -38,45 +54,53 @@ func each[T any](all []T, do func(T) error) error {
 	return nil
 }
 
-// applyHistory adds an edge to memory or, for a source of zero, removes it.
-func (t *transaction) applyHistory(e store.Relationship, source graph.HolderBits) error {
-	if source == 0 && !t.Setup.Reads.Has(e.Label) {
-		t.Era = t.era + 1 // or it could still pass for recently recorded
-	}
-	if !t.InMemory.Has(e.Label) {
+// putHistory adds a history edge to memory, if memory keeps its label.
+func (t *transaction) putHistory(r store.Relationship) error {
+	if !t.InMemory.Has(r.Label) {
 		return nil
 	}
-	key, err := t.Labels.Key(e.Label)
-	if err == nil {
-		_, err = t.Put(e.From, key, e.To, graph.Stored, source)
+	return t.setHistory(r, graph.Stored)
+}
+
+// dropHistory takes an erased history edge out of memory.
+func (t *transaction) dropHistory(r store.Relationship) error {
+	if !t.Setup.Reads.Has(r.Label) {
+		t.startEra() // or it could pass for recently recorded, and a new decision would not record it again
 	}
-	if source == 0 {
-		t.erased = append(t.erased, store.Filter(e))
+	if !t.InMemory.Has(r.Label) {
+		return nil
 	}
+	t.erased = append(t.erased, store.Filter(r))
+	return t.setHistory(r, 0)
+}
+
+func (t *transaction) setHistory(r store.Relationship, holders graph.HolderBits) error {
+	key, err := t.Labels.Key(r.Label)
+	if err != nil {
+		return err
+	}
+	_, err = t.Put(r.From, key, r.To, graph.Stored, holders)
 	return err
 }
 
-// sweep is an erasure as a sidecar of format 1 logs it.
-func (t *transaction) sweep(f store.Filter) error {
+// dropSelectedHistory is for an erasure by a sidecar of format 1, which logs its filter and not the edges.
+func (t *transaction) dropSelectedHistory(f store.Filter) error {
 	if f.Exact() {
-		return t.applyHistory(store.Relationship(f), 0)
+		return t.dropHistory(store.Relationship(f))
 	}
 	t.erased = append(t.erased, f)
-	return each(t.selectHistory(f), func(e store.Relationship) error { return t.applyHistory(e, 0) })
-}
-
-func (t *transaction) selectHistory(f store.Filter) (selected []store.Relationship) {
+	var selected []store.Relationship // gathered first, as a draft must not change while it yields
 	for e := range candidates(&t.View, f) {
 		if e.Key.IsHistory() && f.Matches(t.Spell(e)) {
 			selected = append(selected, t.Spell(e))
 		}
 	}
-	return selected
+	return each(selected, t.dropHistory)
 }
 
 // A selection is a set of filters. Most are for one edge each, and those are looked up.
 type selection struct {
-	edges   map[store.Relationship]bool
+	exact   map[store.Relationship]bool
 	filters []store.Filter
 }
 
@@ -86,13 +110,13 @@ func (s *selection) add(filters ...store.Filter) {
 			s.filters = append(s.filters, f)
 			continue
 		}
-		if s.edges == nil {
-			s.edges = map[store.Relationship]bool{}
+		if s.exact == nil {
+			s.exact = map[store.Relationship]bool{}
 		}
-		s.edges[store.Relationship(f)] = true
+		s.exact[store.Relationship(f)] = true
 	}
 }
 
-func (s *selection) has(edge store.Relationship) bool {
-	return s.edges[edge] || slices.ContainsFunc(s.filters, func(f store.Filter) bool { return f.Matches(edge) })
+func (s *selection) has(r store.Relationship) bool {
+	return s.exact[r] || slices.ContainsFunc(s.filters, func(f store.Filter) bool { return f.Matches(r) })
 }

@@ -1,16 +1,13 @@
 package pip
 
 import (
-	"errors"
 	"time"
 
-	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/schema/condition"
 	"github.com/rppm/rppm/internal/store"
-	"github.com/rppm/rppm/internal/text/instant"
 )
 
-// An Edge is a relationship with the terms on which it holds. With none, it holds always.
+// An Edge is a relationship with its terms, which say when it is in force. With none, it always is.
 type Edge struct {
 	Relationship
 	// Expires is the instant from which the relationship is as absent. Zero means never.
@@ -23,33 +20,13 @@ type Edge struct {
 	ExpiryUnknown bool `json:"expiry_unknown,omitempty"`
 }
 
-// Check returns the edge as stores keep it, or why it does not fit a model.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (e Edge) Check(model *schema.Model) (store.Edge, error) {
-	r, err := e.Pack()
-	if err == nil {
-		err = model.CheckConditional(r.From, r.Label, r.To, r.Condition, r.Params)
-	}
-	return r, err
+// pack returns the edge as stores keep it.
+func (e Edge) pack() (store.Edge, error) {
+	terms, err := store.PackTerms(e.Expires, e.ExpiryUnknown, e.Condition, e.Params)
+	return store.Edge{Relationship: store.Relationship(e.Relationship), Terms: terms}, err
 }
 
-// Pack returns the edge as stores keep it.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func (e Edge) Pack() (r store.Edge, err error) {
-	if e.ExpiryUnknown {
-		return r, errors.New("its expiry is unknown")
-	}
-	r.Relationship, r.Condition = store.Relationship(e.Relationship), e.Condition
-	if !e.Expires.IsZero() {
-		r.Expires = instant.Normal(e.Expires)
-	}
-	r.Params, err = condition.EncodeParams(e.Params)
-	return r, err
-}
-
-// Unpack undoes Edge.Pack.
-// Its signature holds an internal type, so it is outside the compatibility promise.
-func Unpack(r store.Edge) (Edge, error) {
-	params, err := condition.DecodeParams(r.Params)
-	return Edge{Relationship: Relationship(r.Relationship), Expires: r.Expires, Condition: r.Condition, Params: params}, err
+func unpack(e store.Edge) (Edge, error) {
+	params, err := condition.DecodeParams(e.Params)
+	return Edge{Relationship: Relationship(e.Relationship), Expires: e.Expires, Condition: e.Condition, Params: params}, err
 }

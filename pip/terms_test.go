@@ -24,7 +24,7 @@ func openAtNoon(t *testing.T, options Options) *Graph {
 	options.Logger = Quiet
 	g := Must(Open(t.Context(), termsModel, options))(t)
 	t.Cleanup(func() { OK(t, g.Close()) })
-	g.view.Load().Clock.Set(noon)
+	g.replica.latest().Clock.Set(noon)
 	return g
 }
 
@@ -53,7 +53,7 @@ func TestAddingAgainChangesOnlyWhatIsGiven(t *testing.T) {
 		{Addition{}, 1, "00:00  map[]"},
 	} {
 		step.add.Relationship = aToB
-		Equal(t, Must(g.WriteAndCount(t.Context(), []Addition{step.add}, nil))(t).Added, step.added)
+		Equal(t, Must(g.Apply(t.Context(), Change{Add: []Addition{step.add}}))(t).Added, step.added)
 		if step.want != "" {
 			step.want = "[n:a r n:b " + step.want + "]"
 		}
@@ -94,9 +94,9 @@ func TestAnEdgeLastsWhileAnyCopyDoes(t *testing.T) {
 	_, err := g.Write(t.Context(), nil, []Relationship{aToB})
 	Is(t, err, ErrHeldByFile)
 
-	g.view.Load().Clock.Set(noon.Add(3 * time.Hour))
+	g.replica.latest().Clock.Set(noon.Add(3 * time.Hour))
 	Equal(t, listed(t, g), "")
-	Equal(t, Must(g.WriteAndCount(t.Context(), nil, []Relationship{aToB}))(t).Absent, []int{0})
+	Equal(t, Must(g.Apply(t.Context(), Change{Remove: []Relationship{aToB}}))(t).Absent, []int{0})
 }
 
 func TestTheSweepSparesWhatIsRecentOrRenewed(t *testing.T) {
@@ -105,7 +105,7 @@ func TestTheSweepSparesWhatIsRecentOrRenewed(t *testing.T) {
 		return Addition{Edge: Edge{Relationship: Relationship{"n:a", "r", to}, Expires: noon.Add(at)}}
 	}
 	Must(g.WriteEdges(t.Context(), []Addition{expiring("n:old", -2*time.Hour), expiring("n:recent", -time.Minute), expiring("n:renewed", -2*time.Hour)}, nil))(t)
-	before := g.view.Load()
+	before := g.replica.latest()
 	Must(g.WriteEdges(t.Context(), []Addition{expiring("n:renewed", time.Hour)}, nil))(t)
 	Equal(t, Must(g.sweep(t.Context(), before))(t), 1)
 	kept := map[string]bool{}

@@ -8,16 +8,12 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-func (g *Graph) enforceChangeRetention() {
-	retention := g.options.ChangeRetention
-	interval := min(maxPruneInterval, max(retention/10, 100*time.Millisecond))
-	for wait := min(interval, time.Minute); g.pause(wait, nil); wait = interval {
-		pruned, err := g.pruneTrail(g.lifetime, time.Now().Add(-retention))
-		if err != nil && g.lifetime.Err() == nil {
-			g.log.Error("pruning the change trail failed", "error", err)
-		} else if pruned > 0 {
-			g.log.Info("pruned old changes from the trail", "changes", pruned)
-		}
+func (g *Graph) enforceChangeRetention(before time.Time) {
+	pruned, err := g.pruneTrail(g.lifetime, before)
+	if err != nil && g.lifetime.Err() == nil {
+		g.log.Error("pruning the change trail failed", "error", err)
+	} else if pruned > 0 {
+		g.log.Info("pruned old changes from the trail", "changes", pruned)
 	}
 }
 
@@ -30,17 +26,18 @@ func (g *Graph) pruneTrail(ctx context.Context, before time.Time) (pruned int, e
 			return pruned, err
 		}
 		value, _ := json.Marshal(last) // never fails for numbers
-		_, err = g.submit(ctx, &job{edges: maxGroupEdges, apply: func(t *transaction) error {
+		_, err = g.committer.submit(ctx, &job{edges: maxGroupEdges, apply: func(t *transaction) error {
 			// Another sidecar may have gone further, or the store may have been put back.
-			if t.TrailDropped() >= last.Revision || t.revision < last.Revision {
+			if t.TrailDropped() >= last.Revision || t.baseRevision < last.Revision {
 				return nil
 			}
 			t.rest.DropChanges = last.Revision
-			return t.note(store.Note{Kind: store.NoteTrail, Key: store.DroppedKey, Value: string(value)})
+			return t.writeNote(store.Note{Kind: store.NoteTrail, Key: store.DroppedKey, Value: string(value)})
 		}})
 		if err != nil {
 			return pruned, err
-		} else if g.view.Load().TrailDropped() < last.Revision {
+		}
+		if g.replica.latest().TrailDropped() < last.Revision {
 			return pruned, nil // memory is behind the store; the next round tries again
 		}
 		pruned += count
@@ -56,10 +53,12 @@ func (g *Graph) findOldChanges(ctx context.Context, before time.Time) (last stor
 			if c.Revision != latest.Revision {
 				last, count = latest, read
 			}
-			if stopped = count >= pruneStep || !c.At.Before(before); stopped {
+			stopped = count >= pruneStep || !c.At.Before(before)
+			if stopped {
 				return store.ErrStop
 			}
-			latest, read = c.Mark(), read+1
+			latest = c.Mark()
+			read++
 			return nil
 		})
 		if !stopped {

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/settle"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -16,11 +16,11 @@ func TestAPrunedTrailCountsAsAChangeSinceARequest(t *testing.T) {
 	defer g.Close()
 	owns := []pip.Relationship{{From: "user:ana", Label: "owns", To: "doc:1"}}
 	Must(g.Write(t.Context(), owns, nil))(t)
-	OK(t, g.System().Unsettle(t.Context(), graph.Unsettled{ID: "late", Subject: "user:ana", Object: "doc:1", Action: "create"}))
+	OK(t, g.System().Unsettle(t.Context(), settle.Unsettled{ID: "late", Subject: "user:ana", Object: "doc:1", Action: "create"}))
 	removed := Must(g.Write(t.Context(), nil, owns))(t)
 	Eventually(t, "the trail is pruned", func() bool { return g.System().Latest().TrailDropped() == removed })
 
-	_, err := g.System().Settle(t.Context(), graph.Settlement{ID: "late", Late: true, Effects: graph.Effects{Forget: []string{"doc:1"}}})
-	Is(t, err, graph.ErrConflict)
+	_, err := g.System().Settle(t.Context(), settle.Settlement{ID: "late", Late: true, Effects: settle.Effects{Forget: []string{"doc:1"}}})
+	Is(t, err, settle.ErrConflict)
 	Fails(t, err, "pruned")
 }

@@ -10,68 +10,82 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// A transaction gathers one commit, and shows its effect in a draft of the graph.
+// A transaction gathers the changes of one commit, and shows their effect in a draft of the graph.
+//
+// On a shared store the draft also notes what is read of it, and the commit is refused if another sidecar has changed that.
+// DependOn adds what the draft cannot see for itself, such as a look-up under a label that it has never met.
 type transaction struct {
 	*graph.Draft
-	era      uint64 // of the view that it started from
-	revision uint64 // likewise
-	by       string // the author of the job in hand
+	baseEra      uint64 // of the view that it started from
+	baseRevision uint64 // likewise
+	author       string // of the job that is running
 
-	written map[store.Relationship]*store.Terms // how each relationship ends up; nil if it is removed
-	history map[store.Relationship]time.Time    // likewise; zero if it is erased
-	notes   map[[2]string]store.Note
-	// rest holds the parts of the batch that need no netting out.
+	// Only the last change to each of these goes to the store.
+	written map[store.Relationship]*store.Terms // nil if it is removed
+	history map[store.Relationship]time.Time    // zero if it is erased
+	notes   map[noteID]store.Note
+	// rest has the other parts of the batch.
 	rest store.Batch
 
 	// These cover the commits that it replayed, too.
-	erasures []store.Filter // what to drop from the queue
-	erased   []store.Filter // what left memory
+	cancelled []store.Filter // the history to drop from the backlog
+	erased    []store.Filter // the history that left memory
 }
+
+type noteID struct{ kind, key string }
 
 func begin(draft *graph.Draft) *transaction {
 	return &transaction{
-		Draft: draft, era: draft.Era,
-		written: map[store.Relationship]*store.Terms{}, history: map[store.Relationship]time.Time{}, notes: map[[2]string]store.Note{},
+		Draft:   draft,
+		baseEra: draft.Era,
+		written: map[store.Relationship]*store.Terms{},
+		history: map[store.Relationship]time.Time{},
+		notes:   map[noteID]store.Note{},
 	}
 }
+
+// startEra keeps decisions that were made on older views out of the backlog, and empties the memory of recent history.
+func (t *transaction) startEra() { t.Era = t.baseEra + 1 }
 
 // stored returns the terms of the store's copy of a relationship.
-func (t *transaction) stored(e store.Relationship) (store.Terms, bool) {
+func (t *transaction) stored(r store.Relationship) (store.Terms, bool) {
 	if t.Tracing() {
-		t.DependOn(store.EdgeList(e.From, e.Label, false)) // also when the label is new to this graph
+		t.DependOn(store.EdgeList(r.From, r.Label, false))
 	}
-	return t.StoredTerms(e)
+	return t.StoredTerms(r)
 }
 
-// store adds a relationship, or gives it other terms.
-func (t *transaction) store(r store.Edge) error {
-	if terms, stored := t.stored(r.Relationship); stored && terms == r.Terms {
+// write stores a relationship, or gives it other terms.
+func (t *transaction) write(e store.Edge) error {
+	if terms, stored := t.stored(e.Relationship); stored && terms == e.Terms {
 		return nil
 	}
-	t.written[r.Relationship] = &r.Terms
-	t.trail(store.OpAdd, r)
-	return t.Store(r)
+	t.written[e.Relationship] = &e.Terms
+	t.addToTrail(store.OpAdd, e)
+	return t.Store(e)
 }
 
-func (t *transaction) unstore(e store.Relationship) error {
-	if _, stored := t.stored(e); !stored {
+// remove takes a relationship out of the store.
+func (t *transaction) remove(r store.Relationship) error {
+	if _, stored := t.stored(r); !stored {
 		return nil
 	}
-	t.written[e] = nil
-	t.trail(store.OpRemove, store.Edge{Relationship: e})
-	return t.Unstore(e)
+	t.written[r] = nil
+	t.addToTrail(store.OpRemove, store.Edge{Relationship: r})
+	return t.Unstore(r)
 }
 
-func (t *transaction) trail(op string, r store.Edge) {
-	t.rest.Changes = append(t.rest.Changes, store.Change{ID: rand.Uint64(), At: time.Now(), Op: op, Edge: r, By: t.by})
+func (t *transaction) addToTrail(op string, e store.Edge) {
+	t.rest.Changes = append(t.rest.Changes, store.Change{ID: rand.Uint64(), At: time.Now(), Op: op, Edge: e, By: t.author})
 }
 
-// record adds history that no withdrawal can take back.
-func (t *transaction) record(r store.Record) error {
-	if err := t.makeFirm(r.Relationship); err != nil {
+// checkRoomFor refuses history that memory would have to keep, if its label is one too many.
+// A job asks in its check, where the refusal does not fail the rest of the group.
+func (t *transaction) checkRoomFor(label string) error {
+	if err := t.Labels.Admit(label); err != nil && t.InMemory.Has(label) {
 		return err
 	}
-	return t.addHistory(r)
+	return nil
 }
 
 // addHistory is right whether or not another sidecar has just added the same edge, so it depends on nothing.
@@ -79,41 +93,45 @@ func (t *transaction) addHistory(r store.Record) error {
 	if first := t.history[r.Relationship]; first.IsZero() || r.At.Before(first) {
 		t.history[r.Relationship] = r.At
 	}
-	return t.Untraced(func() error { return t.applyHistory(r.Relationship, graph.Stored) })
+	return t.Untraced(func() error { return t.putHistory(r.Relationship) })
 }
 
-func (t *transaction) erase(e store.Relationship) error {
-	t.history[e] = time.Time{}
-	return t.Untraced(func() error { return t.applyHistory(e, 0) })
+func (t *transaction) eraseHistory(r store.Relationship) error {
+	t.history[r] = time.Time{}
+	return t.Untraced(func() error { return t.dropHistory(r) })
 }
 
-// cancel drops the selected history from every sidecar's queue.
+// cancel drops the selected history from every sidecar's backlog.
 func (t *transaction) cancel(f store.Filter) {
-	t.rest.Cancel, t.erasures, t.Era = append(t.rest.Cancel, f), append(t.erasures, f), t.era+1
+	t.rest.Cancel = append(t.rest.Cancel, f)
+	t.cancelled = append(t.cancelled, f)
+	t.startEra()
 }
 
-func (t *transaction) note(n store.Note) error {
+// writeNote adds or replaces a note, or deletes it if its value is empty.
+func (t *transaction) writeNote(n store.Note) error {
 	t.DependOn(n.Topic())
-	t.notes[[2]string{n.Kind, n.Key}] = n
+	t.notes[noteID{n.Kind, n.Key}] = n
 	return t.SetNote(n)
 }
 
-// batch ends the transaction's own work.
+// batch ends the transaction's own work, and returns it as the store takes it.
 func (t *transaction) batch() store.Batch {
 	batch := t.rest
-	batch.Basis, batch.Notes = t.EndTrace(), slices.Collect(maps.Values(t.notes))
-	for e, terms := range t.written {
+	batch.Basis = t.EndTrace()
+	batch.Notes = slices.Collect(maps.Values(t.notes))
+	for r, terms := range t.written {
 		if terms == nil {
-			batch.Remove = append(batch.Remove, e)
+			batch.Remove = append(batch.Remove, r)
 		} else {
-			batch.Add = append(batch.Add, store.Edge{Relationship: e, Terms: *terms})
+			batch.Add = append(batch.Add, store.Edge{Relationship: r, Terms: *terms})
 		}
 	}
-	for e, at := range t.history {
+	for r, at := range t.history {
 		if at.IsZero() {
-			batch.Erase = append(batch.Erase, e)
+			batch.Erase = append(batch.Erase, r)
 		} else {
-			batch.Record = append(batch.Record, store.Record{Relationship: e, At: at})
+			batch.Record = append(batch.Record, store.Record{Relationship: r, At: at})
 		}
 	}
 	return batch

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/schema/condition"
+	"github.com/rppm/rppm/internal/store"
 )
 
 var (
@@ -15,6 +16,9 @@ var (
 
 	// ErrHeldByFile marks an attempt to remove a relationship that a file holds.
 	ErrHeldByFile = errors.New("a file holds this relationship")
+
+	// ErrPrecondition marks a [Change] that expected a relationship which is not there, or found one that it did not expect.
+	ErrPrecondition = store.ErrPrecondition
 )
 
 // A Model is the paper's system model: the types of entity, and for each
@@ -37,8 +41,7 @@ type Condition struct {
 	CEL string `yaml:"cel" setting:"required"`
 }
 
-// Compile checks the model.
-// Its signature holds an internal type, so it is outside the compatibility promise.
+// Compile checks the model, as [Open] and [LoadFiles] do. Its first result has an internal type, which may change.
 func (m Model) Compile() (*schema.Model, error) {
 	conditions := map[string]condition.Spec{}
 	for name, c := range m.Conditions {
@@ -47,7 +50,7 @@ func (m Model) Compile() (*schema.Model, error) {
 	return schema.CompileWith(m.Types, m.Labels, conditions)
 }
 
-// A Relationship is a labelled edge between two entities, each written "type:id".
+// A Relationship joins two entities, each written "type:id", under a label.
 type Relationship struct {
 	From  string `json:"from"`
 	Label string `json:"label"`

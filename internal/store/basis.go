@@ -38,8 +38,8 @@ func EdgeList(entity, label string, incoming bool) Topic {
 	return topic(entity + "\t>" + label)
 }
 
-// Holds is the topic of which of a subject's history edges may yet be withdrawn.
-func Holds(subject string) Topic { return topic(subject + "\tholds") }
+// Reservations is the topic of which of a subject's history edges may yet be withdrawn.
+func Reservations(subject string) Topic { return topic(subject + "\tholds") }
 
 // Awaited is the topic of which unsettled requests would add a relationship of an entity.
 func Awaited(entity string) Topic { return topic(entity + "\tawaited") }
@@ -100,7 +100,7 @@ func (b *Batch) Touches() []Topic {
 	}
 	for _, n := range b.Notes {
 		if topics = append(topics, n.Topic()); n.About != "" {
-			topics = append(topics, Holds(n.About))
+			topics = append(topics, Reservations(n.About))
 		}
 	}
 	for _, entity := range b.Awaits {

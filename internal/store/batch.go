@@ -48,7 +48,7 @@ type Note struct {
 	Kind, Key string
 	// Value is JSON on one line. In a batch, an empty one deletes the note.
 	Value string
-	// About is an entity whose Holds the note bears on, or is empty. It is not stored.
+	// About is an entity whose Reservations the note bears on, or is empty. It is not stored.
 	About string
 }
 

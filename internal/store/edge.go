@@ -2,20 +2,23 @@ package store
 
 import (
 	"cmp"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/schema/condition"
+	"github.com/rppm/rppm/internal/text/instant"
 )
 
 // A Relationship names an edge, which may be one of history, and has no terms.
 type Relationship struct{ From, Label, To string }
 
 // Compare orders edges as stores do.
-func (e Relationship) Compare(other Relationship) int {
-	return cmp.Or(strings.Compare(e.Label, other.Label), strings.Compare(e.From, other.From), strings.Compare(e.To, other.To))
+func (r Relationship) Compare(other Relationship) int {
+	return cmp.Or(strings.Compare(r.Label, other.Label), strings.Compare(r.From, other.From), strings.Compare(r.To, other.To))
 }
 
 // A Record is a history edge with the time it first appeared, kept to the microsecond.
@@ -28,10 +31,10 @@ type Record struct {
 // Its label may be a wildcard such as allowed(*).
 type Filter struct{ From, Label, To string }
 
-// Matches reports whether the filter selects e.
-func (f Filter) Matches(e Relationship) bool {
-	return (f.From == "" || f.From == e.From) && (f.To == "" || f.To == e.To) &&
-		(f.Label == "" || schema.LabelMatches(f.Label, e.Label))
+// Matches reports whether the filter selects r.
+func (f Filter) Matches(r Relationship) bool {
+	return (f.From == "" || f.From == r.From) && (f.To == "" || f.To == r.To) &&
+		(f.Label == "" || schema.LabelMatches(f.Label, r.Label))
 }
 
 // Exact reports whether the filter selects one edge at most.
@@ -63,7 +66,7 @@ func Earliest(records []Record) []Record {
 	return slices.CompactFunc(records, func(a, b Record) bool { return a.Relationship == b.Relationship })
 }
 
-// Terms limit when a relationship holds. The zero Terms hold always. Stores keep them and never judge them.
+// Terms limit when a relationship is in force. The zero Terms set no limit. Stores keep them and never judge them.
 type Terms struct {
 	// Expires is zero for never. It is in UTC and to the microsecond, so that == compares Terms.
 	Expires   time.Time
@@ -71,6 +74,22 @@ type Terms struct {
 	// Params is a JSON object with sorted keys, or empty.
 	Params string
 }
+
+// PackTerms returns a caller's terms as stores keep them. An expiry that is unknown cannot be kept.
+func PackTerms(expires time.Time, expiryUnknown bool, conditionName string, params map[string]any) (Terms, error) {
+	if expiryUnknown {
+		return Terms{}, errors.New("its expiry is unknown")
+	}
+	encoded, err := condition.EncodeParams(params)
+	terms := Terms{Condition: conditionName, Params: encoded}
+	if !expires.IsZero() {
+		terms.Expires = instant.Normal(expires)
+	}
+	return terms, err
+}
+
+// Expired reports whether a relationship on these terms is as absent at a time.
+func (t Terms) Expired(now time.Time) bool { return !t.Expires.IsZero() && !now.Before(t.Expires) }
 
 // An Edge is a relationship with its terms.
 type Edge struct {

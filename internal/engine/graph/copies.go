@@ -5,25 +5,21 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/rppm/rppm/internal/store"
 )
 
-// A Copy is one reason for an edge to be in the graph. The edge holds while any of its copies does.
+// A Copy is one reason for an edge to be in the graph. The edge is in force while any of its copies is.
 // The store has at most one copy of an edge; a file or a table has one for each of the terms that its rows give.
 type Copy struct {
 	Holder Holder
 	store.Terms
-	// Unknown marks a copy whose expiry could not be read, so that it may or may not hold.
+	// Unknown marks a copy whose expiry could not be read, so that it may or may not be in force.
 	Unknown bool
 }
 
-// Plain reports whether the copy always holds.
+// Plain reports whether the copy is always in force.
 func (c Copy) Plain() bool { return !c.Unknown && c.Terms == store.Terms{} }
-
-// Expired reports whether the copy is as absent at a time.
-func (c Copy) Expired(now time.Time) bool { return !c.Expires.IsZero() && !now.Before(c.Expires) }
 
 func compareCopies(a, b Copy) int {
 	if a.Holder == b.Holder && a.Unknown != b.Unknown {
@@ -88,7 +84,7 @@ func (d *Draft) SetCopies(from string, key Key, to string, holder Holder, copies
 			c.Holder = holder
 			all = append(all, c)
 		}
-		d.hold(e, all)
+		d.setAllCopies(e, all)
 	}
 	return err
 }
@@ -103,7 +99,7 @@ func (d *Draft) ReplaceCopies(from string, key Key, to string, doomed func(Copy)
 	e, found, err := d.locate(from, key, to, len(copies) > 0)
 	if found {
 		var room [4]Copy
-		d.hold(e, append(slices.DeleteFunc(d.AppendCopies(room[:0], e), doomed), copies...))
+		d.setAllCopies(e, append(slices.DeleteFunc(d.AppendCopies(room[:0], e), doomed), copies...))
 	}
 	return err
 }
@@ -120,48 +116,48 @@ func (d *Draft) locate(from string, key Key, to string, create bool) (e Edge, fo
 	return Edge{fromNode, key, toNode, d.HolderBits(fromNode, key, toNode)}, true, nil
 }
 
-// hold gives an edge exactly these copies.
-func (d *Draft) hold(e Edge, copies []Copy) {
+// setAllCopies gives an edge exactly these copies.
+func (d *Draft) setAllCopies(e Edge, copies []Copy) {
 	if len(copies) > 1 {
 		copies = SortCopies(copies)
 	}
-	source := sourceOf(copies)
-	if source.listed() || e.Holders.listed() {
+	holders := holderBitsOf(copies)
+	if holders.listed() || e.Holders.listed() {
 		var room [4]Copy
 		if slices.Equal(copies, d.AppendCopies(room[:0], e)) {
 			return
 		}
-		if !source.listed() {
+		if !holders.listed() {
 			copies = nil
 		}
 		d.list(e, copies)
 		d.changed = true
 	}
 	// New terms can both make a walk and end one.
-	if source != 0 && e.Holders != 0 && (source&FileMask == limited || e.Holders&FileMask == limited) {
+	if holders != 0 && e.Holders != 0 && (holders&FileMask == limited || e.Holders&FileMask == limited) {
 		d.stampEdge(e, Addition)
 		d.stampEdge(e, Removal)
 	}
-	d.replace(e, source)
+	d.replace(e, holders)
 }
 
-func sourceOf(copies []Copy) (source HolderBits) {
+func holderBitsOf(copies []Copy) (holders HolderBits) {
 	plain, outside := 0, 0
 	for _, c := range copies {
 		if c.Plain() {
 			plain++
 		}
 		if c.Holder == TheStore {
-			source |= Stored
+			holders |= Stored
 		} else {
-			source, outside = source&Stored|HolderBits(c.Holder), outside+1
+			holders, outside = holders&Stored|HolderBits(c.Holder), outside+1
 		}
 	}
 	switch {
 	case plain == len(copies) && outside <= 1:
-		return source
+		return holders
 	case plain > 0:
-		return source&Stored | shared
+		return holders&Stored | shared
 	}
-	return source&Stored | limited
+	return holders&Stored | limited
 }

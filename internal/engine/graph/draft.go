@@ -25,7 +25,7 @@ func NewDraft(setup *Setup) *Draft {
 // Draft starts the view that follows v.
 func (v *View) Draft() *Draft {
 	d := &Draft{View: *v, owner: owner(lastOwner.Add(1))}
-	d.volumes, d.settled = slices.Clone(v.volumes), false
+	d.volumes, d.published = slices.Clone(v.volumes), false
 	d.version++
 	return d
 }
@@ -34,13 +34,13 @@ func (v *View) Draft() *Draft {
 func (d *Draft) Changed() bool { return d.changed }
 
 // Put replaces some of an edge's copies: the store's if mask has Stored, and the others' if it
-// has FileMask. In their place come the copies in set, which have no terms. It returns the old source.
+// has FileMask. In their place come the copies in set, which have no terms. It returns the old bits.
 func (d *Draft) Put(from string, key Key, to string, mask, set HolderBits) (HolderBits, error) {
 	e, found, err := d.locate(from, key, to, set != 0)
 	switch {
 	case found && e.Holders.listed():
 		kept := slices.DeleteFunc(d.AppendCopies(nil, e), mask.covers)
-		d.hold(e, d.AppendCopies(kept, Edge{Holders: set}))
+		d.setAllCopies(e, d.AppendCopies(kept, Edge{Holders: set}))
 	case found:
 		d.replace(e, e.Holders&^mask|set)
 	}
@@ -57,21 +57,21 @@ func (mask HolderBits) covers(c Copy) bool {
 // Drop removes an edge that this draft's view yielded, with all its copies.
 func (d *Draft) Drop(e Edge) {
 	e.Holders = d.HolderBits(e.From, e.Key, e.To)
-	d.hold(e, nil)
+	d.setAllCopies(e, nil)
 }
 
-func (d *Draft) replace(e Edge, source HolderBits) {
-	if source == e.Holders {
+func (d *Draft) replace(e Edge, holders HolderBits) {
+	if holders == e.Holders {
 		return
 	}
 	d.changed = true
-	d.ownPage(e.From).put(e.From%pageSize, NewHalf(e.Key, e.To), source)
-	d.ownPage(e.To).put(e.To%pageSize, NewHalf(e.Key.Reverse(), e.From), source)
+	d.ownPage(e.From).put(e.From%pageSize, NewHalf(e.Key, e.To), holders)
+	d.ownPage(e.To).put(e.To%pageSize, NewHalf(e.Key.Reverse(), e.From), holders)
 	switch {
 	case e.Holders == 0:
 		*d.counter(e.Key)++
 		d.stampEdge(e, Addition)
-	case source == 0:
+	case holders == 0:
 		*d.counter(e.Key)--
 		d.removed++
 		d.stampEdge(e, Removal)
@@ -139,7 +139,7 @@ func (v *View) Wasteful() bool {
 // that mask covers, as in Put. Entities left with no edge are forgotten.
 func (v *View) Rebuild(mask HolderBits) (*Draft, error) {
 	d := NewDraft(v.Setup)
-	d.Era, d.Kept, d.Labels, d.Clock, d.holders = v.Era, v.Kept, v.Labels, v.Clock, v.holders
+	d.Era, d.StoreState, d.Labels, d.Clock, d.holders = v.Era, v.StoreState, v.Labels, v.Clock, v.holders
 	var copies []Copy
 	for e := range v.Edges() {
 		copies = slices.DeleteFunc(v.AppendCopies(copies[:0], e), func(c Copy) bool { return !mask.covers(c) })
@@ -150,12 +150,12 @@ func (v *View) Rebuild(mask HolderBits) (*Draft, error) {
 		if err != nil {
 			return nil, err
 		}
-		d.hold(fresh, copies)
+		d.setAllCopies(fresh, copies)
 	}
 	return d.Fork(), nil
 }
 
-// Fork starts a new lineage from v. Nothing cached for one lineage holds in another.
+// Fork starts a new lineage from v. Nothing cached for one lineage is valid in another.
 func (v *View) Fork() *Draft {
 	d := v.Draft()
 	d.stamps = &stamps{lineage: d.owner}

@@ -72,7 +72,7 @@ type Footprint struct {
 	period   period
 }
 
-// A period runs between two expiries, in Unix microseconds. It holds its start and not its end.
+// A period runs between two expiries, in Unix microseconds. It includes its start and not its end.
 type period struct{ start, end int64 }
 
 var allTime = period{math.MinInt64, Never}
@@ -105,11 +105,11 @@ func (f *Footprint) DependOnUnknown(entity string) {
 	}
 }
 
-// A Proof shows for which views a result still holds.
+// A Proof shows for which views a result is still valid.
 type Proof struct {
 	lineage owner
 	made    uint64
-	checked atomic.Uint64 // the result holds from made to here
+	checked atomic.Uint64 // the result is valid from made to here
 	slots   []slot
 	period  *period // nil for all time
 }
@@ -124,8 +124,8 @@ func (p *Proof) Init(v *View, f *Footprint) {
 	}
 }
 
-// Holds reports whether the result is the same in v.
-func (p *Proof) Holds(v *View) bool {
+// ValidIn reports whether the result is the same in v.
+func (p *Proof) ValidIn(v *View) bool {
 	if p.lineage != v.stamps.lineage || v.version < p.made {
 		return false
 	}
@@ -142,7 +142,7 @@ func (p *Proof) Holds(v *View) bool {
 			return false
 		}
 	}
-	if v.settled {
+	if v.published {
 		p.checked.Store(v.version)
 	}
 	return true

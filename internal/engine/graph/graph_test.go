@@ -85,9 +85,9 @@ func TestAProofHoldsFromItsViewUntilARelevantChange(t *testing.T) {
 	f.DependOn(0, key, Addition)
 	p.Init(made, &f)
 
-	Equal(t, p.Holds(older), false)
-	Equal(t, p.Holds(put("n:a", "n:b", 0)), true)
-	Equal(t, p.Holds(&view.Fork().View), false)
-	Equal(t, p.Holds(put("n:a", "n:c", Stored)), false)
-	Equal(t, p.Holds(made), true)
+	Equal(t, p.ValidIn(older), false)
+	Equal(t, p.ValidIn(put("n:a", "n:b", 0)), true)
+	Equal(t, p.ValidIn(&view.Fork().View), false)
+	Equal(t, p.ValidIn(put("n:a", "n:c", Stored)), false)
+	Equal(t, p.ValidIn(made), true)
 }

@@ -17,9 +17,9 @@ type Node uint32
 type Half uint64
 
 const (
-	sourceBits = 14
-	nodeBits   = 28
-	keyShift   = sourceBits + nodeBits
+	holdersWidth = 14
+	nodeBits     = 28
+	keyShift     = holdersWidth + nodeBits
 
 	// MaxNodes leaves room above it for the entities that only one request knows.
 	MaxNodes = 1<<nodeBits - 1<<16
@@ -27,21 +27,21 @@ const (
 
 // NewHalf returns the half that leads over key to far.
 func NewHalf(key Key, far Node) Half {
-	return Half(key)<<keyShift | Half(far)<<sourceBits
+	return Half(key)<<keyShift | Half(far)<<holdersWidth
 }
 
 // Key returns the label and the direction.
 func (h Half) Key() Key { return Key(h >> keyShift) }
 
 // Far returns the other end.
-func (h Half) Far() Node { return Node(h>>sourceBits) & (1<<nodeBits - 1) }
+func (h Half) Far() Node { return Node(h>>holdersWidth) & (1<<nodeBits - 1) }
 
-func (h Half) source() HolderBits { return HolderBits(h) & (Stored | FileMask) }
+func (h Half) holders() HolderBits { return HolderBits(h) & (Stored | FileMask) }
 
-// Limited reports whether the edge holds only under terms. View.Entries has them.
+// Limited reports whether the edge is in force only under terms. View.Entries has them.
 func (h Half) Limited() bool { return HolderBits(h)&FileMask == limited }
 
-// AsLimited returns the half of an edge that holds only under terms.
+// AsLimited returns the half of an edge that is in force only under terms.
 func (h Half) AsLimited() Half { return h | Half(limited) }
 
 // HolderBits sum up an edge's copies. Zero means no edge.
@@ -49,12 +49,12 @@ type HolderBits uint16
 
 const (
 	// Stored is set if the store has a copy.
-	Stored HolderBits = 1 << (sourceBits - 1)
+	Stored HolderBits = 1 << (holdersWidth - 1)
 	// FileMask covers the one other Holder of an edge with no terms, or else one of the marks below.
 	FileMask = Stored - 1
 
-	limited = FileMask     // the copies are in a ledger, and each has terms
-	shared  = FileMask - 1 // the copies are in a ledger, and one always holds
+	limited = FileMask     // the copies are in a termsTable, and each has terms
+	shared  = FileMask - 1 // the copies are in a termsTable, and one is always in force
 )
 
 func (s HolderBits) listed() bool { return s&FileMask >= shared }

@@ -28,7 +28,7 @@ func (h *hub) chunkFor(half Half) int {
 }
 
 // put is page.put for a hub. It returns the changed hub, or nil if that is empty.
-func (h *hub) put(o owner, half Half, source HolderBits) *hub {
+func (h *hub) put(o owner, half Half, holders HolderBits) *hub {
 	if h.owner != o {
 		h = &hub{owner: o, chunks: copyWithRoom(h.chunks)}
 	}
@@ -37,7 +37,7 @@ func (h *hub) put(o owner, half Half, source HolderBits) *hub {
 	if h.chunks[i].owner != o {
 		halves = copyWithRoom(halves)
 	}
-	switch halves = putSorted(halves, 0, len(halves), half, source); {
+	switch halves = putSorted(halves, 0, len(halves), half, holders); {
 	case len(halves) > maxChunk:
 		middle := len(halves) / 2
 		h.chunks = slices.Replace(h.chunks, i, i+1, chunk{o, slices.Clone(halves[:middle])}, chunk{o, slices.Clone(halves[middle:])})

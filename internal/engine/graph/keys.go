@@ -15,7 +15,7 @@ func (v *View) Keys(n Node) iter.Seq[Key] {
 // EdgeOf returns the whole edge for one of n's halves.
 func EdgeOf(n Node, half Half) Edge {
 	if half.Key().Backward() {
-		return Edge{half.Far(), half.Key().Reverse(), n, half.source()}
+		return Edge{half.Far(), half.Key().Reverse(), n, half.holders()}
 	}
-	return Edge{n, half.Key(), half.Far(), half.source()}
+	return Edge{n, half.Key(), half.Far(), half.holders()}
 }

@@ -6,15 +6,15 @@ import (
 	"fmt"
 	"iter"
 	"strings"
-	"time"
 
 	radix "github.com/hashicorp/go-immutable-radix"
 
+	"github.com/rppm/rppm/internal/settle"
 	"github.com/rppm/rppm/internal/store"
 )
 
-// Kept is what a view holds of the store, beyond its edges.
-type Kept struct {
+// StoreState is what a view knows of the store beyond its edges: the notes, and how much of the history it has.
+type StoreState struct {
 	// InMemory lists the history labels whose edges join the view as they are committed.
 	// It is Setup.Reads, and more while a reload loads what the next policy reads.
 	InMemory Reads
@@ -24,79 +24,57 @@ type Kept struct {
 	UnsettledCount int
 
 	imports int
-	notes   *radix.Tree // by kind and key: the value, or an *Unsettled
-	// holds is by edge, then the id of a request that holds it; and by "", an entity, then the id of one that adds to it.
-	holds *radix.Tree
+	notes   *radix.Tree // by kind and key: the value, or a *settle.Unsettled
+	// requests finds unsettled requests by what they reserve or add to. See requestKeys.
+	requests *radix.Tree
 }
 
-// An Unsettled is a permitted request that waits for its backend's answer. It never changes.
-// Its JSON is the value of a note, and so part of each store's format.
-type Unsettled struct {
-	ID      string    `json:"-"`
-	Subject string    `json:"subject"`
-	Object  string    `json:"object"`
-	Action  string    `json:"action"`
-	At      time.Time `json:"at"`
-	// Revision is one that the store had reached before the request went through.
-	Revision uint64 `json:"revision"`
-	// Holds are the label and the far end of each of the subject's history edges that the permit rests
-	// on, and that no firm permit does. Such an edge goes when all who hold it have been withdrawn.
-	Holds [][2]string `json:"holds,omitempty"`
-	// Adds are the entities of which its success would add relationships, as far as the request names them.
-	Adds []string `json:"adds,omitempty"`
-	// Forgotten is one of those that has been forgotten since, or is empty.
-	Forgotten string `json:"forgotten,omitempty"`
-	// Plan says what to do with the answer. The graph only keeps it.
-	Plan json.RawMessage `json:"plan,omitempty"`
-}
+// treeKey ends each part with a byte that no name has, so that a key's first parts are a prefix.
+func treeKey(parts ...string) []byte { return []byte(strings.Join(parts, "\x00") + "\x00") }
 
-// Held yields the edges that the request holds.
-func (u *Unsettled) Held() iter.Seq[store.Relationship] {
-	return func(yield func(store.Relationship) bool) {
-		for _, hold := range u.Holds {
-			if !yield(store.Relationship{From: u.Subject, Label: hold[0], To: hold[1]}) {
+// requestKeys yields a request's keys in the tree of requests. Each ends in its id. No edge starts at "", so the two kinds stay apart.
+func requestKeys(u *settle.Unsettled) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for r := range u.Reserved() {
+			if !yield(treeKey(r.From, r.Label, r.To, u.ID)) {
+				return
+			}
+		}
+		for _, entity := range u.Adds {
+			if !yield(treeKey("", entity, u.ID)) {
 				return
 			}
 		}
 	}
 }
 
-// Note returns the note that keeps the request.
-func (u *Unsettled) Note() (store.Note, error) {
-	value, err := json.Marshal(u)
-	return store.Note{Kind: store.NoteUnsettled, Key: u.ID, Value: string(value), About: u.Subject}, err
-}
-
-// treeKey ends each part with a byte that no name holds, so that a key's first parts are a prefix.
-func treeKey(parts ...string) []byte { return []byte(strings.Join(parts, "\x00") + "\x00") }
-
 // Usable reports why no decision may be made on the view.
-func (k *Kept) Usable() error {
+func (s *StoreState) Usable() error {
 	switch {
-	case k.imports > 0:
+	case s.imports > 0:
 		return errors.New("an import is part done; wait for it, run it again, or end it with `sidecar import --abandon`")
-	case k.Unloaded:
+	case s.Unloaded:
 		return errors.New("the history that the policy reads is not loaded yet")
 	}
 	return nil
 }
 
-func (k *Kept) note(kind, key string) (any, bool) {
-	if k.notes == nil {
-		return nil, false
+func (s *StoreState) note(kind, key string) any {
+	if s.notes == nil {
+		return nil
 	}
-	return k.notes.Get(treeKey(kind, key))
+	value, _ := s.notes.Get(treeKey(kind, key))
+	return value
 }
 
 // Note returns the value of a note that is not an unsettled request's, or "".
-func (k *Kept) Note(kind, key string) string {
-	value, _ := k.note(kind, key)
-	text, _ := value.(string)
+func (s *StoreState) Note(kind, key string) string {
+	text, _ := s.note(kind, key).(string)
 	return text
 }
 
 // NoteKeys returns the keys of one kind of note, in order.
-func (k *Kept) NoteKeys(kind string) []string { return lastParts(k.notes, treeKey(kind)) }
+func (s *StoreState) NoteKeys(kind string) []string { return lastParts(s.notes, treeKey(kind)) }
 
 func lastParts(tree *radix.Tree, prefix []byte) (parts []string) {
 	if tree != nil {
@@ -109,44 +87,46 @@ func lastParts(tree *radix.Tree, prefix []byte) (parts []string) {
 }
 
 // Unsettled returns nil if there is no such request.
-func (v *View) Unsettled(id string) *Unsettled {
+func (v *View) Unsettled(id string) *settle.Unsettled {
 	v.DependOn(store.Note{Kind: store.NoteUnsettled, Key: id}.Topic())
-	value, _ := v.note(store.NoteUnsettled, id)
-	u, _ := value.(*Unsettled)
+	u, _ := v.note(store.NoteUnsettled, id).(*settle.Unsettled)
 	return u
 }
 
 // AllUnsettled returns the unsettled requests, in the order of their ids.
-func (v *View) AllUnsettled() (all []*Unsettled) {
+func (v *View) AllUnsettled() (all []*settle.Unsettled) {
 	for _, id := range v.NoteKeys(store.NoteUnsettled) {
 		all = append(all, v.Unsettled(id))
 	}
 	return all
 }
 
-// HeldBy returns the ids of the requests that hold a history edge. It is firm if there are none.
-func (k *Kept) HeldBy(e store.Relationship) []string {
-	if k.UnsettledCount == 0 {
+// ReservedBy returns the ids of the requests that reserve a history edge. With none, the edge is firm or absent.
+func (s *StoreState) ReservedBy(r store.Relationship) []string {
+	if s.UnsettledCount == 0 {
 		return nil
 	}
-	return lastParts(k.holds, treeKey(e.From, e.Label, e.To))
+	return lastParts(s.requests, treeKey(r.From, r.Label, r.To))
 }
 
 // AddingTo returns the ids of the requests that have an entity among their Adds.
-func (k *Kept) AddingTo(entity string) []string { return lastParts(k.holds, treeKey("", entity)) }
+func (s *StoreState) AddingTo(entity string) []string {
+	return lastParts(s.requests, treeKey("", entity))
+}
 
-// SetNote adds, replaces or deletes a note.
+// SetNote adds or replaces a note, or deletes it if its value is empty.
 func (d *Draft) SetNote(n store.Note) error {
 	var value any = n.Value
-	var next *Unsettled
+	var request *settle.Unsettled
 	if n.Kind == store.NoteUnsettled && n.Value != "" {
-		next = &Unsettled{ID: n.Key}
-		if value = next; json.Unmarshal([]byte(n.Value), next) != nil {
+		request = &settle.Unsettled{ID: n.Key}
+		if err := json.Unmarshal([]byte(n.Value), request); err != nil {
 			return fmt.Errorf("the store's note of request %s is malformed", n.Key)
 		}
+		value = request
 	}
 	if d.notes == nil {
-		d.notes, d.holds = radix.New(), radix.New()
+		d.notes, d.requests = radix.New(), radix.New()
 	}
 	before := d.notes.Len()
 	var old any
@@ -155,37 +135,33 @@ func (d *Draft) SetNote(n store.Note) error {
 	} else {
 		d.notes, old, _ = d.notes.Insert(treeKey(n.Kind, n.Key), value)
 	}
-	switch d.changed = true; n.Kind {
+	d.changed = true
+	switch growth := d.notes.Len() - before; n.Kind {
 	case store.NoteImport:
-		d.imports += d.notes.Len() - before
+		d.imports += growth
 	case store.NoteUnsettled:
-		d.UnsettledCount += d.notes.Len() - before
-		previous, _ := old.(*Unsettled)
-		d.moveHolds(previous, next)
+		d.UnsettledCount += growth
+		previous, _ := old.(*settle.Unsettled)
+		d.replaceRequest(previous, request)
 	}
 	return nil
 }
 
-func (d *Draft) moveHolds(old, next *Unsettled) {
-	holds := d.holds.Txn()
+// replaceRequest updates the tree of requests. Either request may be nil.
+func (d *Draft) replaceRequest(old, next *settle.Unsettled) {
+	requests := d.requests.Txn()
 	if old != nil {
-		for e := range old.Held() {
-			holds.Delete(treeKey(e.From, e.Label, e.To, old.ID))
-		}
-		for _, entity := range old.Adds {
-			holds.Delete(treeKey("", entity, old.ID))
+		for key := range requestKeys(old) {
+			requests.Delete(key)
 		}
 	}
 	if next != nil {
-		for e := range next.Held() {
-			holds.Insert(treeKey(e.From, e.Label, e.To, next.ID), nil)
-		}
-		for _, entity := range next.Adds {
-			holds.Insert(treeKey("", entity, next.ID), nil)
+		for key := range requestKeys(next) {
+			requests.Insert(key, nil)
 		}
 	}
-	d.holds = holds.Commit()
+	d.requests = requests.Commit()
 }
 
 // ForgetNotes is for a draft that is about to load the store again.
-func (d *Draft) ForgetNotes() { d.Kept = Kept{InMemory: d.InMemory, Unloaded: d.Unloaded} }
+func (d *Draft) ForgetNotes() { d.StoreState = StoreState{InMemory: d.InMemory, Unloaded: d.Unloaded} }

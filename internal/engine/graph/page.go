@@ -49,14 +49,14 @@ func (p *page) copyFor(o owner) *page {
 	return &c
 }
 
-// put inserts, replaces or (for a zero source) deletes a half of entity i. The page is owned.
-func (p *page) put(i Node, half Half, source HolderBits) {
+// put inserts, replaces or (for zero holders) deletes a half of entity i. The page is owned.
+func (p *page) put(i Node, half Half, holders HolderBits) {
 	if h := p.hub(i); h != nil {
-		p.hubs[i] = h.put(p.owner, half, source)
+		p.hubs[i] = h.put(p.owner, half, holders)
 		return
 	}
 	before := len(p.halves)
-	p.halves = putSorted(p.halves, int(p.starts[i]), int(p.starts[i+1]), half, source)
+	p.halves = putSorted(p.halves, int(p.starts[i]), int(p.starts[i+1]), half, holders)
 	p.shift(i, len(p.halves)-before)
 
 	if list := p.inline(i); len(list) > maxInline {
@@ -76,16 +76,16 @@ func (p *page) shift(i Node, by int) {
 }
 
 // putSorted changes the sorted range list[start:end] in place.
-func putSorted(list []Half, start, end int, half Half, source HolderBits) []Half {
+func putSorted(list []Half, start, end int, half Half, holders HolderBits) []Half {
 	at := start + firstFrom(list[start:end], half)
-	present := at < end && list[at]>>sourceBits == half>>sourceBits
+	present := at < end && list[at]>>holdersWidth == half>>holdersWidth
 	switch {
-	case present && source == 0:
+	case present && holders == 0:
 		return slices.Delete(list, at, at+1)
 	case present:
-		list[at] = half | Half(source)
-	case source != 0:
-		return slices.Insert(list, at, half|Half(source))
+		list[at] = half | Half(holders)
+	case holders != 0:
+		return slices.Insert(list, at, half|Half(holders))
 	}
 	return list
 }

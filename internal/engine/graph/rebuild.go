@@ -19,7 +19,7 @@ func (d *Draft) CatchUp(old, now *View) (bool, error) {
 		if err != nil {
 			return false, err
 		} else if found {
-			d.hold(own, copies)
+			d.setAllCopies(own, copies)
 		}
 	}
 	own := d.header
@@ -44,9 +44,9 @@ func changedEdges(old, now *View) iter.Seq[Edge] {
 				}
 			}
 		}
-		for i, l := range now.ledgers {
-			for b := 0; l != old.ledgers[i] && b < bucketCount; b++ {
-				if old.ledgers[i] != nil && slices.Equal(old.ledgers[i].buckets[b], l.buckets[b]) {
+		for i, l := range now.termsTables {
+			for b := 0; l != old.termsTables[i] && b < bucketCount; b++ {
+				if old.termsTables[i] != nil && slices.Equal(old.termsTables[i].buckets[b], l.buckets[b]) {
 					continue
 				}
 				for _, entry := range l.buckets[b] {

@@ -3,42 +3,56 @@ package graph
 import (
 	"context"
 
+	"github.com/rppm/rppm/internal/settle"
 	"github.com/rppm/rppm/internal/store"
 )
 
-// System is what the rest of this module needs of a pip.Graph, and embedding programs do not.
+// System is all that the rest of this module needs of a pip.Graph. A caller should take only the part that it uses.
 type System interface {
+	Decider
+	settle.Settler
+	Archive
+	Monitor
+}
+
+// A Viewer gives states that an answer may rest on. It is for whoever reads the graph as a decision would.
+type Viewer interface {
 	// View returns the current state, or an error if it cannot be trusted for a decision.
 	View() (*View, error)
 
 	// Live reports whether a source is followed live, so that a denial has to wait for CatchUp.
 	Live() bool
 
-	// CatchUp returns once View holds all that the live sources, or all sources, had committed when the request in ctx arrived.
+	// CatchUp returns once View has all that the live sources, or all sources, had committed when the request in ctx arrived.
 	CatchUp(ctx context.Context, all bool) error
+}
+
+// A Decider is for the decision point, which puts a policy in force and records what it decides.
+type Decider interface {
+	Viewer
 
 	// Labels returns the table that all its views share.
 	Labels() *Labels
 
-	// Latest returns the current state, trusted or not. It is for reports, never for a decision.
-	Latest() *View
+	// Reconfigure changes the setup, and the files' edges unless files is nil, in one step.
+	Reconfigure(ctx context.Context, setup Setup, files *View) error
 
 	// Commit calls decide on a state, and returns once what that returned is durable, with nothing
 	// committed in between that bears on what it read. It may call decide several times to get there.
 	// If ctx ends before decide is called, it never is. edges is about how many it will return.
 	Commit(ctx context.Context, edges int, decide func(latest *View) Recording) error
 
-	// Recorded reports that an edge which the policy does not read was recorded
-	// lately in v's era. False means only that it is not remembered.
-	Recorded(v *View, edge store.Relationship) bool
-
-	// Defer queues an edge which v's policy does not read, waiting while the queue
+	// Defer queues a history edge which v's policy does not read, waiting while the queue
 	// is full. If it returns false, the decision must go through Commit instead.
-	Defer(ctx context.Context, v *View, edge store.Relationship) (bool, error)
+	Defer(ctx context.Context, v *View, r store.Relationship) (bool, error)
 
-	// Reconfigure changes the setup, and the files' edges unless files is nil, in one step.
-	Reconfigure(ctx context.Context, setup Setup, files *View) error
+	// Recorded reports that a history edge which the policy does not read was recorded
+	// lately in v's era. False means only that it is not remembered.
+	Recorded(v *View, r store.Relationship) bool
+}
 
+// An Archive is the store behind the graph. It is for audits, exports and imports.
+type Archive interface {
 	// Flush returns once the store has the history of every decision made so far.
 	Flush(ctx context.Context) error
 
@@ -48,29 +62,28 @@ type System interface {
 	// Import adds part of an export as it is, whatever the model says.
 	Import(ctx context.Context, part store.Batch) error
 
-	// Current returns the state once it holds all that was committed before the call. With an error, it is Latest.
-	Current(ctx context.Context) (*View, error)
-
-	// Settle makes a settlement, all or none of it. held, unless it is empty, says that a file
-	// or a table still holds an edge that was to be removed.
-	Settle(ctx context.Context, s Settlement) (held string, err error)
-
-	// Unsettle notes a request that had no permit, and so holds no history.
-	Unsettle(ctx context.Context, u Unsettled) error
-
 	// Misfits counts the stored relationships that the model does not admit.
 	Misfits() int
+}
+
+// A Monitor gives the state whether or not it can be trusted. It is for metrics and reports, and never for a decision.
+type Monitor interface {
+	// Latest returns the state that memory has now.
+	Latest() *View
+
+	// Current returns the state once it has all that was committed before the call. With an error, it is Latest.
+	Current(ctx context.Context) (*View, error)
 
 	Stats() Stats
 }
 
 // A Recording is what one decision leaves in the store.
 type Recording struct {
-	// Edges are those of its history that may be absent, or are not firm.
+	// Edges are its history, all from one subject. Those that are known to be firm may be left out.
 	Edges []store.Relationship
-	// Unsettled, if set, is noted too. Its time, revision and holds are filled in.
-	Unsettled *Unsettled
-	// Withdrawable lets that request hold the edges.
+	// Unsettled, if set, is noted too. Its time, revision and reservations are filled in.
+	Unsettled *settle.Unsettled
+	// Withdrawable makes the edges that request's reservations.
 	Withdrawable bool
 }
 
@@ -81,6 +94,6 @@ type Stats struct {
 	Revision                                   uint64
 	Commits, FailedCommits, Conflicts, Resyncs uint64
 	CommitSeconds                              float64
-	// StalenessSeconds is the age of the last proof that a shared store held nothing newer.
+	// StalenessSeconds is the age of the last proof that a shared store had nothing newer.
 	StalenessSeconds float64
 }

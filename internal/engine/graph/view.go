@@ -12,10 +12,10 @@ import (
 // A View is one state of the graph. It never changes, unless it is part of a Draft.
 type View struct {
 	header
-	volumes []*volume
-	shards  [shardCount]*shard
-	ledgers [shardCount]*ledger
-	settled bool // read back from committed rows, so not a draft's
+	volumes     []*volume
+	shards      [shardCount]*shard
+	termsTables [shardCount]*termsTable
+	published   bool // read back from committed rows, so not a draft's
 }
 
 // The header is a row: all that is known of a view as a whole.
@@ -28,7 +28,7 @@ type header struct {
 	Era uint64
 
 	Relationships, Misfits, History int
-	Kept
+	StoreState
 
 	holders []HolderName // by number, less one; shared between views
 	nodes   Node
@@ -111,8 +111,8 @@ func (v *View) first(n Node, low Half) (Half, bool) {
 func (v *View) HolderBits(from Node, key Key, to Node) HolderBits {
 	v.read(from, key)
 	want := NewHalf(key, to)
-	if half, found := v.first(from, want); found && half>>sourceBits == want>>sourceBits {
-		return half.source()
+	if half, found := v.first(from, want); found && half>>holdersWidth == want>>holdersWidth {
+		return half.holders()
 	}
 	return 0
 }
@@ -186,9 +186,9 @@ func (v *View) yieldEdges(n Node, incoming bool, yield func(Edge) bool) bool {
 			if half.Key().Backward() != incoming {
 				continue
 			}
-			edge := Edge{n, half.Key(), half.Far(), half.source()}
+			edge := Edge{n, half.Key(), half.Far(), half.holders()}
 			if incoming {
-				edge = Edge{half.Far(), half.Key().Reverse(), n, half.source()}
+				edge = Edge{half.Far(), half.Key().Reverse(), n, half.holders()}
 			}
 			if !yield(edge) {
 				return false

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/settle"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -42,7 +42,7 @@ type (
 
 const catchUpPatience = 2 * time.Second
 
-func entryOf(u *graph.Unsettled) Unsettled {
+func entryOf(u *settle.Unsettled) Unsettled {
 	return Unsettled{ID: u.ID, Subject: u.Subject, Object: u.Object, Action: u.Action, At: u.At}
 }
 
@@ -101,10 +101,10 @@ func (s *server) endUnsettled(r *http.Request, ending pep.Ending, word string) (
 
 func settlingError(err error) error {
 	switch {
-	case errors.Is(err, graph.ErrSettled):
+	case errors.Is(err, settle.ErrSettled):
 		return statusError{http.StatusNotFound, err.Error()}
-	case errors.Is(err, graph.ErrConflict), errors.Is(err, pip.ErrInvalid): // the model may have changed
-		return statusError{http.StatusConflict, strings.TrimPrefix(err.Error(), graph.ErrConflict.Error()+": ")}
+	case errors.Is(err, settle.ErrConflict), errors.Is(err, pip.ErrInvalid): // the model may have changed
+		return statusError{http.StatusConflict, strings.TrimPrefix(err.Error(), settle.ErrConflict.Error()+": ")}
 	}
 	return err
 }

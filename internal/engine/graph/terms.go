@@ -57,17 +57,17 @@ func (e *Entry) Copy() Copy {
 	return c
 }
 
-// A ledger is a row: part of the hash table from edges to their entries.
-type ledger struct {
+// A termsTable is a row: part of the hash table from edges to their entries.
+type termsTable struct {
 	owner   owner
 	number  int
 	buckets [bucketCount][]Entry // sorted by edge
 	copied  [bucketCount]bool    // the buckets that the owner may change in place
 }
 
-func ledgerPlace(from Node, half Half) (number, bucket int) {
+func termsPlace(from Node, half Half) (number, bucket int) {
 	const golden = 0x9e3779b97f4a7c15
-	hash := (uint64(half>>sourceBits)*golden + uint64(from)) * golden >> 32
+	hash := (uint64(half>>holdersWidth)*golden + uint64(from)) * golden >> 32
 	return int(hash % shardCount), int(hash / shardCount % bucketCount)
 }
 
@@ -87,11 +87,11 @@ func (v *View) Entries(n Node, half Half) []Entry {
 		n, key, far = far, key.Reverse(), n
 	}
 	half = NewHalf(key, far)
-	number, b := ledgerPlace(n, half)
-	if v.ledgers[number] == nil {
+	number, b := termsPlace(n, half)
+	if v.termsTables[number] == nil {
 		return nil
 	}
-	bucket := v.ledgers[number].buckets[b]
+	bucket := v.termsTables[number].buckets[b]
 	start, end := entryRange(bucket, n, half)
 	return bucket[start:end]
 }
@@ -99,14 +99,14 @@ func (v *View) Entries(n Node, half Half) []Entry {
 // list replaces an edge's entries.
 func (d *Draft) list(e Edge, copies []Copy) {
 	half := NewHalf(e.Key, e.To)
-	number, b := ledgerPlace(e.From, half)
-	l := d.ledgers[number]
+	number, b := termsPlace(e.From, half)
+	l := d.termsTables[number]
 	if l == nil || l.owner != d.owner {
-		fresh := &ledger{owner: d.owner, number: number}
+		fresh := &termsTable{owner: d.owner, number: number}
 		if l != nil {
 			fresh.buckets = l.buckets
 		}
-		l, d.ledgers[number] = fresh, fresh
+		l, d.termsTables[number] = fresh, fresh
 	}
 	if !l.copied[b] {
 		l.buckets[b], l.copied[b] = copyWithRoom(l.buckets[b]), true
@@ -124,7 +124,7 @@ func (d *Draft) list(e Edge, copies []Copy) {
 func (v *View) ExpiredInStore(by time.Time) iter.Seq[store.Relationship] {
 	return func(yield func(store.Relationship) bool) {
 		limit := by.UnixMicro()
-		for _, l := range v.ledgers {
+		for _, l := range v.termsTables {
 			for b := 0; l != nil && b < bucketCount; b++ {
 				for _, e := range l.buckets[b] {
 					if e.holder == TheStore && e.Expires <= limit && !yield(v.Spell(Edge{From: e.from, Key: e.half.Key(), To: e.half.Far()})) {
