@@ -148,6 +148,92 @@ func TestLanguageOnlyRecursionWithinATestHasADepthLimit(t *testing.T) {
 	Equal(t, got.Outcome, pdp.Indeterminate)
 }
 
+var teamModel = pip.Model{
+	Types: []string{"user", "team", "doc"},
+	Labels: map[string][]string{
+		"member":  {"user -> team", "user:* -> team"},
+		"manages": {"user -> team"},
+		"views":   {"user -> doc", "user:* -> doc"},
+		"knows":   {"user <-> user"},
+	},
+}
+
+func TestLanguageReversalsAndWildcards(t *testing.T) {
+	const (
+		twoTeams = "user:ana member team:a, user:ana member team:b"
+		managed  = "user:ana manages team:a, user:bob member team:a"
+		public   = "user:* views doc:1"
+	)
+	for _, c := range []struct{ path, given, permitted, refused string }{
+		{"^in ; in", twoTeams, "team:a team:b, team:a team:a", "team:new team:new, user:new user:new"},
+		{"^member ; member", "user:ana member team:a, user:* member team:b", "team:a team:b, team:b team:a", "team:a team:new"},
+		{"all(manages ; ^member)", managed, "user:ana user:bob", "user:ana user:new"},
+		{"all(manages ; ^member)", managed + ", user:* member team:b", "", "user:ana user:bob, user:ana user:new"},
+		{"all(manages ; ^member)", managed + ", user:* member team:a", "user:ana user:bob, user:ana user:new", "user:ana team:a"},
+		{"all(views)", public, "", "user:new doc:1, user:* doc:1"},
+		{"views - all(views)", public, "user:new doc:1, user:* doc:1", "team:a doc:1"},
+		{"all(views ; ^views ; views)", public, "user:new doc:1, user:* doc:1", "team:a doc:1"},
+		// Nobody is the only viewer, and there are always two viewers, although the graph knows of none.
+		{"^views ; all(views)", public, "", "doc:1 doc:1"},
+		{"^views ; (views ; ^views - self) ; views", public, "doc:1 doc:1", "doc:1 doc:2"},
+		{"all(knows)", "user:ana knows user:bob, user:bob knows user:cho", "user:bob user:ana", "user:ana user:bob, user:cho user:bob"},
+	} {
+		t.Run(c.path, func(t *testing.T) {
+			spec := allowing(c.path)
+			spec.Paths = map[string]string{"in": "member"}
+			s := start(t, teamModel, spec, pdp.CacheOptions{}, edges(strings.Split(c.given, ",")...)...)
+			for want, pairs := range map[pdp.Outcome]string{pdp.Permit: c.permitted, pdp.NotApplicable: c.refused} {
+				for pair := range strings.FieldsFuncSeq(pairs, func(r rune) bool { return r == ',' }) {
+					subject, object, _ := strings.Cut(strings.TrimSpace(pair), " ")
+					Equal(t, []any{pair, s.ask(t, subject+" x "+object).Outcome}, []any{pair, want})
+				}
+			}
+		})
+	}
+}
+
+func TestLanguageACachedAllEndsWithAWildcardsFirstEdge(t *testing.T) {
+	s := start(t, teamModel, allowing("all(manages ; ^member)"), caches[2], edges("user:ana manages team:a", "user:bob member team:a")...)
+	for _, step := range []struct {
+		add, remove []pip.Relationship
+		want        pdp.Outcome
+	}{
+		{nil, nil, pdp.Permit},
+		{edges("user:* member team:b"), nil, pdp.NotApplicable},
+		{nil, edges("user:* member team:b"), pdp.Permit},
+		{edges("user:* member team:c"), nil, pdp.NotApplicable},
+	} {
+		Must(s.graph.Write(t.Context(), step.add, step.remove))(t)
+		first, second := s.ask(t, "user:ana x user:bob"), s.ask(t, "user:ana x user:bob")
+		Equal(t, []any{first.Outcome, second.Outcome, second.CacheHit}, []any{step.want, step.want, true})
+	}
+}
+
+func TestLanguageAWallRecordsOnlyEntitiesThatHaveNames(t *testing.T) {
+	spec := allowing("always")
+	spec.ChineseWalls = []pdp.ChineseWall{{Name: "w", Owner: "^views", Class: "knows"}}
+	s := start(t, teamModel, spec, pdp.CacheOptions{}, edge("user:* views doc:1"))
+	Equal(t, s.ask(t, "team:a x doc:1").Outcome, pdp.Permit)
+	Equal(t, s.history(t), edgeSet{edge("team:a allowed(x) doc:1"): true, edge("team:a interested(w) user:*"): true})
+}
+
+// Each of these would have one outcome whether the unknown relationship were true or false.
+func TestLanguageSomeUnknownsThatCannotMatterAreIndeterminate(t *testing.T) {
+	unknown := []pip.Addition{{Edge: pip.Edge{Relationship: edge("a:1 q b:1"), Condition: "c"}}}
+	duty, wall := allowing("r | q"), allowing("always")
+	duty.SeparationOfDuty = []pdp.SeparationOfDuty{{Name: "d", Object: "*", Actions: []string{"x", "y"}}}
+	wall.ChineseWalls = []pdp.ChineseWall{{Name: "w", Owner: "^q", Class: symmetric}}
+	for _, spec := range []pdp.Spec{allowing("q - q"), duty, wall} {
+		s := start(t, termModel, spec, pdp.CacheOptions{})
+		earlier := request("a:1 y b:1")
+		earlier.Relationships = edges("a:1 r b:1")
+		Must(s.Decide(t.Context(), earlier))(t)
+		Must(s.graph.WriteEdges(t.Context(), unknown, nil))(t)
+		_, err := s.Decide(t.Context(), request("a:1 x b:1"))
+		Is(t, err, pdp.ErrUnknown)
+	}
+}
+
 func TestLanguageFaultsInTheModel(t *testing.T) {
 	for pair, want := range map[string]string{
 		"user -> user:*":              "only be on the left",

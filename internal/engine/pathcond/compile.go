@@ -100,6 +100,8 @@ type start struct {
 	name     string
 	wildcard bool
 	from     int
+	// flipped tells the two halves of "^p ; p" apart. Both are built from the state between them.
+	flipped bool
 }
 
 func (b *builder) tooLarge() bool {
@@ -177,7 +179,7 @@ func (b *builder) build(e *Expr, from int, flipped bool) (end int) {
 }
 
 func (b *builder) namedPath(name string, from int, flipped bool) int {
-	key := start{name: name, from: from}
+	key := start{name: name, from: from, flipped: flipped}
 	end, built := b.ends[key]
 	if !built {
 		end = b.newState()
@@ -190,7 +192,7 @@ func (b *builder) namedPath(name string, from int, flipped bool) int {
 func (b *builder) label(label string, from int, flipped bool) int {
 	end := b.step(from, Move{Label: label}, flipped)
 	for _, typ := range b.library.model.Labels[label].Wildcards() {
-		key := start{typ, true, from}
+		key := start{name: typ, wildcard: true, from: from, flipped: flipped}
 		if _, built := b.ends[key]; !built {
 			b.ends[key] = b.step(from, Move{Kind: Widen, Label: typ}, flipped)
 		}

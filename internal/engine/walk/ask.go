@@ -32,11 +32,11 @@ func (s *Searcher) LeadsAnywhere(p *Program, from graph.Node) (bool, error) {
 // It is for walls, so it sees neither the edges that a caller claims nor its parameters.
 func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([]graph.Node, error) {
 	f := s.ask(false)
-	reached, err := f.reachAll(p, direction, certain, from)
+	reached, err := f.reachNamed(p, direction, certain, from)
 	if err != nil || len(s.doubts) == 0 {
 		return reached, err
 	}
-	more, err := f.reachAll(p, direction, possible, from)
+	more, err := f.reachNamed(p, direction, possible, from)
 	if err := s.unknownIf(len(more) > len(reached), err); err != nil {
 		return nil, err
 	}
@@ -46,8 +46,9 @@ func (s *Searcher) Reach(p *Program, direction Direction, from ...graph.Node) ([
 // Candidates returns all the nodes that Connects might join to one, and perhaps others.
 func (s *Searcher) Candidates(p *Program, direction Direction, from graph.Node) ([]graph.Node, error) {
 	f := s.ask(true)
-	defer f.dependOnAbsence() // of any others
-	return f.spread(p, direction, noOrigin, possible, from)
+	reached, err := f.spread(p, direction, noOrigin, possible, from)
+	f.dependOnAbsence() // of any others
+	return s.withoutStandIns(reached), err
 }
 
 // ask readies the searcher for a new question, and returns the outermost frame.

@@ -64,9 +64,9 @@ func (s *Searcher) between(g goal, visit func(graph.Edge)) (more []goal, err err
 				more = append(more, goal{program: d.other, from: g.from, to: v.node})
 			default:
 				for _, key := range d.keys {
-					for _, e := range s.edgesInto(v.node, []graph.Key{key}) {
-						follow(e.far, graph.NewHalf(key, v.node))
-						more = append(more, goal{program: d.other, from: g.from, to: e.far})
+					for _, e := range s.edgesInto(d, v.node, []graph.Key{key}) {
+						follow(e.far, graph.NewHalf(key, e.near))
+						more = append(more, goal{program: d.other, from: g.from, to: s.startOf(d, e, g.from)})
 					}
 				}
 			}

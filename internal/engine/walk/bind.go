@@ -63,6 +63,11 @@ func (b *Binder) bindMove(p *Program, from state, m pathcond.Move) (err error) {
 	if m.Kind == pathcond.Widen {
 		d.prefix, d.wildcard = m.Label+":", m.Label+":"+schema.Any
 	}
+	if m.Kind == pathcond.Every {
+		for _, typ := range b.Model.Labels[m.Label].Wildcards() {
+			d.wildcards = append(d.wildcards, typ+":"+schema.Any)
+		}
+	}
 	if d.other, err = b.Bind(m.Other); err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package walk
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -25,8 +24,10 @@ type detour struct {
 	kind     pathcond.Kind
 	reversed bool
 	other    *Program
-	keys     []graph.Key // of Every: those by which edges lead here
-	label    string      // of Every
+
+	keys      []graph.Key // of Every: those by which edges lead here
+	label     string      // of Every
+	wildcards []string    // of Every: each "type:*" that is a wildcard under the label
 
 	prefix, wildcard string // of Widen: "type:" and "type:*"
 }
@@ -91,6 +92,7 @@ func (f *frame) takeDetour(direction Direction, n graph.Node, m move) (done bool
 	// Any new entity of the type could change the result, and no stamp stands for that.
 	f.Footprint.Fleeting = true
 	f.view.DependOn(store.AnyCommit)
+	f.standIn(d.wildcard)
 	for each := range f.view.Nodes() + graph.Node(len(f.unknownNames)) {
 		fits := strings.HasPrefix(f.Name(each), d.prefix)
 		if fits || each%namesPerStep == 0 {
@@ -114,57 +116,5 @@ func (f *frame) test(d *detour, n graph.Node) (passed bool, err error) {
 		holds, err := f.prove(d.other, n, f.mode.opposite())
 		return !holds && err == nil, err
 	}
-	for _, e := range f.edgesInto(n, d.keys) {
-		if err := f.spend(); err != nil {
-			return false, err
-		}
-		if !f.mode.opposite().accepts(e.present) {
-			continue
-		}
-		if !f.mode.accepts(e.holds) {
-			return false, nil
-		}
-		if holds, err := f.prove(d.other, e.far, f.mode); !holds {
-			return false, err
-		}
-	}
-	return true, nil
-}
-
-type incoming struct {
-	far graph.Node
-	key graph.Key // from far
-	standing
-}
-
-// edgesInto returns one item for each node from which any of keys leads to n.
-func (s *Searcher) edgesInto(n graph.Node, keys []graph.Key) (edges []incoming) {
-	for _, key := range keys {
-		key = key.Reverse()
-		s.Footprint.DependOn(n, key, graph.Addition)
-		s.Footprint.DependOn(n, key, graph.Removal)
-		for _, run := range s.appendExtras(s.view.AppendRuns(nil, n, key), n, key) {
-			s.charge(len(run))
-			for _, half := range run {
-				e := incoming{half.Far(), key.Reverse(), standing{yes, yes}}
-				if half.Limited() {
-					e.standing = s.judge(n, half)
-				}
-				edges = append(edges, e)
-			}
-		}
-	}
-	slices.SortFunc(edges, func(a, b incoming) int { return cmp.Compare(a.far, b.far) })
-	merged := edges[:0]
-	for _, e := range edges {
-		if last := len(merged) - 1; last >= 0 && merged[last].far == e.far {
-			if e.holds > merged[last].holds {
-				merged[last].key = e.key
-			}
-			merged[last].add(e.standing)
-		} else {
-			merged = append(merged, e)
-		}
-	}
-	return merged
+	return f.testEvery(d, n)
 }

@@ -155,15 +155,17 @@ func (f *frame) showEvery(w *Walk, d *detour, n graph.Node, shown map[goal]bool)
 	if d.reversed {
 		last = &pathcond.Expr{Op: pathcond.Reverse, Parts: []*pathcond.Expr{last}}
 	}
-	for _, e := range f.edgesInto(n, d.keys) {
+	for _, e := range f.edgesInto(d, n, d.keys) {
 		if e.holds != yes || len(shown) == maxShown {
 			continue
 		}
-		if err := f.showTest(w, d, e.far, shown); err != nil {
+		if err := f.showTest(w, d, f.startOf(d, e, f.origin), shown); err != nil {
 			return err
 		}
-		if !slices.ContainsFunc(w.Steps, func(s Step) bool { return s.From == e.far && s.Key == e.key && s.Far == n }) {
-			w.Also = append(w.Also, Walk{Path: last, Start: e.far, Steps: []Step{f.stepOver(hop{e.far, n, e.key})}})
+		if !slices.ContainsFunc(w.Steps, func(s Step) bool { return s.From == e.far && s.Key == e.key && s.Far == e.near }) {
+			step := f.stepOver(hop{e.far, e.near, e.key})
+			step.To = n
+			w.Also = append(w.Also, Walk{Path: last, Start: e.far, Steps: []Step{step}})
 		}
 	}
 	return nil

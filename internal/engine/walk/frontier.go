@@ -105,7 +105,7 @@ func (s *Searcher) frontier(p *Program, direction Direction, start graph.Node) (
 	front := Frontier{Partial: err != nil}
 	var order []int32
 	for i, v := range slices.Backward(found.visits) {
-		if v.parent != noVisit && (v.key&detourKey == 0 || p.detour(v.key).kind == pathcond.Jump) {
+		if v.parent != noVisit && !s.isStandIn(v.node) && (v.key&detourKey == 0 || p.detour(v.key).kind == pathcond.Jump) {
 			order = append(order, int32(i))
 		}
 	}

@@ -36,7 +36,8 @@ type Searcher struct {
 	allowance int // steps left before the next look at the deadline
 
 	unknown      map[string]graph.Node // entities that the view lacks
-	unknownNames []string
+	standIns     map[string]graph.Node // the first of each wildcard's
+	unknownNames []string              // of both kinds
 
 	// Edges that hold for this searcher alone: a token's are assumed, and a caller's claimed.
 	assumed, claimed  map[graph.Node][]graph.Half
@@ -59,7 +60,8 @@ type Searcher struct {
 
 var searchers = sync.Pool{New: func() any {
 	s := &Searcher{
-		unknown: map[string]graph.Node{}, assumed: map[graph.Node][]graph.Half{}, claimed: map[graph.Node][]graph.Half{},
+		unknown: map[string]graph.Node{}, standIns: map[string]graph.Node{},
+		assumed: map[graph.Node][]graph.Half{}, claimed: map[graph.Node][]graph.Half{},
 		claimedTerms: map[link][]graph.Entry{}, clauses: map[clauseKey]condition.Result{}, goals: map[goal]answer{},
 	}
 	s.outermost.Searcher = s
@@ -95,6 +97,7 @@ func (s *Searcher) Release() {
 		clear(s.claimedTerms)
 	}
 	clear(s.unknown)
+	clear(s.standIns)
 	clear(s.clauses)
 	s.forgetGoals()
 	searchers.Put(s)

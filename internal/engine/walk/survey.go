@@ -14,10 +14,10 @@ import (
 // to one, and those that it may or may not. Both lists are sorted.
 func (s *Searcher) Survey(p *Program, direction Direction, from graph.Node) (sure, unsure []graph.Node, err error) {
 	f := s.ask(true)
-	if sure, err = f.reachAll(p, direction, certain, []graph.Node{from}); err != nil || len(s.doubts) == 0 {
+	if sure, err = f.reachNamed(p, direction, certain, []graph.Node{from}); err != nil || len(s.doubts) == 0 {
 		return sure, nil, err
 	}
-	unsure, err = f.reachAll(p, direction, possible, []graph.Node{from})
+	unsure, err = f.reachNamed(p, direction, possible, []graph.Node{from})
 	return sure, slices.DeleteFunc(unsure, func(n graph.Node) bool {
 		_, found := slices.BinarySearch(sure, n)
 		return found
