@@ -42,16 +42,16 @@ func (g generator) richTree(depth int, lower, own []string) *path {
 		}
 		return &path{op: "label", label: g.pick("q", "r", symmetric, wild)}
 	}
-	op := g.pick(";", ";", ";", "|", "|", "|", "&", "&", "-", "-", "all", "^", "+", "*", "?")
-	if op == "all" {
-		branch := func() *path {
-			step := &path{op: "label", label: g.pick("q", "r", symmetric, wild)}
-			if g.IntN(2) == 0 {
-				step = &path{op: "^", label: step.label, a: step}
-			}
-			return &path{op: ";", a: g.richTree(depth-1, lower, own), b: step}
+	op := g.pick(";", ";", ";", "|", "|", "|", "&", "&", "-", "-", "all", "all", "^", "+", "*", "?", "twice", "twice")
+	switch op {
+	case "twice":
+		return g.twice(g.richTree(g.IntN(depth), lower, nil))
+	case "all":
+		all := &path{op: op, a: g.branch(depth-1, lower, own)}
+		if g.IntN(2) == 0 {
+			all.b = g.branch(depth-1, lower, own)
 		}
-		return &path{op: op, a: branch(), b: branch()}
+		return all
 	}
 	left, right := own, own
 	if slices.Contains([]string{"^", "+", "*"}, op) {
@@ -60,6 +60,29 @@ func (g generator) richTree(depth int, lower, own []string) *path {
 		right = nil
 	}
 	return &path{op: op, a: g.richTree(depth-1, lower, left), b: g.richTree(depth-1, lower, right)}
+}
+
+// twice uses one part in two places, where the compiler may try to share it. Independent choices seldom do that.
+func (g generator) twice(part *path) *path {
+	use := func() *path {
+		if op := g.pick("", "", "^", "^", "*"); op != "" {
+			return &path{op: op, a: part}
+		}
+		return part
+	}
+	return &path{op: g.pick(";", ";", ";", "|"), a: use(), b: use()}
+}
+
+// branch makes one for all( ).
+func (g generator) branch(depth int, lower, own []string) *path {
+	step := &path{op: "label", label: g.pick("q", "r", symmetric, wild, wild)}
+	if g.IntN(2) == 0 {
+		step = &path{op: "^", label: step.label, a: step}
+	}
+	if g.IntN(6) == 0 {
+		return step
+	}
+	return &path{op: ";", a: g.richTree(depth, lower, own), b: step}
 }
 
 func (g generator) richSpec() pdp.Spec {

@@ -143,6 +143,10 @@ func TestTheWholeLanguageAgreesWithTheReference(t *testing.T) {
 				w.change(g)
 			}
 			r := g.termRequest()
+			// The reference's walls know only the universe.
+			if g.IntN(6) == 0 && len(w.world.spec.ChineseWalls) == 0 {
+				r.Subject, r.Object = g.pick(r.Subject, "a:new"), g.pick(r.Object, "a:new", "a:other")
+			}
 			got, err := w.Decide(t.Context(), r)
 			w.world = w.world.with(w.check(r, got, err), nil)
 			if outcomes[got.Outcome]++; got.CacheHit {
@@ -156,7 +160,7 @@ func TestTheWholeLanguageAgreesWithTheReference(t *testing.T) {
 }
 
 func TestExplainShowsRealWalksInTheWholeLanguage(t *testing.T) {
-	steps := 0
+	steps, standIns := 0, strings.NewReplacer("(unknown 1)", "new", "(unknown 2)", "other", "(unknown 3)", "third")
 	seeds(t, 150, func(t *testing.T, g generator, _ int) {
 		w := newTwin(t, g, pdp.CacheOptions{})
 		for range 15 {
@@ -188,7 +192,7 @@ func TestExplainShowsRealWalksInTheWholeLanguage(t *testing.T) {
 			for _, match := range x.Matches {
 				for i, walk := range match.Walks {
 					c := w.world.spec.Principals[match.Rule].Match[i]
-					c.To = follow(walk)
+					c.To = standIns.Replace(follow(walk))
 					Equal(t, s.condition(w.world, r, c), yes)
 				}
 			}

@@ -30,13 +30,20 @@ func truthOf(holds bool) truth {
 
 const wild = "w" // the label under which a:* is a wildcard
 
+// The universe is the entities that random edges join.
 var universe = [...]string{"a:1", "a:2", "a:*", "b:1", "b:2"}
 
-type table [len(universe)][len(universe)]truth
+// The domain adds entities that are in no edge. A wildcard stands for endlessly many of those,
+// but three are as good as any number, as no operator speaks of more than three entities at once.
+var domain = append(universe[:], "a:new", "a:other", "a:third")
+
+const wildcard, unknownEntity = 2, len(universe) // indexes into the domain
+
+type table [len(universe) + 3][len(universe) + 3]truth
 
 func tabulate(cell func(u, v int) truth) (t table) {
-	for u := range universe {
-		for v := range universe {
+	for u := range t {
+		for v := range t {
 			t[u][v] = cell(u, v)
 		}
 	}
@@ -49,13 +56,25 @@ func (t table) or(other table) table {
 
 func (t table) reversed() table { return tabulate(func(u, v int) truth { return t[v][u] }) }
 
-func (t table) then(next table) table {
-	return tabulate(func(u, v int) (best truth) {
-		for x := range universe {
-			best = max(best, min(t[u][x], next[x][v]))
+func (t table) then(next table) (joined table) {
+	for u := range t {
+		for x, first := range t[u] {
+			for v := 0; v < len(t) && first != no; v++ {
+				joined[u][v] = max(joined[u][v], min(first, next[x][v]))
+			}
 		}
-		return best
-	})
+	}
+	return joined
+}
+
+// shared gives each entity of the type a the edges of a:*, if that is a wildcard under the label.
+func (t table) shared(label string) (each table) {
+	for u, entity := range domain {
+		if label == wild && strings.HasPrefix(entity, "a:") {
+			each[u] = t[wildcard]
+		}
+	}
+	return each
 }
 
 var identity = tabulate(func(u, v int) truth { return truthOf(u == v) })
@@ -108,12 +127,7 @@ func (s scene) table(p *path) table {
 		return s.named[p.label]
 	case "label":
 		_, t := s.edges(p.label)
-		return tabulate(func(u, v int) truth {
-			if p.label == wild && strings.HasPrefix(universe[u], "a:") {
-				return max(t[u][v], t[slices.Index(universe[:], "a:*")][v])
-			}
-			return t[u][v]
-		})
+		return t.or(t.shared(p.label))
 	case "all":
 		return s.every(p)
 	}
@@ -124,8 +138,8 @@ func (s scene) table(p *path) table {
 	case "?":
 		return a.or(identity)
 	case "+", "*":
-		for range universe {
-			a = a.or(a.then(a))
+		for before := (table{}); a != before; {
+			before, a = a, a.or(a.then(a))
 		}
 		if p.op == "*" {
 			return a.or(identity)
@@ -144,29 +158,52 @@ func (s scene) table(p *path) table {
 	return a.then(b)
 }
 
-// every is all(a | b), where each of the two is "prefix ; step".
-func (s scene) every(p *path) table {
-	whole := s.table(p.a).or(s.table(p.b))
-	for _, branch := range []*path{p.a, p.b} {
+// every is all( ): some branch leads from u to v, and so does one for each edge under a branch's last step.
+func (s scene) every(p *path) (whole table) {
+	for _, branch := range p.branches() {
+		whole = whole.or(s.table(branch))
+	}
+	for _, branch := range p.branches() {
+		_, step := branch.split()
 		var prefixes table
-		for _, other := range []*path{p.a, p.b} {
-			if sameStep(branch.b, other.b) {
-				prefixes = prefixes.or(s.table(other.a))
+		for _, other := range p.branches() {
+			if prefix, last := other.split(); sameStep(step, last) {
+				prefixes = prefixes.or(s.table(prefix))
 			}
 		}
-		present, holds := s.edges(branch.b.label)
-		if branch.b.op == "^" {
-			present, holds = present.reversed(), holds.reversed()
+		present, met := s.edges(step.label)
+		if step.op == "^" {
+			whole = whole.covering(prefixes, present.reversed(), met.reversed())
+			whole = whole.covering(prefixes, present.shared(step.label).reversed(), met.shared(step.label).reversed())
+			continue
 		}
-		whole = tabulate(func(u, v int) truth {
-			result := whole[u][v]
-			for x := range universe {
-				result = min(result, max(yes-present[x][v], min(holds[x][v], prefixes[u][x])))
-			}
-			return result
-		})
+		if step.label == wild {
+			// The start of a wildcard's edge is always someone else.
+			prefixes[wildcard][wildcard] = prefixes[wildcard][unknownEntity]
+		}
+		whole = whole.covering(prefixes, present, met)
 	}
 	return whole
+}
+
+// covering keeps the pairs (u, v) where each edge into v meets its condition, and starts where prefixes lead from u.
+func (t table) covering(prefixes, present, met table) table {
+	for x := range t {
+		for v, there := range present[x] {
+			for u := 0; u < len(t) && there != no; u++ {
+				t[u][v] = min(t[u][v], max(yes-there, min(met[x][v], prefixes[u][x])))
+			}
+		}
+	}
+	return t
+}
+
+// split takes a branch of all( ), which is "prefix ; step" or only a step.
+func (p *path) split() (prefix, step *path) {
+	if p.op == ";" {
+		return p.a, p.b
+	}
+	return &path{op: "self"}, p
 }
 
 func sameStep(a, b *path) bool { return a.label == b.label && (a.op == b.op || a.label == symmetric) }
@@ -190,7 +227,7 @@ func (s *scene) solve(w world) {
 
 func (s scene) condition(w world, r pdp.Request, c pdp.Condition) truth {
 	at := func(end string) int {
-		return slices.Index(universe[:], cmp.Or(map[string]string{"subject": r.Subject, "object": r.Object}[end], end))
+		return slices.Index(domain, cmp.Or(map[string]string{"subject": r.Subject, "object": r.Object}[end], end))
 	}
 	row := s.table(w.trees[c.Path])[at(cmp.Or(c.From, "subject"))]
 	if c.To == "any" {
@@ -234,8 +271,11 @@ func (s scene) answer(w world, r pdp.Request) answer {
 }
 
 // wall returns the object's owners and their competitors, and whether all that they rest on is known.
+// Only an entity that has a name can be an owner or a class.
 func (s scene) wall(w world, object string) (owners, competitors []string, known bool) {
-	owner, class := s.table(w.trees[w.spec.ChineseWalls[0].Owner]), s.table(w.trees[w.spec.ChineseWalls[0].Class])
+	named := tabulate(func(u, v int) truth { return truthOf(u == v && u < len(universe)) })
+	owner := s.table(w.trees[w.spec.ChineseWalls[0].Owner]).then(named)
+	class := named.then(s.table(w.trees[w.spec.ChineseWalls[0].Class])).then(named)
 	competes := class.then(class.reversed())
 	row := owner[slices.Index(universe[:], object)]
 	known = !slices.Contains(row[:], maybe)

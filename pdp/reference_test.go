@@ -26,6 +26,9 @@ func (p *path) String() string {
 	case "self":
 		return p.op
 	case "all":
+		if p.b == nil {
+			return "all(" + p.a.String() + ")"
+		}
 		return "all(" + p.a.String() + " | " + p.b.String() + ")"
 	case ";", "|", "&", "-":
 		return "(" + p.a.String() + " " + p.op + " " + p.b.String() + ")"
@@ -33,6 +36,14 @@ func (p *path) String() string {
 		return "(^" + p.a.String() + ")"
 	}
 	return "(" + p.a.String() + p.op + ")"
+}
+
+// branches returns the one or two parts of an operator.
+func (p *path) branches() []*path {
+	if p.b == nil {
+		return []*path{p.a}
+	}
+	return []*path{p.a, p.b}
 }
 
 type edgeSet = map[pip.Relationship]bool
