@@ -34,7 +34,7 @@ var (
 		{1, 2, threeEntities, 4},
 		{1, 2, twoEntities, allEdges},
 		{2, 3, twoEntities, allEdges},
-		{3, 3, twoEntities, 2},
+		{3, 2, twoEntities, 2},
 	}
 
 	smallModel = pip.Model{Types: randomModel.Types, Labels: map[string][]string{
