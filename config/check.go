@@ -29,6 +29,9 @@ func (l *loader) checkSettings() {
 	l.checkStore()
 	l.checkListeners()
 	if f.ForwardAuth != nil {
+		if !l.decoder.Has("forward_auth.dialect") {
+			l.oneOf("forward_auth.dialect", "", httpfront.Dialects())
+		}
 		prefix := f.ForwardAuth.PathPrefix
 		if prefix != "" && (f.ForwardAuth.Dialect != "envoy" || prefix[0] != '/' || strings.HasSuffix(prefix, "/")) {
 			l.problems.Addf("forward_auth.path_prefix", "path_prefix is for the envoy dialect; it starts with a slash and does not end with one")
@@ -49,22 +52,27 @@ func (l *loader) checkSettings() {
 	}
 }
 
-// checkChoices checks each key that has the oneof tag.
+// checkChoices checks each key that is given, and that has the oneof tag.
 func (l *loader) checkChoices() {
 	l.file.Walk(func(s settings.Setting) bool {
 		if s.Place == "policy" {
 			return false // pdp.Compile checks these, as it must for programs that have no file
 		}
-		choices, word := s.Choices(), s.Value.String()
-		if len(choices) == 0 || slices.Contains(choices, word) {
-			return true
-		}
-		unread := l.decoder.Ignore != nil && l.decoder.Ignore(s.Place)
-		if !unread && (l.decoder.Has(s.Place) || s.Is(settings.Required)) {
-			l.problems.Addf(s.Place, "%s is one of %s, not %q%s", s.Place, strings.Join(choices, ", "), word, problem.DidYouMean(word, choices))
+		if choices := s.Choices(); len(choices) > 0 && l.wasRead(s.Place) {
+			l.oneOf(s.Place, s.Value.String(), choices)
 		}
 		return true
 	})
+}
+
+func (l *loader) wasRead(field string) bool {
+	return l.decoder.Has(field) && (l.decoder.Ignore == nil || !l.decoder.Ignore(field))
+}
+
+func (l *loader) oneOf(field, value string, allowed []string) {
+	if !slices.Contains(allowed, value) {
+		l.problems.Addf(field, "%s is one of %s, not %q%s", field, strings.Join(allowed, ", "), value, problem.DidYouMean(value, allowed))
+	}
 }
 
 func (l *loader) atLeast(field string, value, least time.Duration) {

@@ -69,7 +69,8 @@ func (s *sources) note(path string, extensions ...string) {
 		time.Sleep(quietPeriod)
 	}
 	noted := source{path: path, extensions: extensions}
-	if noted.stamp = noted.look(); noted.stamp.info != nil && noted.stamp.info.Mode().IsRegular() && noted.stamp.info.Size() <= maxHashedBytes {
+	noted.stamp = noted.look()
+	if info := noted.stamp.info; info != nil && info.Mode().IsRegular() && info.Size() <= maxHashedBytes {
 		// If this read fails, so will the real one.
 		if file, err := os.Open(path); err == nil {
 			hash := sha256.New()
