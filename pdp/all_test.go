@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
@@ -40,18 +40,18 @@ func newBank(t *testing.T, wall pdp.ChineseWall) bank {
 		company := fmt.Sprint("company:", i)
 		Must(g.Write(t.Context(), []pip.Relationship{{From: fmt.Sprint("file:", i), Label: "of", To: company}, {From: company, Label: "in", To: fmt.Sprint("sector:", i/2)}}, nil))(t)
 	}
-	policy := Must(Must(pdp.Compile(banks, bankSpec(wall)))(t).WithPaths([]ask.Path{{Field: "x", Text: "of"}}))(t)
+	policy := Must(Must(pdp.Compile(banks, bankSpec(wall)))(t).WithPaths([]eval.Path{{Field: "x", Text: "of"}}))(t)
 	return bank{Must(pdp.New(t.Context(), g, policy, pdp.CacheOptions{MaxEdges: 100}))(t), g, t}
 }
 
 // ask takes checks as "ACTION OBJECT", and says how the last that was decided ended.
-func (b bank) ask(manner ask.Manner, subject string, checks ...string) string {
+func (b bank) ask(options eval.Options, subject string, checks ...string) string {
 	var requests []pdp.Request
 	for _, words := range checks {
 		action, object, _ := strings.Cut(words, " ")
 		requests = append(requests, pdp.Request{Subject: subject, Action: action, Object: object})
 	}
-	decisions := Must(b.DecideAll(b.t.Context(), requests, manner))(b.t)
+	decisions := Must(b.DecideWith(b.t.Context(), requests, options))(b.t)
 	last := decisions[len(decisions)-1]
 	return fmt.Sprint(len(decisions), " ", last.Outcome, " ", last.DecidedBy)
 }
@@ -65,27 +65,27 @@ func (b bank) history(filter pip.Filter) (all []string) {
 
 func TestSeveralChecksAreOneDecision(t *testing.T) {
 	b := newBank(t, pdp.ChineseWall{})
-	Equal(t, b.ask(ask.Manner{}, "user:a", "read file:0", "read file:1", "read file:2"), "2 deny chinese_walls:w")
-	Equal(t, b.ask(ask.Manner{}, "user:a", "write note:1", "read note:2", "sign note:1"), "3 deny separation_of_duty:d")
-	Equal(t, b.ask(ask.Manner{}, "user:a", "read note:1", "burn note:1"), "2 not-applicable ")
+	Equal(t, b.ask(eval.Options{}, "user:a", "read file:0", "read file:1", "read file:2"), "2 deny chinese_walls:w")
+	Equal(t, b.ask(eval.Options{}, "user:a", "write note:1", "read note:2", "sign note:1"), "3 deny separation_of_duty:d")
+	Equal(t, b.ask(eval.Options{}, "user:a", "read note:1", "burn note:1"), "2 not-applicable ")
 	Equal(t, b.history(pip.Filter{}), nil)
 
-	Equal(t, b.ask(ask.Manner{}, "user:a", "read file:1", "sign note:1"), "2 permit rules[0]")
+	Equal(t, b.ask(eval.Options{}, "user:a", "read file:1", "sign note:1"), "2 permit rules[0]")
 	Equal(t, b.history(pip.Filter{}), []string{"user:a allowed(read) file:1", "user:a allowed(sign) note:1", "user:a blocked(w) company:0", "user:a interested(w) company:1"})
 }
 
 func TestARequirementThatFailsRaisesNoWall(t *testing.T) {
 	b := newBank(t, pdp.ChineseWall{})
-	of := func(company string) ask.Manner {
-		return ask.Manner{Require: []ask.Requirement{{Name: "r", Path: "of", From: "file:0", To: company}}}
+	of := func(company string) eval.Options {
+		return eval.Options{Require: []eval.Requirement{{Name: "r", Path: "of", From: "file:0", To: company}}}
 	}
 	Equal(t, []string{b.ask(of("company:1"), "user:a", "read file:0"), b.ask(of("company:unknown"), "user:a", "read file:0")}, []string{"1 deny r", "1 deny r"})
 	Equal(t, b.ask(of("company:0"), "user:a", "read file:1"), "1 permit rules[0]")
 }
 
 func TestTheAnonymousSubjectPassesNoDutyOrWall(t *testing.T) {
-	b, anonymous := newBank(t, pdp.ChineseWall{}), ask.Manner{Anonymous: true}
-	Equal(t, b.ask(ask.Manner{}, "user:guest", "read file:0"), "1 permit rules[0]")
+	b, anonymous := newBank(t, pdp.ChineseWall{}), eval.Options{Anonymous: true}
+	Equal(t, b.ask(eval.Options{}, "user:guest", "read file:0"), "1 permit rules[0]")
 	for check, want := range map[string]string{"read file:0": "1 deny chinese_walls:w", "sign note:1": "1 deny separation_of_duty:d", "read note:1": "1 permit rules[0]"} {
 		Equal(t, b.ask(anonymous, "user:guest", check), want)
 	}
@@ -93,7 +93,7 @@ func TestTheAnonymousSubjectPassesNoDutyOrWall(t *testing.T) {
 
 func TestACoveredObjectNeedsAnOwner(t *testing.T) {
 	b := newBank(t, pdp.ChineseWall{Covers: &[]string{"file"}})
-	Equal(t, []string{b.ask(ask.Manner{}, "user:a", "read file:new"), b.ask(ask.Manner{}, "user:a", "read note:1")}, []string{"1 deny chinese_walls:w", "1 permit rules[0]"})
+	Equal(t, []string{b.ask(eval.Options{}, "user:a", "read file:new"), b.ask(eval.Options{}, "user:a", "read note:1")}, []string{"1 deny chinese_walls:w", "1 permit rules[0]"})
 	x := Must(b.Explain(t.Context(), pdp.Request{Subject: "user:a", Action: "read", Object: "file:new"}))(t)
 	Equal(t, [2]any{x.Reason, x.History == nil}, [2]any{"the wall covers every file, and file:new has no owner", true})
 	_, err := pdp.Compile(banks, bankSpec(pdp.ChineseWall{Covers: &[]string{"fiel"}}))
@@ -104,8 +104,8 @@ func TestADerivedWallDecidesAsARecordedOneDoes(t *testing.T) {
 	recorded, derived := newBank(t, pdp.ChineseWall{}), newBank(t, pdp.ChineseWall{Blocked: "derived"})
 	for i := range 400 {
 		subject, file := fmt.Sprint("user:", i%3), i*i*7%41%40
-		outcome := derived.ask(ask.Manner{}, subject, fmt.Sprint("read file:", file))
-		Equal(t, outcome, recorded.ask(ask.Manner{}, subject, fmt.Sprint("read file:", file)))
+		outcome := derived.ask(eval.Options{}, subject, fmt.Sprint("read file:", file))
+		Equal(t, outcome, recorded.ask(eval.Options{}, subject, fmt.Sprint("read file:", file)))
 		if strings.Contains(outcome, "deny") {
 			x := Must(derived.Explain(t.Context(), pdp.Request{Subject: subject, Action: "read", Object: fmt.Sprint("file:", file)}))(t)
 			Equal(t, x.History.To, fmt.Sprint("company:", file^1))
@@ -117,11 +117,11 @@ func TestADerivedWallDecidesAsARecordedOneDoes(t *testing.T) {
 
 func TestBlockedEdgesThatWereRecordedCountUnderADerivedWall(t *testing.T) {
 	b := newBank(t, pdp.ChineseWall{})
-	b.ask(ask.Manner{}, "user:a", "read file:0")
+	b.ask(eval.Options{}, "user:a", "read file:0")
 	Must(b.graph.Write(t.Context(), nil, []pip.Relationship{{From: "company:1", Label: "in", To: "sector:0"}}))(t)
 	spec := bankSpec(pdp.ChineseWall{Blocked: "derived"})
 	OK(t, b.Reload(t.Context(), Must(pdp.Compile(banks, spec))(t), nil))
-	Equal(t, b.ask(ask.Manner{}, "user:a", "read file:1"), "1 deny chinese_walls:w")
+	Equal(t, b.ask(eval.Options{}, "user:a", "read file:1"), "1 deny chinese_walls:w")
 
 	for _, path := range []string{"blocked(w)", "blocked(*)"} {
 		spec.Principals[0].Unless = []pdp.Condition{{Path: path}}

@@ -7,6 +7,7 @@ import (
 	"unique"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
 )
 
 const (
@@ -38,9 +39,9 @@ type cacheKey struct {
 	shard *cacheShard
 }
 
-// A cachingEdge leads from a subject to an object and is labelled with the matched
-// principals. Nothing removes it when the graph changes: each use checks its proof.
-// So a slow reader that stores an old result does no harm.
+// A cachingEdge leads from a subject to an object and is labelled with the matched principals.
+// Nothing removes it when the graph changes. Its proof lists the changes that would make it wrong, and each
+// use checks that none has happened. So a slow reader that stores an old result does no harm.
 type cachingEdge struct {
 	pair
 	principals []string
@@ -49,8 +50,15 @@ type cachingEdge struct {
 	used       time.Duration // guarded by the shard's lock
 }
 
-func (e *cachingEdge) answers(p pair, view *graph.View, policy *Policy) bool {
-	return e.pair == p && e.matching == policy.matching && e.proof.Holds(view)
+// answers reports whether a search would find the same principals now.
+func (e *cachingEdge) answers(p pair, v *eval.Evaluation) bool {
+	if e.pair != p {
+		return false // it only has the same hash
+	}
+	if e.matching != v.Policy.MatchingKey {
+		return false // a reload has changed how principals are matched
+	}
+	return e.proof.Holds(v.View)
 }
 
 // The cache holds the caching edges. A nil cache is one that is turned off.
@@ -77,15 +85,26 @@ func newCache(options CacheOptions) *cache {
 	return c
 }
 
-func (c *cache) keyOf(r *Request, policy *Policy) cacheKey {
+// serving returns nil if the cache must be neither read nor filled for an evaluation. Its keys
+// leave out contextual relationships, and its proofs say nothing of a view that is not Cacheable.
+func (c *cache) serving(v *eval.Evaluation) *cache {
+	if len(v.Request.Contextual) > 0 || !v.View.Cacheable() {
+		return nil
+	}
+	return c
+}
+
+func (c *cache) keyOf(v *eval.Evaluation) cacheKey {
 	if c == nil {
 		return cacheKey{}
 	}
+	r := &v.Request
 	key := cacheKey{pair: pair{subject: r.Subject, object: r.Object}}
 	subjectHash := maphash.String(c.seed, r.Subject)
 	key.hash = subjectHash*31 + maphash.String(c.seed, r.Object)
-	if policy.rulesByName != nil {
-		key.action, key.hash = r.Action, key.hash*31+maphash.String(c.seed, r.Action)
+	if v.Policy.Matching == eval.AsNeeded {
+		key.action = r.Action
+		key.hash = key.hash*31 + maphash.String(c.seed, r.Action)
 	}
 	if len(r.Relationships) > 0 {
 		key.assumed = digestAssumed(r, key.hash)
@@ -106,7 +125,7 @@ func (c *cache) now() time.Duration {
 	return time.Since(c.started)
 }
 
-func (c *cache) get(key cacheKey, view *graph.View, policy *Policy, mode cacheMode) (principals []string, hit bool) {
+func (c *cache) get(key cacheKey, v *eval.Evaluation, mode cacheMode) (principals []string, hit bool) {
 	if c == nil {
 		return nil, false
 	}
@@ -114,7 +133,7 @@ func (c *cache) get(key cacheKey, view *graph.View, policy *Policy, mode cacheMo
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	edge := s.find(key.hash, mode)
-	hit = edge != nil && !c.retired(edge, now) && edge.answers(key.pair, view, policy)
+	hit = edge != nil && !c.retired(edge, now) && edge.answers(key.pair, v)
 	switch {
 	case mode == useCache && hit:
 		s.stats.Hits++
@@ -128,19 +147,27 @@ func (c *cache) get(key cacheKey, view *graph.View, policy *Policy, mode cacheMo
 	return edge.principals, true
 }
 
+// has reports whether an evaluation would be a hit. It changes and counts nothing.
+func (c *cache) has(v *eval.Evaluation) bool {
+	c = c.serving(v)
+	_, hit := c.get(c.keyOf(v), v, peekCache)
+	return hit
+}
+
 func (c *cache) retired(edge *cachingEdge, now time.Duration) bool {
 	return c.options.RetireAfter > 0 && now-edge.used >= c.options.RetireAfter
 }
 
-func (c *cache) newEdge(key cacheKey, v *evaluation) *cachingEdge {
-	edge := &cachingEdge{pair: key.pair, principals: v.Principals, matching: v.policy.matching, used: c.now()}
-	edge.proof.Init(v.view, &v.matcher.Footprint)
+func (c *cache) newEdge(key cacheKey, v *eval.Evaluation) *cachingEdge {
+	edge := &cachingEdge{pair: key.pair, principals: v.Principals, matching: v.Policy.MatchingKey, used: c.now()}
+	edge.proof.Init(v.View, &v.Matcher.Footprint)
 	return edge
 }
 
-// put stores what an evaluation on a settled view has just matched.
-func (c *cache) put(key cacheKey, v *evaluation) {
-	if c == nil || v.matcher.Footprint.Fleeting {
+// put stores what an evaluation has just matched, on a view that is committed. It leaves out a
+// fleeting result, which rests on something that no proof can check, such as the request's parameters.
+func (c *cache) put(key cacheKey, v *eval.Evaluation) {
+	if c == nil || v.Matcher.Footprint.Fleeting {
 		return
 	}
 	edge := c.newEdge(key, v)
@@ -162,10 +189,10 @@ func (c *cache) eachShard(do func(*cacheShard)) {
 }
 
 // adopt frees the edges that a new policy has no use for.
-func (c *cache) adopt(policy *Policy) {
+func (c *cache) adopt(policy *eval.Policy) {
 	c.eachShard(func(s *cacheShard) {
-		if s.matching != policy.matching {
-			s.matching = policy.matching
+		if s.matching != policy.MatchingKey {
+			s.matching = policy.MatchingKey
 			s.inUse.Purge()
 			s.spare.Purge()
 		}

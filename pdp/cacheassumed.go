@@ -3,6 +3,8 @@ package pdp
 import (
 	"crypto/sha256"
 	"encoding/binary"
+
+	"github.com/rppm/rppm/internal/eval"
 )
 
 // An assumedDigest has one size however many groups a token has, so the cache's limit in edges is one in bytes too.
@@ -10,7 +12,7 @@ type assumedDigest [16]byte
 
 // digestAssumed gives different lists different digests, whatever bytes they hold.
 // The salt comes from the cache's secret seed, so nobody can search for two that collide.
-func digestAssumed(r *Request, salt uint64) assumedDigest {
+func digestAssumed(r *eval.Request, salt uint64) assumedDigest {
 	// foldAt keeps the text of ordinary ids on the stack.
 	const foldAt = 1536
 	text := binary.LittleEndian.AppendUint64(make([]byte, 0, foldAt+512), salt)

@@ -56,8 +56,11 @@ func (s *cacheShard) find(hash uint64, mode cacheMode) *cachingEdge {
 	edge, found := s.inUse.Get(hash)
 	if found {
 		s.count(hash, edge)
-	} else if edge, found = s.spare.Peek(hash); found {
-		s.add(hash, edge)
+		return edge
+	}
+	edge, found = s.spare.Peek(hash)
+	if found {
+		s.add(hash, edge) // it is in use now
 	}
 	return edge
 }
@@ -93,7 +96,8 @@ func (s *cacheShard) addSpare(hash uint64, edge *cachingEdge) {
 	wasInUse := s.inUse.Contains(hash)
 	s.stats.Preempted++
 	// add makes the room; the edge then moves to where it belongs.
-	if s.add(hash, edge); !wasInUse {
+	s.add(hash, edge)
+	if !wasInUse {
 		s.inUse.Remove(hash)
 		s.spare.Add(hash, edge)
 		s.count(hash, edge)
@@ -133,7 +137,9 @@ func (s *cacheShard) count(hash uint64, edge *cachingEdge) {
 }
 
 func (s *cacheShard) uncount(hash uint64, edge *cachingEdge) {
-	if list := s.bySubject[edge.subject]; list.Remove(hash) && list.Len() == 0 {
+	list := s.bySubject[edge.subject]
+	list.Remove(hash)
+	if list.Len() == 0 {
 		delete(s.bySubject, edge.subject)
 	}
 }

@@ -2,9 +2,9 @@ package pdp
 
 import (
 	"context"
-	"errors"
 
 	"github.com/rppm/rppm/internal/engine/walk"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -13,21 +13,21 @@ var (
 	ErrBudget = walk.ErrBudget
 
 	// ErrUnknown means that the outcome depends on a relationship that may or may not
-	// hold, as when the request lacks a parameter of its condition.
+	// be in force, as when the request lacks a parameter of its condition.
 	ErrUnknown = walk.ErrUnknown
 
 	// ErrSuperseded means that a reload replaced Request.Policy. Nothing was recorded.
-	ErrSuperseded = errors.New("the policy was replaced")
+	ErrSuperseded = eval.ErrSuperseded
 )
 
 // A Request asks whether Subject may perform Action on Object. Entities are written "type:id".
 type Request struct {
 	Subject, Object, Action string
 
-	// Relationships hold for this request alone, such as the roles in a token.
+	// Relationships are in force for this request alone, such as the roles in a token.
 	Relationships []pip.Relationship
 
-	// Contextual relationships hold for this request alone too. They may have terms,
+	// Contextual relationships are for this request alone too. They may have terms,
 	// and a wall's paths do not see them. A request that has any is not cached.
 	Contextual []pip.Edge
 
@@ -45,6 +45,18 @@ type Request struct {
 	Policy *Policy
 }
 
+// internal returns what an evaluation needs of the request.
+func (r *Request) internal() eval.Request {
+	request := eval.Request{
+		Subject: r.Subject, Object: r.Object, Action: r.Action,
+		Relationships: r.Relationships, Contextual: r.Contextual, Params: r.Params, PostCheck: r.PostCheck,
+	}
+	if r.Policy != nil { // in an interface, a nil pointer would not be nil
+		request.Pinned = r.Policy
+	}
+	return request
+}
+
 // A PostCheck turns a permit into Deny by returning false, and into Indeterminate
 // by failing. It runs under no lock, and runs again if the principals change
 // before the permit is recorded.
@@ -55,28 +67,17 @@ type Outcome uint8
 
 // The four outcomes.
 const (
-	Indeterminate Outcome = iota // no answer: a failure, a deadline, a spent budget or a missing parameter
-	NotApplicable                // no rule applies
-	Deny
-	Permit
+	Indeterminate Outcome = Outcome(eval.Indeterminate) // no answer: a failure, a deadline, a spent budget or a missing parameter
+	NotApplicable Outcome = Outcome(eval.NotApplicable) // no rule applies
+	Deny          Outcome = Outcome(eval.Deny)
+	Permit        Outcome = Outcome(eval.Permit)
 )
 
 // String returns "permit", "deny", "not-applicable" or "indeterminate".
-func (o Outcome) String() string {
-	switch o {
-	case Permit:
-		return "permit"
-	case Deny:
-		return "deny"
-	case NotApplicable:
-		return "not-applicable"
-	default:
-		return "indeterminate"
-	}
-}
+func (o Outcome) String() string { return eval.Outcome(o).String() }
 
 // ByPostCheck is Decision.DecidedBy when the post-check denies.
-const ByPostCheck = "post-check"
+const ByPostCheck = eval.ByPostCheck
 
 // A Decision is an outcome with its reasons. The zero Decision is Indeterminate.
 type Decision struct {
@@ -90,43 +91,6 @@ type Decision struct {
 	CacheHit bool
 }
 
-// An Explanation is a decision with its evidence.
-type Explanation struct {
-	Decision
-	Matches []Match
-	// Reason describes the deciding rule or constraint in words.
-	Reason string
-	// History is the edge that made a constraint deny, or nil.
-	History *pip.HistoryEdge
-	// EntitiesVisited and EdgesConsidered measure principal matching without the cache.
-	EntitiesVisited, EdgesConsidered int
-}
-
-// A Match shows why a principal matched.
-type Match struct {
-	Principal string
-	Rule      int    // the index in Spec.Principals
-	Walks     []Walk // one for each of the rule's Match conditions
-}
-
-// A Walk is a way through the graph that satisfies a condition.
-type Walk struct {
-	Path  string
-	Start string // empty for "always"
-	Steps []Step
-	// Also are the further walks that "&" and all( ) required along this one.
-	Also []Walk
-}
-
-// A Step follows one edge to the entity To.
-type Step struct {
-	Label    string
-	To       string
-	Reversed bool // the edge points from To back along the walk
-	// Wildcard is the type:* at which the edge really starts, if it stands for an entity of the walk.
-	Wildcard string
-	// Terms gives in words the condition and the expiry of the copy of the edge that held.
-	Terms string
-	// HeldBy names that copy's file or table, or is "the request". It is empty for the store.
-	HeldBy string
+func decisionOf(d eval.Decision) Decision {
+	return Decision{Outcome: Outcome(d.Outcome), Principals: d.Principals, DecidedBy: d.DecidedBy, CacheHit: d.CacheHit}
 }

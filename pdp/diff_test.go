@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/review"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
@@ -22,7 +22,7 @@ func rulebook(model pip.Model, spec pdp.Spec) review.Rulebook {
 }
 
 // diffRows returns the rows by "SUBJECT ACTION OBJECT".
-func diffRows(t *testing.T, old, next *review.World, listing ask.Listing) map[string]review.Row {
+func diffRows(t *testing.T, old, next *review.World, listing review.Listing) map[string]review.Row {
 	rows := map[string]review.Row{}
 	summary := Must(review.Diff(t.Context(), old, next, review.Selection{Subject: listing.Subject, Object: listing.Object}, review.Output{
 		Row: func(r review.Row) error {
@@ -41,9 +41,9 @@ type ability struct {
 }
 
 // abilities decides each triple. It asks about an action that no policy names in place of "*".
-func (s system) abilities(t *testing.T, listing ask.Listing, known []string, names *strings.Replacer) map[string]ability {
+func (s system) abilities(t *testing.T, listing review.Listing, known []string, names *strings.Replacer) map[string]ability {
 	all := map[string]ability{}
-	listing.Actions = append(slices.Clone(actions), ask.OtherActions)
+	listing.Actions = append(slices.Clone(actions), eval.OtherActions)
 	eachTriple(listing, known, func(words string, r pdp.Request) {
 		r.Subject, r.Object, r.Action = names.Replace(r.Subject), names.Replace(r.Object), strings.Replace(r.Action, "*", "other", 1)
 		d, err := s.Decide(t.Context(), r)
@@ -106,10 +106,10 @@ func TestADiffIsWhatAReloadChanges(t *testing.T) {
 		rows := diffRows(t, old, Must(review.Build(t.Context(), rulebook(randomModel, changed), facts))(t), listing)
 
 		// A row for type:* must hold for an entity that nobody has heard of.
-		known, strangers := append(known, "a:*", "b:*"), strings.NewReplacer("*", "new")
-		before := s.abilities(t, listing, known, strangers)
+		known, unheardOf := append(known, "a:*", "b:*"), strings.NewReplacer("*", "new")
+		before := s.abilities(t, listing, known, unheardOf)
 		OK(t, s.Reload(t.Context(), Must(pdp.Compile(randomModel, changed))(t), nil))
-		checkDiff(t, rows, before, s.abilities(t, listing, known, strangers), counts)
+		checkDiff(t, rows, before, s.abilities(t, listing, known, unheardOf), counts)
 	})
 	if !t.Failed() && min(counts[review.Gained], counts[review.Lost]) < 1000 {
 		t.Fatalf("the random cases are lopsided: %v", counts)

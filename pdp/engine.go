@@ -41,11 +41,13 @@ func (e *Engine) Reload(ctx context.Context, policy *Policy, files *pip.Files) e
 	if err != nil {
 		return err
 	}
-	err = e.system.Reconfigure(ctx, graph.Setup{Model: policy.model, Reads: policy.reads, Policy: bound}, view)
-	if err == nil {
-		e.cache.adopt(policy)
+	bound.Cached = e.cache.has
+	if err := e.system.Reconfigure(ctx, bound.Setup(), view); err != nil {
+		return err
 	}
-	return err
+	e.cache.adopt(bound)
+	e.paging.clear()
+	return nil
 }
 
 // Close stops the engine's background work.

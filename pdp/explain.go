@@ -2,78 +2,99 @@ package pdp
 
 import (
 	"context"
-	"fmt"
-	"strings"
 
-	"github.com/rppm/rppm/internal/engine/graph"
-	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/eval/explain"
 	"github.com/rppm/rppm/pip"
 )
 
-func (e *Engine) explain(ctx context.Context, view *graph.View, request Request, more func(*evaluation)) (x Explanation, err error) {
-	var v evaluation
-	defer v.release()
-	if err := v.start(view, &request); err != nil {
-		return Explanation{}, err
-	}
-	if err := v.prepare(ctx); err != nil {
-		return Explanation{}, err
-	}
-	defer more(&v)
-	x.Matches, err = v.matchWithWalks()
-	x.EntitiesVisited, x.EdgesConsidered = v.matcher.Visited, v.matcher.Considered
-	if err == nil {
-		err = v.authorize(ctx)
-	}
-	if err == nil {
-		err = v.postCheck(ctx)
-	}
-	if err != nil {
-		x.Reason = err.Error()
-		return x, err
-	}
-	if len(request.Contextual) == 0 {
-		_, v.CacheHit = e.cache.get(e.cache.keyOf(&request, v.policy), view, v.policy, peekCache)
-	}
-	x.Decision, x.Reason = v.Decision, v.reason()
-	if v.Outcome == NotApplicable {
-		x.Reason += v.exclusion()
-	}
-	if v.breach != nil && v.breach.history.Label != "" {
-		x.History = e.dated(ctx, v.breach.history)
-	}
-	return x, nil
+// Explain decides as a dry run does, and says why. It always searches the graph;
+// CacheHit tells whether Decide would have had to. After an error the outcome is Indeterminate.
+func (e *Engine) Explain(ctx context.Context, request Request) (Explanation, error) {
+	x, err := explain.Request(ctx, e.system, request.internal(), explain.Matches)
+	return explanationOf(x), err
 }
 
-func (v *evaluation) reason() string {
-	switch b := v.breach; {
-	case v.DecidedBy == ByPostCheck:
-		return v.rule.name + " allows it, but the post-check does not"
-	case b != nil && b.reason != "":
-		return b.reason
-	case b != nil:
-		return "history holds " + pip.Relationship(b.history).String()
-	case v.rule != nil:
-		verb := "denies"
-		if v.rule.effect == Permit {
-			verb = "allows"
-		}
-		return fmt.Sprintf("the rule %s %s to %s on %s (%s)", verb, v.rule.principal, strings.Join(v.rule.actions, ", "), v.rule.object, v.policy.conflict)
-	case len(v.Principals) == 0:
-		return "no principal matched"
+// ExplainDenial is Explain, and also lists the principal rules that would have allowed the request had they matched,
+// up to 64. The list is empty if the rules allow the request; Explanation.Reason then says whether anything else denies it.
+func (e *Engine) ExplainDenial(ctx context.Context, request Request) (Explanation, []Miss, error) {
+	x, err := explain.Request(ctx, e.system, request.internal(), explain.Misses)
+	var misses []Miss
+	for _, m := range x.Missed {
+		misses = append(misses, Miss{Principal: m.Principal, Rule: m.Rule, Reason: m.Reason})
 	}
-	return fmt.Sprintf("no rule for the matched principals covers %s on %s", v.request.Action, v.request.Object)
+	return explanationOf(x), misses, err
 }
 
-// dated adds the time of a history edge, which only the store knows. An explanation
-// is most needed when things fail, so it goes without the time if the store does not answer.
-func (e *Engine) dated(ctx context.Context, edge store.Relationship) *pip.HistoryEdge {
-	dated := &pip.HistoryEdge{Relationship: pip.Relationship(edge)}
-	_ = e.system.Read(ctx, func(s store.Snapshot) error {
-		return s.History(store.Filter(edge), store.Relationship{}, func(r store.Record) error {
-			dated.At = r.At
-			return nil
-		})
-	})
-	return dated
+// An Explanation is a decision with its evidence.
+type Explanation struct {
+	Decision
+	Matches []Match
+	// Reason describes the deciding rule or constraint in words.
+	Reason string
+	// History is the edge that made a constraint deny, or nil.
+	History *pip.HistoryEdge
+	// EntitiesVisited and EdgesConsidered measure principal matching without the cache.
+	EntitiesVisited, EdgesConsidered int
+}
+
+// A Match shows why a principal matched.
+type Match struct {
+	Principal string
+	Rule      int    // the index in Spec.Principals
+	Walks     []Walk // one for each of the rule's Match conditions
+}
+
+// A Miss shows why a principal did not match.
+type Miss struct {
+	Principal string
+	Rule      int    // the index in Spec.Principals
+	Reason    string // in words, which may change from one release to the next
+}
+
+// A Walk is a way through the graph that satisfies a condition.
+type Walk struct {
+	Path  string
+	Start string // empty for "always"
+	Steps []Step
+	// Also are the further walks that "&" and all( ) required along this one.
+	Also []Walk
+}
+
+// A Step follows one edge to the entity To.
+type Step struct {
+	Label    string
+	To       string
+	Reversed bool // the edge points from To back along the walk
+	// Wildcard is the type:* at which the edge really starts, if it stands for an entity of the walk.
+	Wildcard string
+	// Terms gives in words the condition and the expiry of the copy of the edge that was in force.
+	Terms string
+	// HeldBy names that copy's file or table, or is "the request". It is empty for the store.
+	HeldBy string
+}
+
+func explanationOf(x explain.Result) Explanation {
+	var matches []Match
+	for _, m := range x.Matches {
+		matches = append(matches, Match{Principal: m.Principal, Rule: m.Rule, Walks: walksOf(m.Walks)})
+	}
+	return Explanation{
+		Decision: decisionOf(x.Decision), Matches: matches, Reason: x.Reason, History: x.History,
+		EntitiesVisited: x.EntitiesVisited, EdgesConsidered: x.EdgesConsidered,
+	}
+}
+
+func walksOf(found []explain.Walk) (walks []Walk) {
+	for _, w := range found {
+		walks = append(walks, walkOf(w))
+	}
+	return walks
+}
+
+func walkOf(found explain.Walk) Walk {
+	w := Walk{Path: found.Path, Start: found.Start, Also: walksOf(found.Also)}
+	for _, step := range found.Steps {
+		w.Steps = append(w.Steps, Step(step))
+	}
+	return w
 }

@@ -8,17 +8,18 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
+	"github.com/rppm/rppm/internal/review"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
 
 // list returns each grant as "SUBJECT ACTION OBJECT", with its doubt, and checks their order.
-func (s system) list(t *testing.T, listing ask.Listing) (map[string]*ask.Doubt, error) {
-	lister := Must(pdp.NewLister(t.Context(), Must(s.graph.System().View())(t), listing))(t)
+func (s system) list(t *testing.T, listing review.Listing) (map[string]*review.Doubt, error) {
+	lister := Must(review.NewLister(t.Context(), Must(s.graph.System().View())(t), listing))(t)
 	defer lister.Close()
-	all, last := map[string]*ask.Doubt{}, ""
+	all, last := map[string]*review.Doubt{}, ""
 	for _, subject := range lister.Subjects() {
 		OK(t, lister.Turn(subject))
 		for _, action := range listing.Actions {
@@ -36,13 +37,13 @@ func (s system) list(t *testing.T, listing ask.Listing) (map[string]*ask.Doubt, 
 	return all, nil
 }
 
-func (g generator) listing() ask.Listing {
+func (g generator) listing() review.Listing {
 	end := func() string { return g.pick("", "", "", "a:*", "b:*", g.pick(entities[:4]...)) }
-	return ask.Listing{Subject: end(), Object: end(), Actions: actions}
+	return review.Listing{Subject: end(), Object: end(), Actions: actions}
 }
 
 // eachTriple visits the dry runs that a listing covers.
-func eachTriple(listing ask.Listing, known []string, visit func(words string, r pdp.Request)) {
+func eachTriple(listing review.Listing, known []string, visit func(words string, r pdp.Request)) {
 	among := func(pattern string) []string {
 		prefix, isType := strings.CutSuffix(pattern, "*")
 		if !isType && pattern != "" {
@@ -53,7 +54,7 @@ func eachTriple(listing ask.Listing, known []string, visit func(words string, r 
 	for _, subject := range among(listing.Subject) {
 		for _, action := range listing.Actions {
 			for _, object := range among(listing.Object) {
-				visit(subject+" "+action+" "+object, pdp.Request{Subject: subject, Action: action, Object: object, DryRun: true, PostCheck: pdp.PostCheck(listing.PostCheck)})
+				visit(subject+" "+action+" "+object, pdp.Request{Subject: subject, Action: action, Object: object, DryRun: true, PostCheck: listing.PostCheck})
 			}
 		}
 	}
@@ -138,7 +139,7 @@ func TestAListingHeedsHistoryConstraintsAndThePostCheck(t *testing.T) {
 			return
 		}
 		OK(t, err)
-		want := map[string]*ask.Doubt{}
+		want := map[string]*review.Doubt{}
 		eachTriple(listing, known, func(words string, r pdp.Request) {
 			if d, _ := s.Decide(t.Context(), r); d.Outcome == pdp.Permit {
 				want[words] = nil
@@ -159,7 +160,7 @@ func TestAListingMarksWhatATokenCouldChange(t *testing.T) {
 		if len(w.world.spec.ChineseWalls) > 0 {
 			return // a wall's paths start at the object, and the listing does not let a token's edges lead them on
 		}
-		listing.Tokens = []ask.TokenEdges{{From: "a", Label: "q", To: "b"}}
+		listing.Tokens = []review.TokenEdges{{From: "a", Label: "q", To: "b"}}
 		listed := Must(w.list(t, listing))(t)
 		eachTriple(listing, universe[:], func(words string, r pdp.Request) {
 			doubt, isListed := listed[words]
@@ -185,17 +186,17 @@ func TestAReplayAnswersAsTheEngineDid(t *testing.T) {
 	permits := 0
 	seeds(t, 300, func(t *testing.T, g generator, _ int) {
 		s, _ := startPlain(t, g, g.spec())
-		replayer := pdp.NewReplayer(Must(s.graph.System().View())(t), ask.Unknowns{})
+		replayer := review.NewReplayer(Must(s.graph.System().View())(t), review.Unknowns{})
 		for range 40 {
-			r := ask.Replay{At: epoch, Subject: g.pick(entities[:4]...), DryRun: g.IntN(8) == 0}
+			r := review.PastRequest{At: epoch, Subject: g.pick(entities[:4]...), DryRun: g.IntN(8) == 0}
 			var checks []pdp.Request
 			for range 1 + g.IntN(5)/3 {
-				c := ask.Check{Object: g.pick(entities[2:]...), Action: g.pick(actions...)}
+				c := review.Check{Object: g.pick(entities[2:]...), Action: g.pick(actions...)}
 				r.Checks, checks = append(r.Checks, c), append(checks, pdp.Request{Subject: r.Subject, Object: c.Object, Action: c.Action, DryRun: r.DryRun})
 			}
-			decisions := Must(s.DecideAll(t.Context(), checks, ask.Manner{}))(t)
+			decisions := Must(s.DecideWith(t.Context(), checks, eval.Options{}))(t)
 			last := decisions[len(decisions)-1]
-			Equal(t, Must(replayer.Replay(t.Context(), r))(t), ask.Replayed{Outcome: last.Outcome.String(), DecidedBy: last.DecidedBy, Permit: last.Outcome == pdp.Permit})
+			Equal(t, Must(replayer.Replay(t.Context(), r))(t), review.Answer{Outcome: eval.Outcome(last.Outcome), DecidedBy: last.DecidedBy})
 			if last.Outcome == pdp.Permit {
 				permits++
 			}

@@ -5,12 +5,21 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
+	"github.com/rppm/rppm/internal/eval/explain"
+	"github.com/rppm/rppm/internal/review"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
+
+func evalRequest(r pdp.Request) eval.Request {
+	return eval.Request{
+		Subject: r.Subject, Object: r.Object, Action: r.Action,
+		Relationships: r.Relationships, Contextual: r.Contextual, Params: r.Params, PostCheck: r.PostCheck,
+	}
+}
 
 func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
 	kinds, steps := map[string]int{}, 0
@@ -18,10 +27,10 @@ func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
 		w := newTwin(t, g, pdp.CacheOptions{})
 		for range 15 {
 			r := g.termRequest()
-			x, why, err := w.ExplainFully(t.Context(), r)
-			w.check(r, x.Decision, err)
+			x, err := explain.Request(t.Context(), w.graph.System(), evalRequest(r), explain.Full)
+			w.check(r, pdp.Decision{Outcome: pdp.Outcome(x.Outcome), Principals: x.Principals, DecidedBy: x.DecidedBy}, err)
 			s := w.scene(r, true)
-			follow := func(walk pdp.Walk) string {
+			follow := func(walk explain.Walk) string {
 				at := walk.Start
 				for _, step := range walk.Steps {
 					from, to := at, step.To
@@ -37,17 +46,17 @@ func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
 				}
 				return at
 			}
-			Equal(t, x.Outcome == pdp.Permit && len(why.Missed) > 0, false)
-			for _, miss := range why.Missed {
+			Equal(t, x.Outcome == eval.Permit && len(x.Missed) > 0, false)
+			for _, miss := range x.Missed {
 				kinds[miss.Kind]++
-				want := map[string]truth{ask.MissedMatch: no, ask.MissedExcluded: no, ask.MissedUnless: yes, ask.MissedUnknown: maybe}
-				if miss.Kind != ask.MissedDisplaced {
+				want := map[string]truth{explain.MissedMatch: no, explain.MissedExcluded: no, explain.MissedUnless: yes, explain.MissedUnknown: maybe}
+				if miss.Kind != explain.MissedDisplaced {
 					Equal(t, s.condition(w.world, r, pdp.Condition{Path: miss.Path, From: miss.From, To: miss.To}), want[miss.Kind])
 				}
 				if miss.Walk != nil {
 					follow(*miss.Walk)
 				}
-				for _, f := range []*ask.Frontier[pdp.Walk]{miss.Forward, miss.Backward} {
+				for _, f := range []*explain.Frontier{miss.Forward, miss.Backward} {
 					if f != nil && f.Count > 0 {
 						Equal(t, follow(f.Walk), f.Reached[0])
 					}
@@ -62,17 +71,15 @@ func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
 
 func TestAMissShowsHowFarEachEndCame(t *testing.T) {
 	s := start(t, randomModel, allowing("q ; q ; r & s?"), pdp.CacheOptions{}, edges("a:1 q a:2", "a:3 r b:1", "a:4 q a:5", "a:5 q a:3")...)
-	missOf := func(words string) ask.Miss[pdp.Walk] {
-		_, why, err := s.ExplainFully(t.Context(), request(words))
-		OK(t, err)
-		return why.Missed[0]
+	missOf := func(words string) explain.Miss {
+		return Must(explain.Request(t.Context(), s.graph.System(), evalRequest(request(words)), explain.Full))(t).Missed[0]
 	}
 	miss := missOf("a:1 x b:1")
 	Equal(t, [][]string{miss.Forward.Reached, miss.Forward.Needs, miss.Backward.Reached}, [][]string{{"a:2"}, {"q"}, {"a:4", "a:5", "a:3"}})
 	Contains(t, missOf("a:4 x b:1").Reason, "it also needs s? to lead to b:1")
 }
 
-func TestEveryChangeThatTurnsAnOutcomeBearsOnIt(t *testing.T) {
+func TestEveryChangeThatTurnsAnOutcomeIsRelevant(t *testing.T) {
 	turned, irrelevant := 0, 0
 	seeds(t, 120, func(t *testing.T, g generator, _ int) {
 		w := newTwin(t, g, pdp.CacheOptions{})
@@ -91,7 +98,7 @@ func TestEveryChangeThatTurnsAnOutcomeBearsOnIt(t *testing.T) {
 				w.setFiles(append(slices.Clone(w.filed), held{Edge: pip.Edge{Relationship: e}}))
 			}
 			after, _ := w.Decide(t.Context(), r)
-			kept := Must(pdp.Bearing(t.Context(), Must(w.graph.System().View())(t), r, nil, []store.Change{change}))(t)
+			kept := Must(review.RelevantChanges(t.Context(), w.view(t), evalRequest(r), nil, []store.Change{change}))(t)
 			if (before.Outcome == pdp.Permit) != (after.Outcome == pdp.Permit) {
 				if turned++; len(kept) == 0 {
 					t.Fatalf("%+v turned %+v from %v to %v\n%+v", change, r, before, after, w.world.spec)

@@ -9,6 +9,7 @@ import (
 	"weak"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
 )
 
 const (
@@ -26,7 +27,7 @@ type paging struct {
 
 type paged struct {
 	asked      [sha256.Size]byte
-	policy     *Policy
+	policy     *eval.Policy
 	candidates []string // sorted
 	proof      graph.Proof
 	// only is set if any change at all could add a candidate.
@@ -34,27 +35,31 @@ type paged struct {
 }
 
 // candidatesFor returns, in order, the candidates that follow a page's start.
-func (p *paging) candidatesFor(ctx context.Context, view *graph.View, policy *Policy, request Request, sought end, typ string, page Page) ([]string, error) {
-	text, unspelt := json.Marshal([]any{request.Subject, request.Action, request.Object, request.Relationships, request.Contextual, request.Params, sought, typ})
+func (p *paging) candidatesFor(ctx context.Context, view *graph.View, policy *eval.Policy, s eval.Search, page Page) ([]string, error) {
+	text, err := json.Marshal([]any{s.Subject, s.Action, s.Object, s.Relationships, s.Contextual, s.Params, s.Sought, s.Type})
+	hasKey := err == nil // a search whose parameters are not JSON cannot be told from another
 	search := &paged{asked: sha256.Sum256(text), policy: policy}
-	if known := p.find(search, view); known != nil && unspelt == nil {
+	if known := p.find(search, view); known != nil && hasKey {
 		return after(known.candidates, page), nil
 	}
-	var footprint graph.Footprint
-	candidates, err := policy.candidates(ctx, view, request, sought, typ, &footprint)
+	candidates, footprint, err := policy.Candidates(ctx, view, s)
 	if err != nil {
 		return nil, err
 	}
 	slices.Sort(candidates)
 	search.candidates = slices.Compact(candidates)
 	rest := after(search.candidates, page)
+
 	// A condition can read the clock, which moves though the view does not.
-	if len(rest) >= page.Limit && unspelt == nil && view.Cacheable() && (!footprint.Fleeting || len(policy.model.Conditions) == 0) {
-		if search.proof.Init(view, &footprint); footprint.Fleeting {
-			search.only = new(weak.Make(view))
-		}
-		p.keep(search)
+	mayReadClock := footprint.Fleeting && len(policy.Model.Conditions) > 0
+	if len(rest) < page.Limit || !hasKey || !view.Cacheable() || mayReadClock {
+		return rest, nil
 	}
+	search.proof.Init(view, &footprint)
+	if footprint.Fleeting {
+		search.only = new(weak.Make(view))
+	}
+	p.keep(search)
 	return rest, nil
 }
 
@@ -74,7 +79,8 @@ func (p *paging) find(wanted *paged, view *graph.View) *paged {
 		return nil
 	}
 	s := p.searches[at]
-	if p.searches = slices.Delete(p.searches, at, at+1); s.policy != wanted.policy || !s.proof.Holds(view) || s.only != nil && s.only.Value() != view {
+	p.searches = slices.Delete(p.searches, at, at+1)
+	if s.policy != wanted.policy || !s.proof.Holds(view) || s.only != nil && s.only.Value() != view {
 		return nil
 	}
 	p.searches = append(p.searches, s)
@@ -87,9 +93,17 @@ func (p *paging) keep(search *paged) {
 	p.searches = append(p.searches, search)
 	names := 0
 	for i, s := range slices.Backward(p.searches) {
-		if names += len(s.candidates); names > maxPagedNames || len(p.searches)-i > maxPaged {
+		names += len(s.candidates)
+		if names > maxPagedNames || len(p.searches)-i > maxPaged {
 			p.searches = slices.Delete(p.searches, 0, i+1)
 			return
 		}
 	}
+}
+
+// clear drops every search. After a reload none is of use, and each would keep its old policy in memory.
+func (p *paging) clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.searches = nil
 }

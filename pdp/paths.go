@@ -30,19 +30,19 @@ func (c *compiler) compileNamedPaths() {
 	for _, name := range slices.Sorted(maps.Keys(c.spec.Paths)) {
 		field := "policy.paths." + name
 		c.problems.Add(field, schema.CheckName(name))
-		if _, isLabel := c.model.Labels[name]; isLabel || schema.Reserved(name) {
+		if _, isLabel := c.Model.Labels[name]; isLabel || schema.Reserved(name) {
 			c.problems.Addf(field, "a path cannot be named %q: that is a label, or a word of the path language", name)
 		} else if e := c.parse(field, c.spec.Paths[name]); e != nil {
 			named[name] = e
 		}
 	}
-	library, faults := pathcond.NewLibrary(c.model, named)
+	library, faults := pathcond.NewLibrary(c.Model, named)
 	for _, fault := range faults {
 		fault.Field = "policy.paths." + fault.Field
 		c.problems = append(c.problems, fault)
 	}
 	if len(c.problems) == before {
-		c.paths = pathCompiler{library, walk.Binder{Model: c.model, Labels: c.labels}, map[*pathcond.Automaton]bool{}}
+		c.paths = pathCompiler{library, walk.Binder{Model: c.Model, Labels: c.labels}, map[*pathcond.Automaton]bool{}}
 	}
 }
 
@@ -66,7 +66,7 @@ func (c *compiler) parse(field, text string) *pathcond.Expr {
 }
 
 func (c *compiler) checkLeaf(leaf *pathcond.Expr) (fault string) {
-	_, isLabel := c.model.Labels[leaf.Text]
+	_, isLabel := c.Model.Labels[leaf.Text]
 	_, isNamed := c.spec.Paths[leaf.Text]
 	kind, argument, isHistory := schema.SplitHistoryLabel(leaf.Text)
 	switch {
@@ -77,7 +77,7 @@ func (c *compiler) checkLeaf(leaf *pathcond.Expr) (fault string) {
 	case leaf.Text == always:
 		return `"always" is a whole condition, and cannot be part of a path`
 	case !isHistory:
-		known := slices.AppendSeq(c.model.LabelNames(), maps.Keys(c.spec.Paths))
+		known := slices.AppendSeq(c.Model.LabelNames(), maps.Keys(c.spec.Paths))
 		return fmt.Sprintf("unknown label or path %q%s", leaf.Text, c.suggestLeaf(leaf.Text, known))
 	}
 	var walls []string

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -83,18 +84,20 @@ type activeSubject struct {
 	finished      time.Time
 }
 
-func (p *preemptor) enter(r *Request) *preemptor {
+// enter notes a request that is being decided, until leave.
+func (p *preemptor) enter(r *Request) {
 	p.entered.Add(1)
 	// A request never waits for the statistics; a busy moment is merely sampled.
 	if !p.mu.TryLock() {
-		return p
+		return
 	}
 	defer p.mu.Unlock()
 	subject := touch(p.subjects, r.Subject, cmp.Or(p.options.Subjects, defaultActiveSubjects))
+	subject.name, subject.action = r.Subject, r.Action
 	if !slices.Equal(subject.relationships, r.Relationships) {
 		subject.relationships = slices.Clone(r.Relationships)
 	}
-	if subject.name, subject.action = r.Subject, r.Action; !subject.due && time.Since(subject.finished) >= refreshAfter {
+	if !subject.due && time.Since(subject.finished) >= refreshAfter {
 		subject.due = true
 		select {
 		case p.wake <- struct{}{}:
@@ -104,7 +107,6 @@ func (p *preemptor) enter(r *Request) *preemptor {
 	if p.options.PopularObjects > 0 {
 		*touch(p.objects, r.Object, candidatesPerPlace*p.options.PopularObjects)++
 	}
-	return p
 }
 
 func (p *preemptor) leave() { p.left.Add(1) }
@@ -113,7 +115,8 @@ func touch[V any](list *simplelru.LRU[string, *V], key string, limit int) *V {
 	value, found := list.Get(key)
 	if !found {
 		value = new(V)
-		if list.Add(key, value); list.Len() > limit {
+		list.Add(key, value)
+		if list.Len() > limit {
 			list.RemoveOldest()
 		}
 	}
@@ -147,7 +150,7 @@ func (p *preemptor) pass(ctx context.Context, idle func() bool) bool {
 
 	for _, subject := range slices.Backward(due) {
 		p.mu.Lock()
-		request := Request{Subject: subject.name, Action: subject.action, Relationships: subject.relationships}
+		request := eval.Request{Subject: subject.name, Action: subject.action, Relationships: subject.relationships}
 		p.mu.Unlock()
 		for ; subject.next < len(p.targets); subject.next++ {
 			if !idle() {
@@ -179,21 +182,22 @@ func (p *preemptor) rank() {
 			*requests /= 2
 		}
 	}
-	p.targets, p.ranked = slices.Concat(p.options.Objects, popular[:min(len(popular), p.options.PopularObjects)]), time.Now()
+	p.targets = slices.Concat(p.options.Objects, popular[:min(len(popular), p.options.PopularObjects)])
+	p.ranked = time.Now()
 }
 
 // guess adds a caching edge that no request has asked for. It records no history.
-func (e *Engine) guess(ctx context.Context, request Request) {
+func (e *Engine) guess(ctx context.Context, request eval.Request) {
 	view, err := e.system.View()
 	if err != nil {
 		return
 	}
-	var v evaluation
-	if v.start(view, &request) != nil {
+	var v eval.Evaluation
+	if v.Start(view, &request) != nil {
 		return
 	}
-	key := e.cache.keyOf(&request, v.policy)
-	if _, hit := e.cache.get(key, view, v.policy, peekCache); hit {
+	key := e.cache.keyOf(&v)
+	if _, hit := e.cache.get(key, &v, peekCache); hit {
 		return
 	}
 	key.shard.mu.Lock()
@@ -204,8 +208,8 @@ func (e *Engine) guess(ctx context.Context, request Request) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, guessTimeout)
 	defer cancel()
-	defer v.release()
-	if v.matchPrincipals(ctx) != nil || v.matcher.Footprint.Fleeting {
+	defer v.Release()
+	if v.MatchPrincipals(ctx) != nil || v.Matcher.Footprint.Fleeting {
 		return // the request, if it comes, will have to search for itself
 	}
 	edge := e.cache.newEdge(key, &v)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
 )
 
 // A Page selects, in byte order, the first Limit results that follow After.
@@ -20,49 +21,52 @@ type Page struct {
 // that the policy reads, in the policy, or in request.Contextual. A search that cannot finish,
 // or cannot tell whether some entity is permitted, returns only an error.
 func (e *Engine) SearchSubjects(ctx context.Context, request Request, typ string, page Page) ([]string, error) {
-	return e.searchEntities(ctx, request, subjectEnd, typ, page)
+	return e.searchEntities(ctx, eval.Search{Request: request.internal(), Sought: eval.SubjectEnd, Type: typ}, page)
 }
 
 // SearchObjects is SearchSubjects for the request's object.
 func (e *Engine) SearchObjects(ctx context.Context, request Request, typ string, page Page) ([]string, error) {
-	return e.searchEntities(ctx, request, objectEnd, typ, page)
+	return e.searchEntities(ctx, eval.Search{Request: request.internal(), Sought: eval.ObjectEnd, Type: typ}, page)
 }
 
 // SearchActions returns the actions, among more and those that the policy names,
 // that a dry run of the request would permit.
 func (e *Engine) SearchActions(ctx context.Context, request Request, more []string, page Page) ([]string, error) {
-	view, policy, err := e.searchView(ctx, request)
+	asked := request.internal()
+	view, policy, err := e.searchView(ctx, &asked)
 	if err != nil {
 		return nil, err
 	}
-	actions := slices.AppendSeq(slices.Clone(more), maps.Keys(policy.plans))
+	actions := slices.AppendSeq(slices.Clone(more), maps.Keys(policy.Plans))
 	slices.Sort(actions)
-	return e.permitted(ctx, view, after(slices.Compact(actions), page), page, func(action string) Request {
-		request.Action = action
-		return request
+	return e.permitted(ctx, view, after(slices.Compact(actions), page), page, func(action string) eval.Request {
+		asked.Action = action
+		return asked
 	})
 }
 
-func (e *Engine) searchView(ctx context.Context, request Request) (*graph.View, *Policy, error) {
-	view, err := e.currentView(ctx)
+// searchView waits for the live sources, since what a search leaves out is as good as refused.
+func (e *Engine) searchView(ctx context.Context, request *eval.Request) (*graph.View, *eval.Policy, error) {
+	view, err := eval.FreshView(ctx, e.system)
 	if err != nil {
 		return nil, nil, err
 	}
-	policy, err := policyOf(view, request.Policy)
+	policy, err := request.PolicyIn(view)
 	return view, policy, err
 }
 
-func (e *Engine) searchEntities(ctx context.Context, request Request, sought end, typ string, page Page) ([]string, error) {
-	view, policy, err := e.searchView(ctx, request)
+func (e *Engine) searchEntities(ctx context.Context, search eval.Search, page Page) ([]string, error) {
+	view, policy, err := e.searchView(ctx, &search.Request)
 	if err != nil {
 		return nil, err
 	}
-	candidates, err := e.paging.candidatesFor(ctx, view, policy, request, sought, typ, page)
+	candidates, err := e.paging.candidatesFor(ctx, view, policy, search, page)
 	if err != nil {
 		return nil, err
 	}
-	return e.permitted(ctx, view, candidates, page, func(entity string) Request {
-		if sought == subjectEnd {
+	return e.permitted(ctx, view, candidates, page, func(entity string) eval.Request {
+		request := search.Request
+		if search.Sought == eval.SubjectEnd {
 			request.Subject = entity
 		} else {
 			request.Object = entity
@@ -72,27 +76,35 @@ func (e *Engine) searchEntities(ctx context.Context, request Request, sought end
 }
 
 // permitted puts candidates, which are in order, through the whole decision, so a search cannot disagree with one.
-func (e *Engine) permitted(ctx context.Context, view *graph.View, candidates []string, page Page, ask func(string) Request) ([]string, error) {
+func (e *Engine) permitted(
+	ctx context.Context, view *graph.View, candidates []string, page Page, requestFor func(string) eval.Request,
+) ([]string, error) {
 	var results []string
-	var v evaluation
 	for _, candidate := range candidates {
 		if len(results) >= page.Limit {
 			break
 		}
-		err := ctx.Err()
-		if err == nil {
-			request := ask(candidate)
-			err = e.evaluate(ctx, &v, view, &request, peekCache)
-		}
-		if err == nil {
-			err = v.postCheck(ctx)
-		}
+		permits, err := e.wouldPermit(ctx, view, requestFor(candidate))
 		if err != nil {
 			return nil, fmt.Errorf("trying %s: %w", candidate, err)
 		}
-		if v.Outcome == Permit {
+		if permits {
 			results = append(results, candidate)
 		}
 	}
 	return results, nil
+}
+
+func (e *Engine) wouldPermit(ctx context.Context, view *graph.View, request eval.Request) (bool, error) {
+	if err := ctx.Err(); err != nil {
+		return false, err
+	}
+	var v eval.Evaluation
+	if err := e.evaluate(ctx, &v, view, &request, peekCache); err != nil {
+		return false, err
+	}
+	if err := v.PostCheck(ctx); err != nil {
+		return false, err
+	}
+	return v.Outcome == eval.Permit, nil
 }

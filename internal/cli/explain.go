@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/server"
@@ -105,7 +106,7 @@ func explain(cmd *cobra.Command, r *remote, args []string, context string, since
 	if err != nil || !isObject {
 		return x, "", errors.New(`--context takes a JSON object, such as '{"address": "10.0.0.1"}'`)
 	}
-	request := pdp.Request{Subject: args[0], Action: args[1], Object: args[2], Params: params}
+	request := eval.Request{Subject: args[0], Action: args[1], Object: args[2], Params: params}
 	if r.server == "" {
 		return explainFromFiles(cmd, request)
 	}
@@ -120,7 +121,7 @@ func explain(cmd *cobra.Command, r *remote, args []string, context string, since
 	return x, "", err
 }
 
-func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Explanation, basis string, err error) {
+func explainFromFiles(cmd *cobra.Command, request eval.Request) (none review.Explanation, basis string, err error) {
 	cfg, err := config.Load(configPath(cmd), config.Decisions)
 	if err != nil {
 		return none, "", err
@@ -137,6 +138,7 @@ func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Expl
 	} else if sources > 0 {
 		basis = filesAndSources
 	}
+	// The engine puts the policy in force on the graph.
 	engine, err := pdp.New(cmd.Context(), g, cfg.Policy, pdp.CacheOptions{})
 	if err != nil {
 		return none, "", err
@@ -146,11 +148,10 @@ func explainFromFiles(cmd *cobra.Command, request pdp.Request) (none review.Expl
 		return none, "", err
 	}
 	request.PostCheck = cfg.Rego.PostCheck(rego.Input{Context: request.Params}, nil)
-	x, why, err := engine.ExplainFully(cmd.Context(), request)
+	reply, err := review.Explain(cmd.Context(), g.System(), request)
 	if errors.Is(err, pip.ErrInvalid) {
 		return none, "", err
 	}
-	reply := review.ExplainFully(request, x, why, err)
 	reply.Digest = cfg.Parts().State.Digest
 	return reply, basis, nil
 }

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/problem"
-	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -51,7 +51,8 @@ type Summary struct {
 }
 
 func (s *Summary) count(change, dependsOn string) {
-	if s.Count++; dependsOn != "" {
+	s.Count++
+	if dependsOn != "" {
 		s.Depending++
 	}
 	switch change {
@@ -74,7 +75,7 @@ func Access(ctx context.Context, w *World, selection Selection, out Output) (sum
 	if err != nil {
 		return summary, err
 	}
-	lister, err := pdp.NewLister(ctx, w.View, ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: w.unknowns(), Strangers: true})
+	lister, err := NewLister(ctx, w.View, selection.listing(w, actions))
 	if err != nil {
 		return summary, err
 	}
@@ -86,25 +87,30 @@ func Access(ctx context.Context, w *World, selection Selection, out Output) (sum
 		}
 		for _, action := range actions {
 			grants, err := lister.Grants(action)
-			for i := 0; i < len(grants) && err == nil; i++ {
-				row := Row{Subject: subject, Action: action, Object: grants[i].Object, DependsOn: dependsOn(grants[i].Doubt)}
-				if err = out.Row(row); err == nil {
-					summary.count("", row.DependsOn)
-				}
-			}
 			if err != nil {
 				return summary, err
+			}
+			for _, grant := range grants {
+				row := Row{Subject: subject, Action: action, Object: grant.Object, DependsOn: dependsOn(grant.Doubt)}
+				if err := out.Row(row); err != nil {
+					return summary, err
+				}
+				summary.count("", row.DependsOn)
 			}
 		}
 	}
 	return summary, nil
 }
 
-func dependsOn(d *ask.Doubt) string {
+func dependsOn(d *Doubt) string {
 	if d == nil {
 		return ""
 	}
 	return d.On
+}
+
+func (s Selection) listing(w *World, actions []string) Listing {
+	return Listing{Subject: s.Subject, Object: s.Object, Actions: actions, Unknowns: w.unknowns(), Wildcards: true}
 }
 
 // check returns the actions to list, in order. A misspelling must not pass for "nobody can".
@@ -128,18 +134,28 @@ func (s Selection) check(summary *Summary, worlds ...*World) (actions []string, 
 		}
 	}
 	for _, w := range worlds {
-		actions = slices.Concat(actions, w.Actions, pdp.ActionsOf(w.View))
+		actions = slices.Concat(actions, w.Actions, actionsOf(eval.PolicyOf(w.View)))
 	}
 	slices.Sort(actions)
-	if actions = slices.Compact(actions); s.Action == "" {
+	actions = slices.Compact(actions)
+	if s.Action == "" {
 		return actions, nil
 	}
-	if err := schema.CheckAction(s.Action); err != nil && s.Action != ask.OtherActions {
+	if err := schema.CheckAction(s.Action); err != nil && s.Action != eval.OtherActions {
 		return nil, fmt.Errorf("%w: %w", pip.ErrInvalid, err)
 	} else if !slices.Contains(actions, s.Action) {
 		summary.notef("no rule or route names the action %s%s", s.Action, problem.DidYouMean(s.Action, actions))
 	}
 	return []string{s.Action}, nil
+}
+
+// actionsOf returns those that a policy names, and eval.OtherActions if it can allow any other.
+func actionsOf(policy *eval.Policy) []string {
+	actions := slices.Collect(maps.Keys(policy.Plans))
+	if slices.ContainsFunc(policy.Rules, func(r *eval.Rule) bool { return r.Allows() && slices.Contains(r.Actions, schema.Any) }) {
+		actions = append(actions, eval.OtherActions)
+	}
+	return actions
 }
 
 // takesLiterally reports whether "type:*" has an edge that the other entities of its type do not share.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/engine/walk"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pdp"
 )
@@ -27,11 +27,13 @@ func Diff(ctx context.Context, old, next *World, selection Selection, out Output
 	if err != nil {
 		return summary, err
 	}
-	var listers [2]ask.Lister
+	var listers [2]*Lister
 	var subjects []string
 	for i, pair := range [...][2]*World{{old, next}, {next, old}} {
-		listing := ask.Listing{Subject: selection.Subject, Object: selection.Object, Actions: actions, Unknowns: pair[0].unknowns(), Beside: pair[1].View, Strangers: true}
-		if listers[i], err = pdp.NewLister(ctx, pair[0].View, listing); err != nil {
+		listing := selection.listing(pair[0], actions)
+		listing.Beside = pair[1].View
+		listers[i], err = NewLister(ctx, pair[0].View, listing)
+		if err != nil {
 			return summary, err
 		}
 		defer listers[i].Close()
@@ -50,9 +52,10 @@ func Diff(ctx context.Context, old, next *World, selection Selection, out Output
 			if err := cmp.Or(beforeErr, afterErr); err != nil {
 				return summary, err
 			}
-			err := merge(before, after, func(object string, before, after *ask.Grant) error {
+			err := merge(before, after, func(object string, before, after *Grant) error {
 				row := Row{Subject: subject, Action: action, Object: object}
-				if row.Change, row.DependsOn = c.compare(action, before, after); row.Change == "" {
+				row.Change, row.DependsOn = c.compare(action, before, after)
+				if row.Change == "" {
 					return nil
 				}
 				summary.count(row.Change, row.DependsOn)
@@ -68,7 +71,7 @@ func Diff(ctx context.Context, old, next *World, selection Selection, out Output
 }
 
 // merge visits each object of two sorted lists, with nil for the list that lacks it.
-func merge(before, after []ask.Grant, visit func(object string, before, after *ask.Grant) error) (err error) {
+func merge(before, after []Grant, visit func(object string, before, after *Grant) error) (err error) {
 	for err == nil && len(before)+len(after) > 0 {
 		switch {
 		case len(before) > 0 && len(after) > 0 && before[0].Object == after[0].Object:
@@ -99,7 +102,7 @@ func newComparison(old, next *World) *comparison {
 }
 
 // compare takes nil for what is not permitted. A grant that comes to depend on the request is partly lost.
-func (c *comparison) compare(action string, before, after *ask.Grant) (change, on string) {
+func (c *comparison) compare(action string, before, after *Grant) (change, on string) {
 	switch {
 	case before == nil && after == nil:
 		return "", ""
@@ -116,7 +119,7 @@ func (c *comparison) compare(action string, before, after *ask.Grant) (change, o
 	case *before.Doubt != *after.Doubt || !c.haveSameTerms(after.Doubt.On):
 		return Changed, after.Doubt.On
 	}
-	onlyRego := after.Doubt.On == ask.ErrReadsRequest.Error() && c.next.Check != nil && !c.next.Check.Reads("principals")
+	onlyRego := after.Doubt.On == eval.ErrReadsRequest.Error() && c.next.Check != nil && !c.next.Check.Reads("principals")
 	if !onlyRego && !c.haveSameRules(action, schema.TypeOf(after.Object)) {
 		return Changed, after.Doubt.On
 	}
@@ -130,7 +133,7 @@ func (c *comparison) haveSameTerms(on string) bool {
 	if known {
 		return same
 	}
-	same = (!strings.Contains(on, ask.ErrReadsRequest.Error()) || c.old.Rego == c.next.Rego) &&
+	same = (!strings.Contains(on, eval.ErrReadsRequest.Error()) || c.old.Rego == c.next.Rego) &&
 		(!strings.Contains(on, walk.TokenReason) || slices.Equal(c.old.Tokens, c.next.Tokens))
 	for name, condition := range c.next.Model.Conditions {
 		same = same && (!strings.Contains(on, "condition "+name+":") || digest(condition) == digest(c.old.Model.Conditions[name]))

@@ -2,30 +2,32 @@
 package review
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/ask"
-	"github.com/rppm/rppm/pdp"
+	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
+	"github.com/rppm/rppm/internal/eval/explain"
 	"github.com/rppm/rppm/pip"
 )
 
 // An Explanation is the reply of POST /v1/explain.
 type Explanation struct {
-	Subject    string   `json:"subject"`
-	Action     string   `json:"action"`
-	Object     string   `json:"object"`
-	Outcome    string   `json:"outcome"`
-	Principals []string `json:"principals"`
-	Matches    []Match  `json:"matches"`
+	Subject    string          `json:"subject"`
+	Action     string          `json:"action"`
+	Object     string          `json:"object"`
+	Outcome    string          `json:"outcome"`
+	Principals []string        `json:"principals"`
+	Matches    []explain.Match `json:"matches"`
 
 	DecidedBy string           `json:"decided_by,omitempty"`
 	Reason    string           `json:"reason"`
 	History   *pip.HistoryEdge `json:"history,omitempty"`
 
-	Missed  []Miss         `json:"missed"`
-	Unknown []ask.Stranger `json:"unknown,omitempty"`
+	Missed  []explain.Miss          `json:"missed"`
+	Unknown []explain.UnknownEntity `json:"unknown,omitempty"`
 	// Expired are the removals of expired relationships that a failed path would have followed.
 	Expired []Change `json:"expired,omitempty"`
 	// Since is set if the caller gave a time.
@@ -37,19 +39,18 @@ type Explanation struct {
 	EdgesConsidered int    `json:"edges_considered"`
 }
 
-// A Match is a pdp.Match.
-type Match struct {
-	Principal string `json:"principal"`
-	Rule      int    `json:"rule"`
-	Walks     []Walk `json:"walks"`
-}
-
-// Explain puts what Engine.Explain returned into the API's form.
-func Explain(request pdp.Request, x pdp.Explanation, err error) Explanation {
+// Explain says why a running graph's policy decides a request as it does. With an error,
+// the explanation is that of an indeterminate outcome.
+func Explain(ctx context.Context, system graph.System, request eval.Request) (Explanation, error) {
+	x, err := explain.Request(ctx, system, request, explain.Full)
 	reply := Explanation{
-		Subject: request.Subject, Action: request.Action, Object: request.Object,
-		Outcome: x.Outcome.String(), Principals: append([]string{}, x.Principals...), Matches: []Match{}, Missed: []Miss{},
-		DecidedBy: x.DecidedBy, Reason: x.Reason, History: x.History,
+		Subject: request.Subject, Action: request.Action, Object: request.Object, Outcome: x.Outcome.String(),
+		// In JSON these three are lists even when they are empty.
+		Principals: append([]string{}, x.Principals...),
+		Matches:    append([]explain.Match{}, x.Matches...),
+		Missed:     append([]explain.Miss{}, x.Missed...),
+
+		DecidedBy: x.DecidedBy, Reason: x.Reason, History: x.History, Unknown: x.Unknown,
 		Cache: "miss", EntitiesVisited: x.EntitiesVisited, EdgesConsidered: x.EdgesConsidered,
 	}
 	if x.CacheHit {
@@ -58,14 +59,7 @@ func Explain(request pdp.Request, x pdp.Explanation, err error) Explanation {
 	if err != nil {
 		reply.Reason = err.Error()
 	}
-	for _, m := range x.Matches {
-		match := Match{Principal: m.Principal, Rule: m.Rule}
-		for _, w := range m.Walks {
-			match.Walks = append(match.Walks, walkOf(w))
-		}
-		reply.Matches = append(reply.Matches, match)
-	}
-	return reply
+	return reply, err
 }
 
 // Text is the explanation for a terminal.
@@ -75,7 +69,7 @@ func (x Explanation) Text() string {
 	for _, m := range x.Matches {
 		fmt.Fprintf(&text, "\nprincipal %s (principals[%d])\n", m.Principal, m.Rule)
 		for _, w := range m.Walks {
-			w.write(&text, "  ", "")
+			writeWalk(&text, w, "  ", "")
 		}
 	}
 	if x.DecidedBy == "" {
@@ -98,11 +92,11 @@ func (x Explanation) Diagram() *Diagram {
 	d.AddNode(x.Object)
 	for _, m := range x.Matches {
 		for _, w := range m.Walks {
-			w.draw(d)
+			d.addWalk(w)
 		}
 	}
 	for _, m := range x.Missed {
-		m.draw(d)
+		d.addMiss(m)
 	}
 	if x.History != nil {
 		d.AddEdge(x.History.Relationship, false)

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 	"time"
-
-	"github.com/rppm/rppm/internal/engine/ask"
 )
 
 // Hindsight sets a logged decision beside today's answer. The two stay apart:
@@ -18,13 +16,13 @@ type Hindsight struct {
 }
 
 // Deciding returns the check that refused the request, or else its first.
-func (l *Logged) Deciding() ask.Check {
+func (l *Logged) Deciding() Check {
 	for _, c := range l.Checks {
 		if c.Outcome != "" && c.Outcome != "permit" {
 			return c.Check
 		}
 	}
-	return ask.Check{Object: l.Object, Action: l.Action}
+	return Check{Object: l.Object, Action: l.Action}
 }
 
 // Text is for a terminal.

@@ -12,7 +12,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/text/textfile"
 )
 
@@ -41,7 +40,7 @@ type Logged struct {
 
 // A LoggedCheck is one of several that made up a decision.
 type LoggedCheck struct {
-	ask.Check
+	Check
 	Outcome string `json:"outcome,omitempty"`
 }
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pdp"
 )
@@ -33,7 +33,7 @@ type Replayed struct {
 
 // Replay decides the requests of some logs again, in order. Each world gathers the history of its own answers.
 func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(done, total int) error, differs func(Difference) error) (sum Replayed, err error) {
-	replayers := [...]ask.Replayer{pdp.NewReplayer(old.View, old.unknowns()), pdp.NewReplayer(next.View, next.unknowns())}
+	replayers := [...]Replayer{NewReplayer(old.View, old.unknowns()), NewReplayer(next.View, next.unknowns())}
 	c := newComparison(old, next)
 	unasked, drifted := 0, 0
 	for {
@@ -47,20 +47,23 @@ func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(don
 			continue
 		}
 		request := line.replay()
-		var answers [2]ask.Replayed
-		var grants [2]*ask.Grant
+		var answers [2]Answer
+		var grants [2]*Grant
 		for i, r := range replayers {
 			if answers[i], err = r.Replay(ctx, request); err != nil {
 				return sum, fmt.Errorf("replaying decision %q: %w", line.ID, err)
-			} else if answers[i].Permit {
-				grants[i] = &ask.Grant{Object: line.Object, Doubt: answers[i].Doubt}
+			} else if answers[i].Outcome == eval.Permit {
+				grants[i] = &Grant{Object: line.Object, Doubt: answers[i].Doubt}
 			}
 		}
-		if sum.Requests++; answers[0].Doubt == nil && answers[0].Permit != request.Passed && line.Error == "" {
+		sum.Requests++
+		permitted := answers[0].Outcome == eval.Permit
+		if answers[0].Doubt == nil && permitted != request.Passed && line.Error == "" {
 			drifted++
 		}
 		d := Difference{Row{Subject: line.Subject, Action: line.Action, Object: line.Object}, line.Time, line.ID, spell(answers[0]), spell(answers[1]), answers[1].DecidedBy}
-		if d.Change, d.DependsOn = c.compareChecks(request.Checks, grants); d.Change != "" {
+		d.Change, d.DependsOn = c.compareChecks(request.Checks, grants)
+		if d.Change != "" {
 			sum.count(d.Change, d.DependsOn)
 			if err := differs(d); err != nil {
 				return sum, err
@@ -88,32 +91,32 @@ func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(don
 	return sum, nil
 }
 
-func (l *Logged) replay() ask.Replay {
+func (l *Logged) replay() PastRequest {
 	// A request that failed recorded nothing, whatever it would have got.
-	r := ask.Replay{At: l.Time, Subject: l.Subject, HadToken: l.FrontEnd != "api", Passed: l.Outcome == pdp.Permit.String()}
+	r := PastRequest{At: l.Time, Subject: l.Subject, HadToken: l.FrontEnd != "api", Passed: l.Outcome == pdp.Permit.String()}
 	r.DryRun = l.DryRun || l.Outcome == pdp.Indeterminate.String()
 	for _, check := range l.Checks {
 		r.Checks = append(r.Checks, check.Check)
 	}
 	if len(r.Checks) == 0 {
-		r.Checks = []ask.Check{{Object: l.Object, Action: l.Action}}
+		r.Checks = []Check{{Object: l.Object, Action: l.Action}}
 	}
 	return r
 }
 
 // compareChecks heeds the rules of each check, where a request is in doubt in both worlds.
-func (c *comparison) compareChecks(checks []ask.Check, grants [2]*ask.Grant) (change, on string) {
+func (c *comparison) compareChecks(checks []Check, grants [2]*Grant) (change, on string) {
 	if before, after := grants[0], grants[1]; before != nil && after != nil && before.Doubt != nil && after.Doubt != nil {
-		if slices.ContainsFunc(checks[1:], func(check ask.Check) bool { return !c.haveSameRules(check.Action, schema.TypeOf(check.Object)) }) {
+		if slices.ContainsFunc(checks[1:], func(check Check) bool { return !c.haveSameRules(check.Action, schema.TypeOf(check.Object)) }) {
 			return Changed, after.Doubt.On
 		}
 	}
 	return c.compare(checks[0].Action, grants[0], grants[1])
 }
 
-func spell(r ask.Replayed) string {
+func spell(r Answer) string {
 	if r.Doubt != nil {
 		return "depends"
 	}
-	return r.Outcome
+	return r.Outcome.String()
 }

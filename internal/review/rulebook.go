@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
@@ -17,17 +17,17 @@ import (
 
 // A Rulebook is all of a configuration that decides, and none of its secrets.
 type Rulebook struct {
-	Model     pip.Model        `json:"model"`
-	Policy    pdp.Spec         `json:"policy"`
-	Anonymous string           `json:"anonymous,omitempty"`
-	Tokens    []ask.TokenEdges `json:"tokens,omitempty"`
+	Model     pip.Model    `json:"model"`
+	Policy    pdp.Spec     `json:"policy"`
+	Anonymous string       `json:"anonymous,omitempty"`
+	Tokens    []TokenEdges `json:"tokens,omitempty"`
 	// Actions are those that the routes spell out.
 	Actions []string `json:"actions,omitempty"`
 
 	// These are digests, each empty if there is no such section.
-	Rego    ask.RegoDigest `json:"rego,omitempty"`
-	Routes  string         `json:"routes,omitempty"`
-	Sources string         `json:"sources,omitempty"`
+	Rego    string `json:"rego,omitempty"`
+	Routes  string `json:"routes,omitempty"`
+	Sources string `json:"sources,omitempty"`
 
 	// Check is nil if there is no Rego, or if only its digest is known.
 	Check *rego.Check `json:"-"`
@@ -47,7 +47,7 @@ func RulebookOf(f *settings.File, check *rego.Check) Rulebook {
 			claims = source.EnvoyJWT.Claims
 		}
 		for _, r := range claims.Relationships {
-			if edges := (ask.TokenEdges{From: claims.Type, Label: r.Label, To: r.Type}); !slices.Contains(b.Tokens, edges) {
+			if edges := (TokenEdges{From: claims.Type, Label: r.Label, To: r.Type}); !slices.Contains(b.Tokens, edges) {
 				b.Tokens = append(b.Tokens, edges)
 			}
 		}
@@ -79,7 +79,7 @@ func digest(values ...any) string {
 func (b *Rulebook) compile() (*pdp.Policy, error) {
 	policy, err := pdp.Compile(b.Model, b.Policy)
 	if err == nil && b.Anonymous != "" {
-		policy = policy.WithAnonymous(ask.AnonymousSubject(b.Anonymous))
+		policy = policy.WithAnonymous(b.Anonymous)
 	}
 	return policy, err
 }
@@ -90,17 +90,16 @@ func (b *Rulebook) Reads() (graph.Reads, error) {
 	if err != nil {
 		return nil, err
 	}
-	setup, err := policy.SetupFor(graph.NewLabels())
-	return setup.Reads, err
+	return policy.HistoryLabels(), nil
 }
 
-func (b *Rulebook) unknowns() ask.Unknowns {
-	u := ask.Unknowns{Tokens: b.Tokens}
+func (b *Rulebook) unknowns() Unknowns {
+	u := Unknowns{Tokens: b.Tokens}
 	if b.Check != nil {
 		u.PostCheck = b.Check.Blind()
 	} else if b.Rego != "" {
 		u.PostCheck = func(context.Context, string, string, string, []string) (bool, error) {
-			return false, ask.ErrReadsRequest
+			return false, eval.ErrReadsRequest
 		}
 	}
 	return u

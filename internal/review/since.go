@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
+	"github.com/rppm/rppm/internal/eval/explain"
 	"github.com/rppm/rppm/internal/store"
-	"github.com/rppm/rppm/pdp"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 	sweptPatience = 250 * time.Millisecond
 )
 
-// A Trail holds the changes since some time that bear on a request.
+// A Trail holds the changes since some time that could matter to a request.
 type Trail struct {
 	Changes []Change `json:"changes"`
 	// Gaps say why there may have been others.
@@ -31,7 +31,7 @@ type Trail struct {
 }
 
 // ChangesSince reads the trail of a running graph.
-func ChangesSince(ctx context.Context, system graph.System, w *World, request pdp.Request, since time.Time) (*Trail, error) {
+func ChangesSince(ctx context.Context, system graph.System, w *World, request eval.Request, since time.Time) (*Trail, error) {
 	trail := &Trail{Changes: []Change{}}
 	var changes []store.Change
 	err := system.Read(ctx, func(s store.Snapshot) error {
@@ -48,7 +48,10 @@ func ChangesSince(ctx context.Context, system graph.System, w *World, request pd
 		return s.Changes(store.Place{}, func(c store.Change) error {
 			if c.At.Before(since) {
 				reachesBack = true
-			} else if changes = append(changes, c); len(changes) == maxWeighed {
+				return ctx.Err()
+			}
+			changes = append(changes, c)
+			if len(changes) == maxWeighed {
 				trail.Gaps = append(trail.Gaps, fmt.Sprintf("only the first %d changes since were looked at, up to %s", maxWeighed, c.At.Format(time.RFC3339)))
 				return store.ErrStop
 			}
@@ -56,7 +59,7 @@ func ChangesSince(ctx context.Context, system graph.System, w *World, request pd
 		})
 	})
 	if err == nil {
-		changes, err = pdp.Bearing(ctx, w.View, request, w.Tokens, changes)
+		changes, err = RelevantChanges(ctx, w.View, request, w.Tokens, changes)
 	}
 	if err != nil {
 		return nil, err
@@ -73,7 +76,8 @@ func ChangesSince(ctx context.Context, system graph.System, w *World, request pd
 // AddExpired adds the relationships that would lie on a failed path, had they not expired and
 // then been swept from the store. Only the trail still has them. It is a courtesy, and never fails.
 func (x *Explanation) AddExpired(ctx context.Context, system graph.System, view *graph.View) {
-	if x.Outcome == pdp.Permit.String() || !slices.ContainsFunc(x.Missed, func(m Miss) bool { return m.Kind == ask.MissedMatch }) {
+	foundNoWalk := func(m explain.Miss) bool { return m.Kind == explain.MissedMatch }
+	if x.Outcome == eval.Permit.String() || !slices.ContainsFunc(x.Missed, foundNoWalk) {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*sweptPatience)
@@ -81,7 +85,8 @@ func (x *Explanation) AddExpired(ctx context.Context, system graph.System, view 
 	last, limit := map[store.Relationship]store.Change{}, time.Now().Add(sweptPatience)
 	err := system.Read(ctx, func(s store.Snapshot) error {
 		return s.Changes(store.Place{}, func(c store.Change) error {
-			if delete(last, c.Relationship); c.Op == store.OpRemove && c.By == store.ExpiryAuthor {
+			delete(last, c.Relationship)
+			if c.Op == store.OpRemove && c.By == store.ExpiryAuthor {
 				last[c.Relationship] = c
 			}
 			if time.Now().After(limit) {
@@ -94,7 +99,7 @@ func (x *Explanation) AddExpired(ctx context.Context, system graph.System, view 
 		return
 	}
 	swept := slices.SortedFunc(maps.Values(last), func(a, b store.Change) int { return a.Compare(b.Place) })
-	swept, _ = pdp.Bearing(ctx, view, pdp.Request{Subject: x.Subject, Action: x.Action, Object: x.Object}, nil, swept)
+	swept, _ = RelevantChanges(ctx, view, eval.Request{Subject: x.Subject, Action: x.Action, Object: x.Object}, nil, swept)
 	for _, c := range swept[:min(len(swept), maxShown)] {
 		x.Expired = append(x.Expired, ChangeOf(c))
 	}

@@ -6,59 +6,19 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/rppm/rppm/internal/eval/explain"
 	"github.com/rppm/rppm/internal/source/mapping"
-	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
 
-// A Walk is a pdp.Walk.
-type Walk struct {
-	Path  string `json:"path"`
-	Start string `json:"start,omitempty"`
-	Steps []Step `json:"steps"`
-	Also  []Walk `json:"also,omitempty"`
-}
-
-// A Step is a pdp.Step.
-type Step struct {
-	Label    string `json:"label"`
-	To       string `json:"to"`
-	Reversed bool   `json:"reversed,omitempty"`
-	Wildcard string `json:"wildcard,omitempty"`
-	Terms    string `json:"terms,omitempty"`
-	HeldBy   string `json:"held_by,omitempty"`
-}
-
-func walkOf(w pdp.Walk) Walk {
-	walk := Walk{Path: w.Path, Start: w.Start, Steps: make([]Step, len(w.Steps))}
-	for i, step := range w.Steps {
-		walk.Steps[i] = Step(step)
-	}
-	for _, also := range w.Also {
-		walk.Also = append(walk.Also, walkOf(also))
-	}
-	return walk
-}
-
-func (w Walk) String() string {
-	text := []string{w.Start}
-	for _, step := range w.Steps {
-		if step.Reversed {
-			text = append(text, "<-"+step.Label+"-", step.To)
-		} else {
-			text = append(text, "-"+step.Label+"->", step.To)
-		}
-	}
-	return strings.Join(text, " ")
-}
-
-// edges yields each step with its edge, as if it did not start at a wildcard.
-func (w Walk) edges() iter.Seq2[Step, pip.Relationship] {
-	return func(yield func(Step, pip.Relationship) bool) {
+// edgesOf yields each step with its edge, as if it did not start at a wildcard.
+func edgesOf(w explain.Walk) iter.Seq2[explain.Step, pip.Relationship] {
+	return func(yield func(explain.Step, pip.Relationship) bool) {
 		at := w.Start
 		for _, step := range w.Steps {
 			edge := pip.Relationship{From: at, Label: step.Label, To: step.To}
-			if at = step.To; step.Reversed {
+			at = step.To
+			if step.Reversed {
 				edge.From, edge.To = edge.To, edge.From
 			}
 			if !yield(step, edge) {
@@ -68,13 +28,14 @@ func (w Walk) edges() iter.Seq2[Step, pip.Relationship] {
 	}
 }
 
-func (w Walk) write(text *strings.Builder, indent, lead string) {
-	if fmt.Fprintf(text, "%s%s%s\n", indent, lead, w.Path); w.Start == "" {
+func writeWalk(text *strings.Builder, w explain.Walk, indent, lead string) {
+	fmt.Fprintf(text, "%s%s%s\n", indent, lead, w.Path)
+	if w.Start == "" {
 		return
 	}
 	indent += "  "
 	fmt.Fprintf(text, "%s%s\n", indent, w)
-	for step, edge := range w.edges() {
+	for step, edge := range edgesOf(w) {
 		if step.Wildcard != "" {
 			edge.From = step.Wildcard
 		} else if step.Terms == "" && !strings.HasPrefix(step.HeldBy, mapping.HolderPrefix) {
@@ -83,12 +44,12 @@ func (w Walk) write(text *strings.Builder, indent, lead string) {
 		fmt.Fprintf(text, "%sby %s, held by %s\n", indent, strings.TrimSpace(edge.String()+" "+step.Terms), cmp.Or(step.HeldBy, "the store"))
 	}
 	for _, also := range w.Also {
-		also.write(text, indent, "and ")
+		writeWalk(text, also, indent, "and ")
 	}
 }
 
-func (w Walk) draw(d *Diagram) {
-	for step, edge := range w.edges() {
+func (d *Diagram) addWalk(w explain.Walk) {
+	for step, edge := range edgesOf(w) {
 		if step.Wildcard != "" {
 			d.AddEdge(pip.Relationship{From: edge.From, Label: "is one of", To: step.Wildcard}, false)
 			edge.From = step.Wildcard
@@ -97,6 +58,6 @@ func (w Walk) draw(d *Diagram) {
 		d.AddEdge(edge, false)
 	}
 	for _, also := range w.Also {
-		also.draw(d)
+		d.addWalk(also)
 	}
 }

@@ -13,11 +13,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/store/backup"
-	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 	"github.com/rppm/rppm/rego"
 )
@@ -167,21 +166,17 @@ func (s *server) explain(w http.ResponseWriter, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	request := pdp.Request{Subject: q.Subject, Object: q.Object, Action: q.Action, Contextual: contextual, Params: q.Context}
-	var x pdp.Explanation
-	var why ask.WhyNot[pdp.Walk]
-	var digest string
+	request := eval.Request{Subject: q.Subject, Object: q.Object, Action: q.Action, Contextual: contextual, Params: q.Context}
+	var reply review.Explanation
 	err = s.enforcer.WithState(func(state *pep.State) (err error) {
-		request.Policy, request.PostCheck = state.Policy, state.Rego.PostCheck(rego.Input{Context: q.Context}, nil)
-		digest = state.Digest
-		x, why, err = s.enforcer.Engine.ExplainFully(r.Context(), request)
+		request.Pinned, request.PostCheck = state.Policy, state.Rego.PostCheck(rego.Input{Context: q.Context}, nil)
+		reply, err = review.Explain(r.Context(), s.graph.System(), request)
+		reply.Digest = state.Digest
 		return err
 	})
 	if errors.Is(err, pip.ErrInvalid) {
 		return nil, err
 	}
-	reply := review.ExplainFully(request, x, why, err)
-	reply.Digest = digest
 	return &reply, s.lookBack(r.Context(), &reply, request, q.Since)
 }
 

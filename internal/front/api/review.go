@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source"
@@ -57,7 +58,7 @@ func (s *server) world(ctx context.Context) (*review.World, error) {
 		view, err := system.View()
 		if parts := s.parts(); err != nil {
 			return nil, err
-		} else if parts.State.Policy.InForce(view) {
+		} else if eval.PolicyOf(view).Origin == parts.State.Policy {
 			return &review.World{Rulebook: review.RulebookOf(parts.Settings, parts.State.Rego), View: view}, nil
 		}
 		select {
@@ -233,7 +234,7 @@ func (s *server) state(w http.ResponseWriter, r *http.Request) (any, error) {
 }
 
 // lookBack adds to an explanation what only the trail knows.
-func (s *server) lookBack(ctx context.Context, x *review.Explanation, request pdp.Request, since time.Time) error {
+func (s *server) lookBack(ctx context.Context, x *review.Explanation, request eval.Request, since time.Time) error {
 	if since.IsZero() {
 		x.AddExpired(ctx, s.graph.System(), s.graph.System().Latest())
 		return nil

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval/explain"
 	"github.com/rppm/rppm/internal/schema"
 )
 
@@ -152,7 +153,7 @@ type some struct {
 func someOf(names []string) some { return some{names[:min(len(names), maxNamed)], len(names)} }
 
 func (s *Sidecar) walls(q query) (any, error) {
-	standings, err := s.Enforcer.Engine.Standings(q.Context(), q.get("name"))
+	standings, err := explain.Standings(q.Context(), s.Graph.System(), q.get("name"))
 	walls := []map[string]any{}
 	for _, w := range standings {
 		walls = append(walls, map[string]any{

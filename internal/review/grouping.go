@@ -1,4 +1,4 @@
-package pdp
+package review
 
 import (
 	"errors"
@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/ask"
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/engine/walk"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/schema"
 )
 
@@ -18,8 +18,8 @@ const surveyShare = 4
 
 // A grouping sorts a lister's objects by all that principal matching and the rules can tell of them.
 type grouping struct {
-	joining  []condition // between the subject and the object
-	ofObject []condition // about the object, whoever the subject
+	joining  []eval.Condition // between the subject and the object
+	ofObject []eval.Condition // about the object, whoever the subject
 	// unanchored means that a principal can match an object to which no walk from the subject leads.
 	unanchored bool
 	// personal means that a token's edges can change the value of ofObject.
@@ -68,36 +68,14 @@ const (
 	doubtful
 )
 
-func (l *lister) prepareGroups() error {
-	needed, allows := map[string]bool{}, map[string]bool{}
-	for _, plan := range l.plans {
-		for _, r := range plan.rules {
-			needed[r.principal], allows[r.principal] = true, allows[r.principal] || r.effect == Permit
-		}
-	}
-	for _, rule := range l.policy.principals {
-		if l.policy.rulesByName != nil && !needed[rule.name] {
-			continue
-		}
-		l.unanchored = l.unanchored || allows[rule.name] && !slices.ContainsFunc(rule.match, condition.joins)
-		for _, c := range slices.Concat(rule.match, rule.unless) {
-			list := &l.ofObject
-			if c.joins() {
-				list = &l.joining
-			} else if c.from != objectEnd && c.to != objectEnd {
-				continue
-			}
-			if !slices.ContainsFunc(*list, func(other condition) bool { return other.path == c.path && other.from == c.from && other.to == c.to }) {
-				*list = append(*list, c)
-			}
-		}
-	}
-	l.personal = slices.ContainsFunc(l.Tokens, func(token ask.TokenEdges) bool {
+func (l *Lister) prepareGroups() error {
+	l.sortConditions()
+	l.personal = slices.ContainsFunc(l.Tokens, func(token TokenEdges) bool {
 		key, used := l.draft.Labels.Find(token.Label)
-		return used && slices.ContainsFunc(l.ofObject, func(c condition) bool { return c.program.Follows(key) })
+		return used && slices.ContainsFunc(l.ofObject, func(c eval.Condition) bool { return c.Program.Follows(key) })
 	})
 	l.kindOf, l.reachOf, l.kindKeys = make([]int32, l.draft.Nodes()), make([]int32, l.draft.Nodes()), map[string]int32{}
-	if l.subjects.entity != "" && !l.unanchored {
+	if l.subjects.Entity != "" && !l.unanchored {
 		return nil
 	}
 	l.rank, l.ranked = make([]uint32, l.draft.Nodes()), []graph.Node{}
@@ -108,62 +86,102 @@ func (l *lister) prepareGroups() error {
 	}
 	l.sortByName(l.ranked)
 	for i, n := range l.ranked {
-		if l.rank[n] = uint32(i); l.unanchored {
-			if err := l.classify(n); err != nil {
-				return err
-			}
-			k := &l.kinds[l.kindOf[n]-1]
-			k.members = append(k.members, n)
+		l.rank[n] = uint32(i)
+		if !l.unanchored {
+			continue
 		}
+		if err := l.classify(n); err != nil {
+			return err
+		}
+		k := &l.kinds[l.kindOf[n]-1]
+		k.members = append(k.members, n)
 	}
 	return nil
 }
 
-func (c condition) joins() bool {
-	return c.from == subjectEnd && c.to == objectEnd || c.from == objectEnd && c.to == subjectEnd
+// sortConditions sets joining, ofObject and unanchored.
+func (l *Lister) sortConditions() {
+	needed, allows := map[string]bool{}, map[string]bool{}
+	for _, plan := range l.plans {
+		for _, r := range plan.Rules {
+			needed[r.Principal] = true
+			allows[r.Principal] = allows[r.Principal] || r.Allows()
+		}
+	}
+	for _, rule := range l.policy.Principals {
+		if l.policy.Matching == eval.AsNeeded && !needed[rule.Name] {
+			continue
+		}
+		if allows[rule.Name] && !slices.ContainsFunc(rule.Match, joins) {
+			l.unanchored = true
+		}
+		for _, c := range slices.Concat(rule.Match, rule.Unless) {
+			if joins(c) {
+				l.joining = appendOnce(l.joining, c)
+			} else if c.Touches(eval.ObjectEnd) {
+				l.ofObject = appendOnce(l.ofObject, c)
+			}
+		}
+	}
+}
+
+func joins(c eval.Condition) bool { return c.Touches(eval.SubjectEnd) && c.Touches(eval.ObjectEnd) }
+
+func appendOnce(list []eval.Condition, c eval.Condition) []eval.Condition {
+	same := func(other eval.Condition) bool {
+		return other.Path == c.Path && other.From == c.From && other.To == c.To
+	}
+	if slices.ContainsFunc(list, same) {
+		return list
+	}
+	return append(list, c)
 }
 
 // classify sets an object's kind.
-func (l *lister) classify(n graph.Node) error {
+func (l *Lister) classify(n graph.Node) error {
 	if !l.selects(l.objects, n) {
 		l.kindOf[n] = outside
 		return nil
 	}
 	name := l.draft.Name(n)
 	key := append([]byte(schema.TypeOf(name)), 0)
-	if l.policy.entities[name] {
+	if l.policy.Entities[name] {
 		key = append(append(key, name...), 0)
 	}
 	if len(l.ofObject) > 0 {
-		m := matcher{Searcher: walk.New(l.ctx, &l.draft.View, l.policy.budget/surveyShare), object: n}
+		m := eval.Matcher{Searcher: walk.New(l.ctx, &l.draft.View, l.policy.Budget/surveyShare), Object: n}
 		defer m.Release()
 		for _, c := range l.ofObject {
-			switch holds, err := m.holds(c); {
-			case holds:
+			isTrue, err := m.IsTrue(c)
+			switch {
+			case isTrue:
 				key = append(key, 'y')
 			case err == nil:
 				key = append(key, 'n')
-			case isUnknown(err):
+			case eval.IsUnknown(err):
 				key = append(key, '?')
-			case errors.Is(err, ErrBudget):
+			case errors.Is(err, walk.ErrBudget):
 				key = append(key, name...) // a kind of its own, so that the real decision has its say
 			default:
 				return err
 			}
 		}
 	}
-	if l.kindOf[n] = l.kindKeys[string(key)]; l.kindOf[n] == 0 {
+	if l.kindKeys[string(key)] == 0 {
 		l.kinds = append(l.kinds, kind{sample: name})
-		l.kindOf[n], l.kindKeys[string(key)] = int32(len(l.kinds)), int32(len(l.kinds))
+		l.kindKeys[string(key)] = int32(len(l.kinds))
 	}
+	l.kindOf[n] = l.kindKeys[string(key)]
 	return nil
 }
 
 // group walks from the subject in hand.
-func (l *lister) group() error {
+func (l *Lister) group() error {
+	l.oneByOne = l.personal && l.mayHaveToken
 	err := l.survey(l.budget / surveyShare)
-	if l.oneByOne = l.personal && l.supposes; errors.Is(err, ErrBudget) {
-		l.oneByOne, err = true, l.survey(math.MaxInt)
+	if errors.Is(err, walk.ErrBudget) {
+		l.oneByOne = true // one of this subject's decisions might run out, and only making it will tell
+		err = l.survey(math.MaxInt)
 	}
 	l.sortObjects(l.reached)
 	for _, n := range l.reached {
@@ -182,7 +200,7 @@ func (l *lister) group() error {
 	return err
 }
 
-func (l *lister) survey(budget int) error {
+func (l *Lister) survey(budget int) error {
 	for _, n := range l.reached {
 		l.reachOf[n] = 0
 	}
@@ -193,10 +211,10 @@ func (l *lister) survey(budget int) error {
 	l.searcher.Refill(budget)
 	for i, c := range l.joining {
 		direction := walk.Forward
-		if c.from == objectEnd {
+		if c.From == eval.ObjectEnd {
 			direction = walk.Backward
 		}
-		sure, unsure, err := l.searcher.Survey(c.program, direction, l.node)
+		sure, unsure, err := l.searcher.Survey(c.Program, direction, l.node)
 		for part, nodes := range [...][]graph.Node{sure, unsure} {
 			for j := 0; j < len(nodes) && err == nil; j++ {
 				err = l.split(nodes[j], i+1, part)
@@ -210,17 +228,19 @@ func (l *lister) survey(budget int) error {
 }
 
 // split moves an object that a condition has reached into a group with the others that it has reached.
-func (l *lister) split(n graph.Node, by, part int) error {
+func (l *Lister) split(n graph.Node, by, part int) error {
 	if int(n) >= len(l.kindOf) {
 		return nil
-	} else if l.kindOf[n] == 0 {
+	}
+	if l.kindOf[n] == 0 {
 		if err := l.classify(n); err != nil {
 			return err
 		}
 	}
 	if l.kindOf[n] == outside {
 		return nil
-	} else if l.reachOf[n] == 0 {
+	}
+	if l.reachOf[n] == 0 {
 		l.reached = append(l.reached, n)
 	}
 	old := l.groupOf(n)
@@ -235,14 +255,14 @@ func (l *lister) split(n graph.Node, by, part int) error {
 	return nil
 }
 
-func (l *lister) groupOf(n graph.Node) int32 {
+func (l *Lister) groupOf(n graph.Node) int32 {
 	if l.reachOf[n] != 0 {
 		return l.reachOf[n] - 1
 	}
 	return l.root(l.kindOf[n] - 1)
 }
 
-func (l *lister) root(kind int32) int32 {
+func (l *Lister) root(kind int32) int32 {
 	if l.kinds[kind].root == 0 {
 		l.groups = append(l.groups, group{kind: kind})
 		l.kinds[kind].root = int32(len(l.groups))
@@ -251,7 +271,7 @@ func (l *lister) root(kind int32) int32 {
 }
 
 // objectsFor gives each group its verdict for an action. It returns, in order, all the objects that are not refused, and others.
-func (l *lister) objectsFor(plan *plan, action string) ([]graph.Node, error) {
+func (l *Lister) objectsFor(plan *eval.Plan, action string) ([]graph.Node, error) {
 	l.merged = l.merged[:0]
 	some := false
 	for i := range l.groups {
@@ -259,7 +279,11 @@ func (l *lister) objectsFor(plan *plan, action string) ([]graph.Node, error) {
 		if err := l.weighGroup(g, plan, action); err != nil {
 			return nil, err
 		}
-		if some = some || g.verdict != refused; g.verdict != refused && l.kinds[g.kind].root == int32(i+1) {
+		if g.verdict == refused {
+			continue
+		}
+		some = true
+		if l.kinds[g.kind].root == int32(i+1) {
 			l.merged = append(l.merged, l.kinds[g.kind].members...)
 		}
 	}
@@ -274,30 +298,35 @@ func (l *lister) objectsFor(plan *plan, action string) ([]graph.Node, error) {
 	return slices.Compact(l.merged), nil
 }
 
-func (l *lister) weighGroup(g *group, plan *plan, action string) error {
+func (l *Lister) weighGroup(g *group, plan *eval.Plan, action string) error {
 	g.verdict = refused
-	if g.size == 0 || !slices.ContainsFunc(plan.rules, func(r *rule) bool { return r.effect == Permit && r.object.fits(l.kinds[g.kind].sample) }) {
+	mayAllow := func(r *eval.Rule) bool { return r.Allows() && r.Object.Fits(l.kinds[g.kind].sample) }
+	if g.size == 0 || !slices.ContainsFunc(plan.Rules, mayAllow) {
 		return nil
-	} else if l.oneByOne {
+	}
+	if l.oneByOne {
 		g.verdict = doubtful
 		return nil
 	}
-	var v evaluation
+	var v eval.Evaluation
 	l.begin(&v, plan, action, l.draft.Name(g.sample), g.sample)
-	err := v.match(&v.matcher, nil)
-	if r := l.policy.decidingRule(plan.rules, v.Principals, v.request.Object); isUnknown(err) || errors.Is(err, ErrBudget) {
-		g.verdict, err = doubtful, nil
-	} else if r != nil && r.effect == Permit {
+	err := v.MatchPrincipals(l.ctx)
+	switch {
+	case eval.IsUnknown(err), errors.Is(err, walk.ErrBudget):
+		g.verdict = doubtful
+	case err != nil:
+		return err
+	case v.RuleFor(v.Principals).Allows():
 		g.verdict, g.principals = allowed, v.Principals
 	}
-	return err
+	return nil
 }
 
-func (l *lister) sortByName(nodes []graph.Node) {
+func (l *Lister) sortByName(nodes []graph.Node) {
 	slices.SortFunc(nodes, func(a, b graph.Node) int { return strings.Compare(l.draft.Name(a), l.draft.Name(b)) })
 }
 
-func (l *lister) sortObjects(nodes []graph.Node) {
+func (l *Lister) sortObjects(nodes []graph.Node) {
 	if l.ranked == nil {
 		l.sortByName(nodes)
 		return
