@@ -91,14 +91,40 @@ func visitWallEdges(v *eval.Evaluation, wall *eval.Wall, visit func(graph.Edge))
 	if err := m.Between(wall.Owner, m.Object, walk.Anywhere, visit); err != nil {
 		return err
 	}
-	// The wall asks for the classes of these.
+	// The wall asks for the classes of the owners and of the subject's interests. Unless it is derived, it lists those classes too.
 	classified := slices.Concat(owners, v.HistoryEnds(wall.Interested))
-	for _, owner := range classified {
+	if !wall.Derived {
+		members, err := classMembers(m, wall, owners)
+		if err != nil {
+			return err
+		}
+		classified = append(classified, members...)
+	}
+	slices.Sort(classified)
+	for _, owner := range slices.Compact(classified) {
 		if err := m.Between(wall.Class, owner, walk.Anywhere, visit); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// classMembers returns all that may share a class with one of the owners.
+func classMembers(m *eval.Matcher, wall *eval.Wall, owners []graph.Node) (all []graph.Node, err error) {
+	for _, owner := range owners {
+		classes, err := m.Candidates(wall.Class, walk.Forward, owner)
+		if err != nil {
+			return nil, err
+		}
+		for _, class := range classes {
+			members, err := m.Candidates(wall.Class, walk.Backward, class)
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, members...)
+		}
+	}
+	return all, nil
 }
 
 // couldRead takes history to matter if the policy reads it and it touches the subject or the object.
