@@ -13,6 +13,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -47,7 +48,11 @@ func privateIssuer(t *testing.T) (*httptest.Server, string) {
 func TestAnIssuerUnderAPrivateAuthority(t *testing.T) {
 	server, ours := privateIssuer(t)
 	_, other := privateIssuer(t)
-	dir := Dir(t, map[string]string{"ours": ours, "other": other, "both": "# roots\n" + other + ours})
+	dir := Dir(t, map[string]string{
+		"ours": ours, "other": other,
+		// Two files from Windows, joined with no line end, and one of them indented.
+		"both": "\ufeff# roots\r\n" + strings.TrimSpace(other) + "\ufeff" + strings.ReplaceAll(ours, "\n", "\r\n  "),
+	})
 	token := bearer(first.Token("ana", claims{"iss": server.URL}))
 	source := func(audience, keys string) string {
 		return fmt.Sprintf("- jwt: {type: user, issuer: %q, audience: %s, %s}\n", server.URL, audience, keys)
@@ -84,7 +89,7 @@ func TestKeysLastOnlyAsLongAsTheRootsThatVouchedForThem(t *testing.T) {
 
 func TestMistakesWithACAFile(t *testing.T) {
 	_, roots := privateIssuer(t)
-	dir := Dir(t, map[string]string{"roots": roots, "empty": "", "cut": roots[:len(roots)/2]})
+	dir := Dir(t, map[string]string{"roots": roots, "empty": "", "cut": roots[:100], "half": "\n" + roots[:100] + "\n" + roots, "off": "#" + roots})
 	const secure = "type: user, audience: a, issuer: 'https://127.0.0.1'"
 	for _, c := range []struct{ keys, file, want string }{
 		{secure, "absent", "no such file"},
@@ -92,6 +97,8 @@ func TestMistakesWithACAFile(t *testing.T) {
 		{secure, "cut", "no PEM certificate"},
 		{secure + ", jwks_url: 'http://127.0.0.1/keys'", "roots", "plain HTTP"},
 		{"type: user, audience: a, issuer: 'http://127.0.0.1'", "roots", "plain HTTP"},
+		{secure, "half", "half:2: this certificate cannot be read"},
+		{secure, "off", "no PEM certificate"},
 		{"OURS", "roots", "nothing is fetched"},
 	} {
 		_, err := compile(t, fmt.Sprintf("jwt: {%s, ca_file: %s}", c.keys, filepath.Join(dir, c.file)))
