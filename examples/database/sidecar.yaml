@@ -40,14 +40,16 @@ policy:
 subject:
   - header: {type: user, name: x-user}
 
+# These routes read only the path, so the service must not take a project or an author from the query or the body.
 routes:
+  # Anyone may ask for this, so the service must refuse a project that exists, and not make the caller its admin.
   - {match: "POST /projects/{project}", object: "site:main", action: create}
   - {match: "POST /projects/{project}/documents", object: "project:{project}", action: write}
   - {match: "PUT /projects/{project}/members/{user}/{role}", object: "project:{project}", action: manage, fresh: true}
   - {match: "DELETE /projects/{project}/members/{user}", object: "project:{project}", action: manage, fresh: true}
   # A grant always works at once. With fresh, so does taking it away.
-  - {match: "GET /documents/{id}", where: {id: "[0-9]+"}, object: "doc:{id}", action: read, fresh: true}
-  - {match: "DELETE /documents/{id}", where: {id: "[0-9]+"}, object: "doc:{id}", action: delete, fresh: true}
+  - {match: "GET /documents/{id}", where: {id: "[1-9][0-9]*"}, object: "doc:{id}", action: read, fresh: true}
+  - {match: "DELETE /documents/{id}", where: {id: "[1-9][0-9]*"}, object: "doc:{id}", action: delete, fresh: true}
 
 proxy: {listen: "127.0.0.1:8080", upstream: "http://127.0.0.1:3000"}
 ext_authz: {listen: "127.0.0.1:9191"}

@@ -46,6 +46,8 @@ subject:
       jwks_url: https://login.example.com/keys
       relationships: [{claim: roles, label: member, type: role, required: true}]  # or a token without it would hide a suspension
 
+# The service must take an id only from the path, and the amount only from the JSON body.
+# If it would take either from elsewhere, docs/security.md shows how to refuse such fields.
 routes:
   - match: GET /files/{id}
     object: file:{id}

@@ -13,7 +13,7 @@ type link struct {
 	subjectType, subjectRelation string
 }
 
-// A step is one way for a leaf of a rule to hold: by a tuple of its link, whose subject is
+// A step is one way for a leaf of a rule to be true: by a tuple of its link, whose subject is
 // either the one that asks (if direct), or an entity on which that one has the relation before.
 type step struct {
 	link
@@ -50,7 +50,7 @@ func analyse(model *peer.Model) *analysis {
 	return a
 }
 
-// steps lists the ways for a leaf to hold by a tuple. An arrow ignores its tuples' subject relation.
+// steps lists the ways for a leaf to be true by a tuple. An arrow ignores its tuples' subject relation.
 func (a *analysis) steps(r *peer.Relation, leaf *peer.Expr) (steps []step) {
 	switch leaf.Op {
 	case peer.Direct:
@@ -87,7 +87,7 @@ func (a *analysis) findPossible() {
 	queued := map[*peer.Relation]bool{}
 	for todo := slices.Clone(a.relations); len(todo) > 0; todo = todo[1:] {
 		r := todo[0]
-		if queued[r] = false; a.possible[r] || !a.canHold(r, r.Rule) {
+		if queued[r] = false; a.possible[r] || !a.canBeTrue(r, r.Rule) {
 			continue
 		}
 		a.possible[r] = true
@@ -99,19 +99,19 @@ func (a *analysis) findPossible() {
 	}
 }
 
-// canHold may say yes of a part that never holds, but never says no of one that can.
-func (a *analysis) canHold(r *peer.Relation, e *peer.Expr) bool {
+// canBeTrue may say yes of a part that is never true, but never says no of one that can.
+func (a *analysis) canBeTrue(r *peer.Relation, e *peer.Expr) bool {
 	switch e.Op {
 	case peer.Self:
 		return true
 	case peer.Computed:
 		return a.possible[a.peer.Relation(r.Type, e.Name)]
 	case peer.Union:
-		return slices.ContainsFunc(e.Parts, func(part *peer.Expr) bool { return a.canHold(r, part) })
+		return slices.ContainsFunc(e.Parts, func(part *peer.Expr) bool { return a.canBeTrue(r, part) })
 	case peer.Intersection:
-		return !slices.ContainsFunc(e.Parts, func(part *peer.Expr) bool { return !a.canHold(r, part) })
+		return !slices.ContainsFunc(e.Parts, func(part *peer.Expr) bool { return !a.canBeTrue(r, part) })
 	case peer.Exclusion:
-		return a.canHold(r, e.Parts[0])
+		return a.canBeTrue(r, e.Parts[0])
 	}
 	return slices.ContainsFunc(a.steps(r, e), a.canTake)
 }

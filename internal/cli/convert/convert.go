@@ -149,7 +149,7 @@ func (p *Project) Write(folder string) error {
 	var made []string
 	err := p.create(folder, &made)
 	if err == nil {
-		// This holds the text, and not only what it was made from, to every rule and limit of a configuration.
+		// This checks the text, and not only what it was made from, against every rule and limit of a configuration.
 		if _, err = config.Load(filepath.Join(folder, ConfigFile), config.Decisions); err != nil {
 			err = append(problem.From(err), problem.Problem{Message: "the converted project would not load; nothing was written"})
 		}

@@ -9,11 +9,11 @@ import (
 const (
 	// maxPathBytes is the limit on a path's text, less room for the parentheses around it.
 	maxPathBytes = 16_000
-	// nobody is the path that holds for no pair.
+	// nobody is the path that matches no pair.
 	nobody = "(self - self)"
 )
 
-// A phrase is a path's text. The zero phrase holds for nobody, and is never written.
+// A phrase is a path's text. The zero phrase matches nobody, and is never written.
 type phrase struct {
 	text     string
 	operator string // the loosest one that stands outside parentheses, if it is | & or -
@@ -24,7 +24,7 @@ var operators = map[peer.Op]string{peer.Union: " | ", peer.Intersection: " & ", 
 // path writes a part of r's rule as a path from the subject to the object. Names stand only at
 // its start, which is where the language allows recursion and searches fastest.
 func (t *translation) path(r *peer.Relation, e *peer.Expr) phrase {
-	if !t.canHold(r, e) {
+	if !t.canBeTrue(r, e) {
 		return phrase{}
 	}
 	var parts []phrase

@@ -65,7 +65,7 @@ func (m *Model) Admit(t Tuple) error {
 	return nil
 }
 
-// A Test is a group of assertions, with tuples that hold for them alone.
+// A Test is a group of assertions, with tuples that are in force for them alone.
 type Test struct {
 	Name     string
 	Tuples   []Tuple
