@@ -34,6 +34,7 @@ type Relay struct {
 	Injected atomic.Int64
 
 	next    atomic.Int32
+	before  atomic.Pointer[func(net.Conn, []byte)]
 	mu      sync.Mutex
 	down    bool
 	clients map[net.Conn]bool
@@ -58,6 +59,10 @@ func NewRelay(t testing.TB, server string) *Relay {
 
 // Inject sets the fault for the next commit.
 func (r *Relay) Inject(f Fault) { r.next.Store(int32(f)) }
+
+// BeforeEachSend has the relay call do with whatever a client sends, before the server gets it.
+// do may close the client's connection, or write to it as the server would.
+func (r *Relay) BeforeEachSend(do func(client net.Conn, sent []byte)) { r.before.Store(&do) }
 
 // SetDown cuts every connection and refuses new ones, or accepts them again.
 func (r *Relay) SetDown(down bool) {
@@ -99,6 +104,9 @@ func (r *Relay) pass(client net.Conn, address string) {
 		size, err := client.Read(buffer)
 		if err != nil || size >= 8 && string(buffer[4:8]) == cancelCode {
 			return
+		}
+		if do := r.before.Load(); do != nil {
+			(*do)(client, buffer[:size])
 		}
 		if bytes.Contains(buffer[:size], []byte("FROM rppm_commit(")) {
 			fault = Fault(r.next.Swap(int32(None)))

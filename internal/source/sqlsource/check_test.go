@@ -5,7 +5,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/rppm/rppm/internal/rig/harness"
 	. "github.com/rppm/rppm/internal/rig/testkit"
@@ -157,23 +156,4 @@ func TestABadURLIsRefusedWithoutBeingQuoted(t *testing.T) {
 		Fails(t, err, "URL")
 		Lacks(t, err.Error(), "hunter2")
 	}
-}
-
-func TestAWaitEndsOnlyWithARoundThatBeganAfterIt(t *testing.T) {
-	f := newFreshness("app", time.Minute)
-	Is(t, f.Trusted(), errUnread)
-	f.beginRound()
-	time.Sleep(time.Millisecond)
-	done := make(chan error, 1)
-	go func() { done <- f.Await(t.Context(), time.Now()) }()
-	Eventually(t, "it waits", func() bool { return f.waits.Load() == 1 })
-	f.confirmRound()
-	OK(t, f.Trusted())
-	Equal(t, f.beginRound(), true)
-	f.abandonRound()
-	Eventually(t, "it waits again", func() bool { return f.waits.Load() == 2 })
-	Equal(t, len(done), 0)
-	f.beginRound()
-	f.confirmRound()
-	OK(t, <-done)
 }

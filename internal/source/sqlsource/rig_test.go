@@ -129,6 +129,8 @@ type follower struct {
 	held   map[heldEdge]string
 	states []string
 	logged bytes.Buffer
+	// failure, if set, is what the sink returns from its next call.
+	failure error
 }
 
 type heldEdge struct {
@@ -137,9 +139,14 @@ type heldEdge struct {
 }
 
 func follow(t *testing.T, url, keys string) *follower {
-	f := &follower{t: t, held: map[heldEdge]string{}}
-	f.Source = Start(plan(t, url, keys), slog.New(slog.NewTextHandler(f, nil)))
+	f := unattached(t, url, keys)
 	f.Attach(f, time.Time{})
+	return f
+}
+
+func unattached(t *testing.T, url, keys string) *follower {
+	f := newSink(t)
+	f.Source = Start(plan(t, url, keys), slog.New(slog.NewTextHandler(f, nil)))
 	t.Cleanup(func() {
 		if f.Close(); t.Failed() {
 			t.Log(f.logText())
@@ -147,6 +154,9 @@ func follow(t *testing.T, url, keys string) *follower {
 	})
 	return f
 }
+
+// newSink returns a follower that has no source yet.
+func newSink(t *testing.T) *follower { return &follower{t: t, held: map[heldEdge]string{}} }
 
 func (f *follower) Write(line []byte) (int, error) {
 	f.mu.Lock()
@@ -160,13 +170,30 @@ func (f *follower) logText() string {
 	return f.logged.String()
 }
 
-func (f *follower) Replace(ctx context.Context, reading source.Reading) error {
-	return f.Change(ctx, reading.All()) // it comes only once, while the sink is empty
+func (f *follower) failOnce(err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.failure = err
+}
+
+func (f *follower) Replace(_ context.Context, reading source.Reading) error {
+	return f.take(reading.All(), true)
 }
 
 func (f *follower) Change(_ context.Context, changes iter.Seq[source.Holding]) error {
+	return f.take(changes, false)
+}
+
+func (f *follower) take(changes iter.Seq[source.Holding], whole bool) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if err := f.failure; err != nil {
+		f.failure = nil
+		return err
+	}
+	if whole {
+		clear(f.held)
+	}
 	for h := range changes {
 		key, line := heldEdge{h.Holder, h.Relationship}, h.From+" "+h.Label+" "+h.To
 		for _, c := range h.Copies {
@@ -188,6 +215,13 @@ func (f *follower) state() string {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.states[len(f.states)-1]
+}
+
+// seen returns each state that the sink has been in.
+func (f *follower) seen() []string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Clone(f.states)
 }
 
 // await is one wait for all that has been committed.
