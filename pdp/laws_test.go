@@ -59,7 +59,8 @@ func checkRewrite(t *testing.T, rewrite func(g generator, spec pdp.Spec)) {
 		pairs(func(subject, object string) {
 			got, want := w.dryRun(subject, object), before[[2]string{subject, object}]
 			if got != want {
-				t.Fatalf("%s on %s was %v, and is %v\nbefore: %s\nafter: %+v\n%+v", subject, object, want, got, original, w.world.spec, w.filed)
+				t.Fatalf("%s on %s was %v, and is %v\nbefore: %s\nafter: %+v\n%+v",
+					subject, object, want, got, original, w.world.spec, w.filed)
 			}
 			if got.Outcome == pdp.Permit {
 				permits++

@@ -254,7 +254,8 @@ func (s sidecar) evaluateAll(triples []triple, context map[string]any) (all []ru
 	for batch := range slices.Chunk(triples, maxBatch) {
 		var items []any
 		for _, q := range batch {
-			items = append(items, map[string]any{"subject": entity(q[0]), "action": map[string]string{"name": q[1]}, "resource": entity(q[2])})
+			action := map[string]string{"name": q[1]}
+			items = append(items, map[string]any{"subject": entity(q[0]), "action": action, "resource": entity(q[2])})
 		}
 		body := Must(json.Marshal(map[string]any{"evaluations": items, "context": context}))(s.t)
 		reply := decode[struct{ Evaluations []struct{ Context ruling } }](s.t, s.admin("POST /access/v1/evaluations", string(body)))

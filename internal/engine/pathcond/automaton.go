@@ -24,7 +24,7 @@ const (
 	Jump                // over a whole walk of Other, which has an origin of its own
 	Require             // tests that Other leads here from the origin
 	Forbid              // tests that it does not
-	Every               // tests that each edge by which Label leads here holds, and starts where Other leads
+	Every               // tests that each edge by which Label leads here is in force, and starts where Other leads
 )
 
 // A Move leads from one state to another.
@@ -58,37 +58,39 @@ func (a *Automaton) AllMoves(seen map[*Automaton]bool) iter.Seq[Move] {
 	}
 }
 
-// A future is all that can happen from a state of a builder, once its empty moves are taken.
-type future struct {
+// A closure is all that can happen from a state of a builder, once its empty moves are taken.
+type closure struct {
 	final bool
 	steps []int // into builder.steps
 }
 
-// finish removes the empty moves, and makes one state of all with the same future. A
+// finish removes the empty moves, and makes one state of all with the same closure. A
 // search visits each entity once for each state, so that often halves its work.
 func (b *builder) finish(a *Automaton, end int) {
-	var futures []future
-	futureOf, numbers, marks := map[int]int{}, map[string]int{}, make([]int, len(b.states))
-	var order []int // of futures, each after those that it leads to
+	var closures []closure
+	closureOf, numbers, marks := map[int]int{}, map[string]int{}, make([]int, len(b.states))
+	var order []int // of closures, each after those that it leads to
 	var visit func(state int)
 	visit = func(state int) {
-		if _, done := futureOf[state]; done || b.tooLarge() {
+		if _, done := closureOf[state]; done || b.tooLarge() {
 			return
 		}
-		f := b.future(state, end, marks)
-		key := f.key()
+		c := b.closure(state, end, marks)
+		key := c.key()
 		if number, found := numbers[key]; found {
-			futureOf[state] = number
+			closureOf[state] = number
 			return
 		}
-		number := len(futures)
-		futureOf[state], numbers[key], futures = number, number, append(futures, f)
-		for _, step := range slices.Backward(f.steps) {
+		number := len(closures)
+		closureOf[state], numbers[key] = number, number
+		closures = append(closures, c)
+		for _, step := range slices.Backward(c.steps) {
 			visit(b.steps[step].To)
 		}
 		order = append(order, number)
 	}
-	if visit(0); b.tooLarge() {
+	visit(0)
+	if b.tooLarge() {
 		return
 	}
 	slices.Reverse(order)
@@ -98,41 +100,45 @@ func (b *builder) finish(a *Automaton, end int) {
 	}
 	a.Moves, a.Final = make([][]Move, len(order)), make([]bool, len(order))
 	for state, number := range order {
-		a.Final[state] = futures[number].final
+		a.Final[state] = closures[number].final
 		made := map[Move]bool{}
-		for _, step := range futures[number].steps {
+		for _, step := range closures[number].steps {
 			move := b.steps[step]
-			if move.To = place[futureOf[move.To]]; !made[move] {
-				made[move], a.Moves[state] = true, append(a.Moves[state], move)
+			move.To = place[closureOf[move.To]]
+			if !made[move] {
+				made[move] = true
+				a.Moves[state] = append(a.Moves[state], move)
 			}
 		}
 	}
 }
 
-func (b *builder) future(state, end int, marks []int) (f future) {
+func (b *builder) closure(state, end int, marks []int) (c closure) {
 	mark := state + 1
 	marks[state] = mark
 	for queue := []int{state}; len(queue) > 0; queue = queue[1:] {
 		s := &b.states[queue[0]]
-		f.final, f.steps = f.final || queue[0] == end, append(f.steps, s.steps...)
+		c.final = c.final || queue[0] == end
+		c.steps = append(c.steps, s.steps...)
 		for _, next := range s.empty {
 			if marks[next] != mark {
-				marks[next], queue = mark, append(queue, next)
+				marks[next] = mark
+				queue = append(queue, next)
 			}
 		}
 		b.library.work += 1 + len(s.empty) + len(s.steps)
 	}
-	b.moves += len(f.steps)
-	slices.Sort(f.steps)
-	return f
+	b.moves += len(c.steps)
+	slices.Sort(c.steps)
+	return c
 }
 
-func (f future) key() string {
+func (c closure) key() string {
 	key := []byte{0}
-	if f.final {
+	if c.final {
 		key[0] = 1
 	}
-	for _, step := range f.steps {
+	for _, step := range c.steps {
 		key = binary.AppendUvarint(key, uint64(step))
 	}
 	return string(key)

@@ -12,7 +12,7 @@ import (
 const (
 	// MaxSteps bounds the labels in a condition once its named paths are written out.
 	MaxSteps = 4096
-	// maxParts stops named paths that double at each level but hold no label.
+	// maxParts stops named paths that double at each level but have no label.
 	maxParts = 1 << 16
 	// maxMoves bounds the pairs of steps that can follow each other, which could be the square of MaxSteps.
 	maxMoves = 1 << 18
@@ -21,8 +21,8 @@ const (
 )
 
 var (
-	errTooLarge = fmt.Errorf("the path is too large once its named paths are written out: the limits are %d labels, %d parts and %d pairs of labels that can follow each other",
-		MaxSteps, maxParts, maxMoves)
+	errTooLarge = fmt.Errorf("the path is too large once its named paths are written out: "+
+		"the limits are %d labels, %d parts and %d pairs of labels that can follow each other", MaxSteps, maxParts, maxMoves)
 	errTooMuch = errors.New("the policy's paths are too large together, once their named paths are written out")
 )
 
@@ -53,7 +53,9 @@ func (l *Library) Compile(e *Expr) (*Automaton, error) {
 	for ; len(l.waiting) > 0; l.waiting = l.waiting[1:] {
 		a := l.waiting[0]
 		b := &builder{library: l, states: make([]state, 1), ends: map[start]int{}}
-		if b.finish(a, b.build(a.Expr, 0, false)); b.tooLarge() {
+		end := b.build(a.Expr, 0, false)
+		b.finish(a, end)
+		if b.tooLarge() {
 			b.err = errTooLarge
 		}
 		if l.work > maxWork {
@@ -78,7 +80,8 @@ func (l *Library) automaton(e *Expr) *Automaton {
 		return a
 	}
 	a := &Automaton{Expr: e}
-	l.automata[key], l.waiting = a, append(l.waiting, a)
+	l.automata[key] = a
+	l.waiting = append(l.waiting, a)
 	return a
 }
 
@@ -123,10 +126,12 @@ func (b *builder) link(from, to int, flipped bool) {
 // step adds a move to a new state, and returns that.
 func (b *builder) step(from int, move Move, flipped bool) int {
 	end := b.newState()
-	if move.To = end; flipped {
+	move.To = end
+	if flipped {
 		from, move.To, move.Reversed = end, from, true
 	}
-	b.states[from].steps, b.steps = append(b.states[from].steps, len(b.steps)), append(b.steps, move)
+	b.states[from].steps = append(b.states[from].steps, len(b.steps))
+	b.steps = append(b.steps, move)
 	return end
 }
 
@@ -134,7 +139,8 @@ func (b *builder) step(from int, move Move, flipped bool) int {
 // it is flipped: each move that it adds points the other way.
 func (b *builder) build(e *Expr, from int, flipped bool) (end int) {
 	b.library.work++
-	if b.parts++; b.tooLarge() {
+	b.parts++
+	if b.tooLarge() {
 		return from
 	}
 	switch e.Op {
@@ -167,7 +173,8 @@ func (b *builder) build(e *Expr, from int, flipped bool) (end int) {
 		loop := b.newState()
 		b.link(from, loop, flipped)
 		end = b.build(e.Parts[0], loop, flipped)
-		if b.link(end, loop, flipped); e.Op == Star {
+		b.link(end, loop, flipped)
+		if e.Op == Star {
 			return loop
 		}
 		return end
@@ -238,7 +245,9 @@ func (b *builder) everyTests(all *Expr) []Move {
 		test := Move{Kind: Every, Label: label.Text, Reversed: reversed && !b.library.model.Labels[label.Text].Symmetric}
 		at := slices.Index(tests, test)
 		if at < 0 {
-			at, tests, prefixes = len(tests), append(tests, test), append(prefixes, &Expr{Op: Choice})
+			at = len(tests)
+			tests = append(tests, test)
+			prefixes = append(prefixes, &Expr{Op: Choice})
 		}
 		prefixes[at].Parts = append(prefixes[at].Parts, prefix)
 	}

@@ -47,13 +47,15 @@ func (e *Expr) Branches() []*Expr {
 // LastStep splits a branch into the name that ends it, if one does, and all before that.
 func (e *Expr) LastStep() (prefix, name *Expr, reversed bool) {
 	prefix, name = &Expr{Op: Self}, e
-	if last := len(e.Parts) - 1; e.Op == Sequence {
-		if prefix, name = (&Expr{Op: Sequence, Parts: e.Parts[:last]}), e.Parts[last]; last == 1 {
+	if e.Op == Sequence {
+		last := len(e.Parts) - 1
+		prefix, name = &Expr{Op: Sequence, Parts: e.Parts[:last]}, e.Parts[last]
+		if last == 1 {
 			prefix = e.Parts[0]
 		}
 	}
-	if reversed = name.Op == Reverse; reversed {
-		name = name.Parts[0]
+	if name.Op == Reverse {
+		name, reversed = name.Parts[0], true
 	}
 	if name.Op != Name {
 		return nil, nil, false

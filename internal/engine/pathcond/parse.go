@@ -166,7 +166,8 @@ func (p *parser) atom() (*Expr, error) {
 }
 
 func (p *parser) group(start int) (*Expr, error) {
-	if p.depth++; p.depth > maxNesting {
+	p.depth++
+	if p.depth > maxNesting {
 		return nil, errorAt(start, fmt.Sprintf("parentheses nest more than %d deep", maxNesting))
 	}
 	e, err := p.path()

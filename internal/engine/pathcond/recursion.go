@@ -29,7 +29,7 @@ func (l *Library) appendUses(uses []use, e *Expr, atStart, negated bool) []use {
 // those that have no single meaning or that no automaton can run.
 func (l *Library) findRecursion() (problems problem.List) {
 	names := slices.Sorted(maps.Keys(l.named))
-	c := &circles{uses: map[string][]use{}, index: map[string]int{}, circle: map[string]string{}}
+	c := &components{uses: map[string][]use{}, index: map[string]int{}, component: map[string]string{}}
 	for _, name := range names {
 		c.uses[name] = l.appendUses(nil, l.named[name], true, false)
 	}
@@ -38,7 +38,7 @@ func (l *Library) findRecursion() (problems problem.List) {
 	}
 	for _, name := range names {
 		for _, u := range c.uses[name] {
-			if c.circle[u.leaf.Text] != c.circle[name] {
+			if c.component[u.leaf.Text] != c.component[name] {
 				continue
 			}
 			l.recursive[u.leaf] = true
@@ -51,7 +51,8 @@ func (l *Library) findRecursion() (problems problem.List) {
 			case u.negated:
 				fault.Message = fmt.Sprintf("path %q excludes itself%s, so it has no single meaning", name, through)
 			case !u.atStart:
-				fault.Message = fmt.Sprintf(`path %q refers to itself%s, but not at its start: it cannot do so after ";" or under ^, + or *`, name, through)
+				fault.Message = fmt.Sprintf(`path %q refers to itself%s, but not at its start: it cannot do so after ";" or under ^, + or *`,
+					name, through)
 			default:
 				continue
 			}
@@ -61,30 +62,31 @@ func (l *Library) findRecursion() (problems problem.List) {
 	return problems
 }
 
-// circles finds the sets of paths that all use one another, by Tarjan's algorithm.
-type circles struct {
-	uses   map[string][]use
-	index  map[string]int
-	stack  []string
-	circle map[string]string // one name for the whole set
+// components finds the sets of paths that all use one another, by Tarjan's algorithm.
+type components struct {
+	uses      map[string][]use
+	index     map[string]int
+	stack     []string
+	component map[string]string // one name for the whole set
 }
 
 // visit returns the lowest place in the stack that name leads to.
-func (c *circles) visit(name string) (low int) {
-	if _, done := c.circle[name]; done {
+func (c *components) visit(name string) (low int) {
+	if _, done := c.component[name]; done {
 		return len(c.stack)
 	}
 	if at, open := c.index[name]; open {
 		return at
 	}
 	at := len(c.stack)
-	c.index[name], c.stack, low = at, append(c.stack, name), at
+	c.index[name], low = at, at
+	c.stack = append(c.stack, name)
 	for _, u := range c.uses[name] {
 		low = min(low, c.visit(u.leaf.Text))
 	}
 	if low == at {
 		for _, member := range c.stack[at:] {
-			c.circle[member] = name
+			c.component[member] = name
 		}
 		c.stack = c.stack[:at]
 	}

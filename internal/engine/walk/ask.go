@@ -7,7 +7,7 @@ import (
 )
 
 // Connects reports whether p leads from one node to the other. If that depends
-// on edges that may or may not hold, its error is an *Unknown.
+// on edges that may or may not be in force, its error is an *Unknown.
 func (s *Searcher) Connects(p *Program, from, to graph.Node) (bool, error) {
 	f := s.ask(true)
 	found, err := f.connects(p, from, to, certain)
@@ -75,7 +75,8 @@ func (f *frame) connects(p *Program, from, to graph.Node, m mode) (bool, error) 
 
 func (f *frame) meet(from, to graph.Node) (bool, error) {
 	forward, backward := &f.sides[Forward], &f.sides[Backward]
-	for met := f.start(Forward, from) || f.start(Backward, to); !met; {
+	met := f.start(Forward, from) || f.start(Backward, to)
+	for !met {
 		f.narrow(Forward)
 		f.narrow(Backward)
 		if forward.waiting == 0 || backward.waiting == 0 {
@@ -130,13 +131,13 @@ func (f *frame) reachAll(p *Program, direction Direction, m mode, from []graph.N
 			return nil, err
 		}
 		for _, far := range found {
-			holds := true
+			joined := true
 			if direction == Backward {
-				if holds, err = f.connects(p, far, n, m); err != nil {
+				if joined, err = f.connects(p, far, n, m); err != nil {
 					return nil, err
 				}
 			}
-			if holds {
+			if joined {
 				reached = append(reached, far)
 			}
 		}

@@ -6,7 +6,7 @@ import (
 )
 
 // Between visits every edge that lies on a walk of p from one node to another, or on a walk that
-// one of its tests asks about. It takes each test as passed, and each edge that may hold as holding.
+// one of its tests asks about. It takes each test as passed, and each edge that is in doubt as in force.
 func (s *Searcher) Between(p *Program, from, to graph.Node, visit func(graph.Edge)) error {
 	s.passAll = true
 	defer func() { s.passAll = false }()
@@ -55,7 +55,8 @@ func (s *Searcher) between(g goal, visit func(graph.Edge)) (more []goal, err err
 					return nil, err
 				}
 				for _, far := range fars {
-					if ends := [...]graph.Node{v.node, far}; backward.has[place{far, m.to}] {
+					if backward.has[place{far, m.to}] {
+						ends := [...]graph.Node{v.node, far}
 						more = append(more, goal{program: d.other, from: ends[d.heading(Forward)], to: ends[1-d.heading(Forward)]})
 					}
 				}

@@ -30,7 +30,8 @@ func (b *Binder) Bind(a *pathcond.Automaton) (*Program, error) {
 	if b.programs == nil {
 		b.programs = map[*pathcond.Automaton]*Program{}
 	}
-	b.programs[a], p.ends[Backward][0] = p, true
+	b.programs[a] = p
+	p.ends[Backward][0] = true
 	for from, moves := range a.Moves {
 		if a.Final[from] {
 			p.starts[Backward] = append(p.starts[Backward], state(from))
@@ -71,7 +72,8 @@ func (b *Binder) bindMove(p *Program, from state, m pathcond.Move) (err error) {
 	if d.other, err = b.Bind(m.Other); err != nil {
 		return err
 	}
-	p.guarded, p.detours = p.guarded || d.isTest(), append(p.detours, d)
+	p.guarded = p.guarded || d.isTest()
+	p.detours = append(p.detours, d)
 	taken := move{key: detourKey | graph.Key(len(p.detours)-1)}
 	p.add(from, state(m.To), taken, taken)
 	return nil

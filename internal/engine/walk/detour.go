@@ -113,8 +113,8 @@ func (f *frame) test(d *detour, n graph.Node) (passed bool, err error) {
 		return f.prove(d.other, n, f.mode)
 	case d.kind == pathcond.Forbid:
 		// To be certain of a permit, a ban must not even be possible.
-		holds, err := f.prove(d.other, n, f.mode.opposite())
-		return !holds && err == nil, err
+		banned, err := f.prove(d.other, n, f.mode.opposite())
+		return !banned && err == nil, err
 	}
 	return f.testEvery(d, n)
 }

@@ -14,7 +14,7 @@ type incoming struct {
 	far  graph.Node
 	key  graph.Key  // from far
 	near graph.Node // the node that is tested, or its wildcard
-	standing
+	status
 }
 
 // testEvery reports whether each edge into n is in force, and starts where the detour's path leads.
@@ -26,7 +26,7 @@ func (f *frame) testEvery(d *detour, n graph.Node) (bool, error) {
 		if !f.mode.opposite().accepts(e.present) {
 			continue
 		}
-		if !f.mode.accepts(e.holds) {
+		if !f.mode.accepts(e.inForce) {
 			return false, nil
 		}
 		if reached, err := f.prove(d.other, f.startOf(d, e, f.origin), f.mode); !reached {
@@ -74,9 +74,9 @@ func (s *Searcher) ownEdgesInto(n graph.Node, keys []graph.Key) (edges []incomin
 		for _, run := range s.appendExtras(s.view.AppendRuns(nil, n, outward), n, outward) {
 			s.charge(len(run))
 			for _, half := range run {
-				e := incoming{far: half.Far(), key: key, near: n, standing: standing{yes, yes}}
+				e := incoming{far: half.Far(), key: key, near: n, status: status{yes, yes}}
 				if half.Limited() {
-					e.standing = s.judge(n, half)
+					e.status = s.judge(n, half)
 				}
 				edges = append(edges, e)
 			}
@@ -86,10 +86,10 @@ func (s *Searcher) ownEdgesInto(n graph.Node, keys []graph.Key) (edges []incomin
 	merged := edges[:0]
 	for _, e := range edges {
 		if last := len(merged) - 1; last >= 0 && merged[last].far == e.far {
-			if e.holds > merged[last].holds {
+			if e.inForce > merged[last].inForce {
 				merged[last].key = e.key
 			}
-			merged[last].add(e.standing)
+			merged[last].add(e.status)
 		} else {
 			merged = append(merged, e)
 		}

@@ -67,7 +67,7 @@ func (f *frame) hops() (hops []hop) {
 	return hops
 }
 
-// A Walk shows why a path holds.
+// A Walk shows why a path is true.
 type Walk struct {
 	Path  *pathcond.Expr
 	Start graph.Node
@@ -82,7 +82,7 @@ type Step struct {
 	To  graph.Node
 	// From and Far are the edge's own ends. One is a wildcard if the walk's differs.
 	From, Far graph.Node
-	// Copy is one by which the edge holds. It is nil for an edge of the request's that has no terms.
+	// Copy is one by which the edge is in force. It is nil for an edge of the request's that has no terms.
 	Copy    *graph.Copy
 	Claimed bool
 }
@@ -156,7 +156,7 @@ func (f *frame) showEvery(w *Walk, d *detour, n graph.Node, shown map[goal]bool)
 		last = &pathcond.Expr{Op: pathcond.Reverse, Parts: []*pathcond.Expr{last}}
 	}
 	for _, e := range f.edgesInto(d, n, d.keys) {
-		if e.holds != yes || len(shown) == maxShown {
+		if e.inForce != yes || len(shown) == maxShown {
 			continue
 		}
 		if err := f.showTest(w, d, f.startOf(d, e, f.origin), shown); err != nil {
@@ -176,9 +176,11 @@ func (f *frame) showJump(w *Walk, d *detour, h hop, shown map[goal]bool) error {
 		h.from, h.to = h.to, h.from
 	}
 	part, err := f.showWithin(d.other, h.from, h.to, shown)
-	if at := part.Start; d.reversed {
+	if d.reversed {
+		at := part.Start
 		for i, step := range part.Steps {
-			part.Steps[i], at = Step{step.Key.Reverse(), at, step.Far, step.From, step.Copy, step.Claimed}, step.To
+			part.Steps[i] = Step{step.Key.Reverse(), at, step.Far, step.From, step.Copy, step.Claimed}
+			at = step.To
 		}
 		slices.Reverse(part.Steps)
 	}
@@ -189,14 +191,14 @@ func (f *frame) showJump(w *Walk, d *detour, h hop, shown map[goal]bool) error {
 func (s *Searcher) stepOver(h hop) Step {
 	step, half := Step{Key: h.key, To: h.to, From: h.from, Far: h.to}, graph.NewHalf(h.key, h.to)
 	l := linkOf(h.from, half)
-	held := s.view.AppendCopies(nil, graph.Edge{From: l.from, Key: l.key, To: l.to, Holders: s.view.HolderBits(l.from, l.key, l.to)})
-	if at := slices.IndexFunc(held, graph.Copy.Plain); at >= 0 {
-		step.Copy = &held[at]
+	copies := s.view.AppendCopies(nil, graph.Edge{From: l.from, Key: l.key, To: l.to, Holders: s.view.HolderBits(l.from, l.key, l.to)})
+	if at := slices.IndexFunc(copies, graph.Copy.Plain); at >= 0 {
+		step.Copy = &copies[at]
 		return step
 	}
 	for source, entries := range s.entries(h.from, half) {
 		for i := range entries {
-			if one, _ := s.judgeCopy(&entries[i]); one.holds == yes {
+			if one, _ := s.judgeCopy(&entries[i]); one.inForce == yes {
 				step.Copy, step.Claimed = new(entries[i].Copy()), source == 1
 				return step
 			}

@@ -57,16 +57,16 @@ type place struct {
 	state state
 }
 
-// A field is all that a search from one end visits.
-type field struct {
+// A region is all that a search from one end visits.
+type region struct {
 	visits []visit
 	has    map[place]bool
 }
 
 // explore leaves the frame as the search ended, even if that was for want of budget.
-func (f *frame) explore(p *Program, direction Direction, origin graph.Node, m mode, from ...graph.Node) (field, error) {
+func (f *frame) explore(p *Program, direction Direction, origin graph.Node, m mode, from ...graph.Node) (region, error) {
 	_, err := f.spread(p, direction, origin, m, from...)
-	found := field{slices.Clone(f.sides[direction].visits), map[place]bool{}}
+	found := region{slices.Clone(f.sides[direction].visits), map[place]bool{}}
 	for _, v := range found.visits {
 		found.has[place{v.node, v.state}] = true
 	}
@@ -77,24 +77,24 @@ func (f *frame) explore(p *Program, direction Direction, origin graph.Node, m mo
 func (s *Searcher) Gap(p *Program, from, to graph.Node) (gap Gap, err error) {
 	for depth := range maxUnmet {
 		gap = Gap{Path: p.expr, To: to, Within: depth > 0}
-		var fields [2]field
+		var regions [2]region
 		for direction, start := range [...]graph.Node{Forward: from, Backward: to} {
 			if start == Anywhere {
 				continue
 			}
-			if fields[direction], gap.Ends[direction], err = s.frontier(p, Direction(direction), start); err != nil {
+			if regions[direction], gap.Ends[direction], err = s.frontier(p, Direction(direction), start); err != nil {
 				return gap, err
 			}
 		}
-		gap.Lapsed = s.lapsed(p, fields)
-		if p, to = unmet(p, fields); p == nil {
+		gap.Lapsed = s.lapsed(p, regions)
+		if p, to = unmet(p, regions); p == nil {
 			break
 		}
 	}
 	return gap, nil
 }
 
-func (s *Searcher) frontier(p *Program, direction Direction, start graph.Node) (field, Frontier, error) {
+func (s *Searcher) frontier(p *Program, direction Direction, start graph.Node) (region, Frontier, error) {
 	// From the far end the tests are left out, so that it shows what lies beyond one that fails.
 	f, origin := s.ask(true), [...]graph.Node{Forward: start, Backward: noOrigin}[direction]
 	s.Refill(frontierBudget)
@@ -115,7 +115,8 @@ func (s *Searcher) frontier(p *Program, direction Direction, start graph.Node) (
 	counted := map[graph.Node]bool{}
 	for _, i := range order {
 		if n := found.visits[i].node; !counted[n] {
-			if counted[n] = true; len(front.Reached) < maxReached {
+			counted[n] = true
+			if len(front.Reached) < maxReached {
 				front.Reached = append(front.Reached, n)
 			}
 		}
@@ -175,7 +176,7 @@ func (p *Program) keysFrom(direction Direction, states ...state) (keys []graph.K
 }
 
 // eachEdge visits the edges that a search could follow from where it has been.
-func (s *Searcher) eachEdge(p *Program, direction Direction, found field, visit func(from graph.Node, half graph.Half, to state)) {
+func (s *Searcher) eachEdge(p *Program, direction Direction, found region, visit func(from graph.Node, half graph.Half, to state)) {
 	var runs [][]graph.Half
 	for _, v := range found.visits {
 		for _, m := range p.moves[direction][v.state] {
@@ -193,18 +194,18 @@ func (s *Searcher) eachEdge(p *Program, direction Direction, found field, visit 
 }
 
 // lapsed prefers the edges that would complete a walk by themselves.
-func (s *Searcher) lapsed(p *Program, fields [2]field) (all []Lapsed) {
+func (s *Searcher) lapsed(p *Program, regions [2]region) (all []Lapsed) {
 	var joining []Lapsed
 	s.ask(true)
-	for direction, found := range fields {
+	for direction, found := range regions {
 		s.eachEdge(p, Direction(direction), found, func(n graph.Node, half graph.Half, to state) {
-			if !half.Limited() || len(joining) == maxLapsed || s.judge(n, half).holds != no {
+			if !half.Limited() || len(joining) == maxLapsed || s.judge(n, half).inForce != no {
 				return
 			}
 			l, entries := linkOf(n, half), s.entries(n, half)
 			copies := slices.Concat(entries[0], entries[1])
 			last := slices.MaxFunc(copies, func(a, b graph.Entry) int { return cmp.Compare(a.Expires, b.Expires) })
-			edge, list := Lapsed{l.from, l.to, l.key, last.Copy(), fields[1-direction].has[place{half.Far(), to}]}, &all
+			edge, list := Lapsed{l.from, l.to, l.key, last.Copy(), regions[1-direction].has[place{half.Far(), to}]}, &all
 			if edge.Joins {
 				list = &joining
 			}
@@ -220,11 +221,13 @@ func (s *Searcher) lapsed(p *Program, fields [2]field) (all []Lapsed) {
 }
 
 // unmet returns the test of an "&" that alone keeps the two searches apart, and where it was made.
-func unmet(p *Program, fields [2]field) (*Program, graph.Node) {
-	for _, v := range fields[Forward].visits {
+func unmet(p *Program, regions [2]region) (*Program, graph.Node) {
+	for _, v := range regions[Forward].visits {
 		for _, m := range p.moves[Forward][v.state] {
-			next := place{v.node, m.to}
-			if m.key&detourKey != 0 && p.detour(m.key).kind == pathcond.Require && fields[Backward].has[next] && !fields[Forward].has[next] {
+			if m.key&detourKey == 0 || p.detour(m.key).kind != pathcond.Require {
+				continue
+			}
+			if next := (place{v.node, m.to}); regions[Backward].has[next] && !regions[Forward].has[next] {
 				return p.detour(m.key).other, v.node
 			}
 		}

@@ -7,7 +7,7 @@ import (
 )
 
 // maxDepth bounds searches within searches. Only a path that uses itself within all( ), or
-// on both sides of &, nests with the data; each level holds some ten kilobytes.
+// on both sides of &, nests with the data; each level takes some ten kilobytes.
 const maxDepth = 1000
 
 var errTooDeep = fmt.Errorf("%w: searches within searches are more than %d deep", ErrBudget, maxDepth)
@@ -41,7 +41,7 @@ func (f *frame) within() (*frame, error) {
 //
 // A goal that leads back to itself gains nothing by that, so there it counts as false. A failure
 // that rested on such a guess stays open: it is forgotten if the guess proves wrong, and is final
-// once the first goal of its circle fails. No circle passes a negation, so a success is always final.
+// once the first goal of its cycle fails. No cycle passes a negation, so a success is always final.
 func (f *frame) prove(p *Program, n graph.Node, m mode) (bool, error) {
 	s := f.Searcher
 	if s.deadEnd(p, n) {
@@ -59,12 +59,13 @@ func (f *frame) prove(p *Program, n graph.Node, m mode) (bool, error) {
 		return false, err
 	}
 	place, outer := len(s.open), s.restsOn
-	s.goals[g], s.open, s.restsOn = answer(place), append(s.open, g), place
-	holds, err := inner.connects(p, g.from, n, m)
+	s.goals[g], s.restsOn = answer(place), place
+	s.open = append(s.open, g)
+	found, err := inner.connects(p, g.from, n, m)
 	switch {
 	case err != nil:
 		return false, err
-	case holds:
+	case found:
 		for _, guessed := range s.open[place:] {
 			delete(s.goals, guessed)
 		}
@@ -78,7 +79,7 @@ func (f *frame) prove(p *Program, n graph.Node, m mode) (bool, error) {
 		}
 	}
 	s.open, s.restsOn = s.open[:place], outer
-	return holds, nil
+	return found, nil
 }
 
 // deadEnd reports that no edge at n could end a walk of p. Most entities have no ban, so most tests stop here.

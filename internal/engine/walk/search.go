@@ -84,17 +84,20 @@ func (f *frame) look(direction Direction) (cost int) {
 	if d.next != noVisit {
 		return d.spent + d.pending
 	}
-	d.next, d.runs, d.targets, d.keys, d.detours, d.pending = d.first(direction), d.runs[:0], d.targets[:0], d.keys[:0], d.detours[:0], 1
+	d.next, d.pending = d.first(direction), 1
+	d.runs, d.targets, d.keys, d.detours = d.runs[:0], d.targets[:0], d.keys[:0], d.detours[:0]
 	v, useful, s := &d.visits[d.next], f.sides[1-direction].open, f.Searcher
 	for _, m := range f.program.moves[direction][v.state] {
 		if useful&f.program.phaseOf(m.to).set() == 0 {
 			continue
 		}
 		if m.key&detourKey != 0 {
-			d.detours, d.pending = append(d.detours, m), d.pending+f.detourCost(direction, v.node, m)
+			d.detours = append(d.detours, m)
+			d.pending += f.detourCost(direction, v.node, m)
 			continue
 		}
-		d.keys, d.runs = append(d.keys, m.key), s.view.AppendRuns(d.runs, v.node, m.key)
+		d.keys = append(d.keys, m.key)
+		d.runs = s.view.AppendRuns(d.runs, v.node, m.key)
 		if s.extras {
 			d.runs = s.appendExtras(d.runs, v.node, m.key)
 		}
@@ -125,7 +128,7 @@ func (f *frame) advance(direction Direction) (done bool, err error) {
 				return false, err
 			}
 			s.Considered++
-			if half.Limited() && !f.mode.accepts(s.judge(from.node, half).holds) {
+			if half.Limited() && !f.mode.accepts(s.judge(from.node, half).inForce) {
 				continue
 			}
 			if f.reach(direction, visit{node: half.Far(), state: to, parent: d.next, key: half.Key()}) {

@@ -39,7 +39,7 @@ type Searcher struct {
 	standIns     map[string]graph.Node // the first of each wildcard's
 	unknownNames []string              // of both kinds
 
-	// Edges that hold for this searcher alone: a token's are assumed, and a caller's claimed.
+	// Edges that exist for this searcher alone: a token's are assumed, and a caller's claimed.
 	assumed, claimed  map[graph.Node][]graph.Half
 	claimedTerms      map[link][]graph.Entry
 	extras, seeClaims bool
@@ -108,7 +108,8 @@ func (s *Searcher) Node(entity string) graph.Node {
 	n, found := s.find(entity)
 	if !found {
 		n = s.view.Nodes() + graph.Node(len(s.unknownNames))
-		s.unknown[entity], s.unknownNames = n, append(s.unknownNames, entity)
+		s.unknown[entity] = n
+		s.unknownNames = append(s.unknownNames, entity)
 	}
 	return n
 }
@@ -140,7 +141,8 @@ func (s *Searcher) Assume(from string, key graph.Key, to string) {
 // Claim is Assume for an edge that Reach must not see.
 func (s *Searcher) Claim(from string, key graph.Key, to string, terms store.Terms) {
 	l, limited := link{s.Node(from), s.Node(to), key}, terms != store.Terms{}
-	if s.addExtra(s.claimed, l, limited); limited {
+	s.addExtra(s.claimed, l, limited)
+	if limited {
 		s.claimedTerms[l] = append(s.claimedTerms[l], graph.Pack(graph.Copy{Terms: terms}))
 	}
 }
@@ -176,13 +178,15 @@ func appendUnder(runs [][]graph.Half, halves []graph.Half, key graph.Key) [][]gr
 
 // charge counts work that is already done. The next step fails if that spent the budget.
 func (s *Searcher) charge(steps int) {
-	if s.allowance -= steps; s.allowance < 0 {
+	s.allowance -= steps
+	if s.allowance < 0 {
 		s.budget, s.allowance = s.budget+s.allowance, 0
 	}
 }
 
 func (s *Searcher) spend() error {
-	if s.allowance--; s.allowance >= 0 {
+	s.allowance--
+	if s.allowance >= 0 {
 		return nil
 	}
 	return s.renew()

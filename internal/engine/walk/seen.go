@@ -16,12 +16,13 @@ type cell struct {
 	visit visitID
 }
 
-// minCells holds a typical search without growing.
+// minCells fits a typical search without growing.
 const minCells = 512
 
 func (t *seen) reset() {
 	t.count = 0
-	if t.round++; t.round == 0 || t.cells == nil {
+	t.round++
+	if t.round == 0 || t.cells == nil {
 		t.cells, t.round = make([]cell, minCells), 1
 	}
 }
@@ -34,7 +35,8 @@ func (t *seen) add(n graph.Node, s state, visit visitID) (earlier visitID, found
 		return c.visit, true
 	}
 	*c = cell{place, t.round, visit}
-	if t.count++; t.count*2 > len(t.cells) {
+	t.count++
+	if t.count*2 > len(t.cells) {
 		t.grow()
 	}
 	return 0, false

@@ -25,7 +25,7 @@ type side struct {
 	waiting      phases // whose queues are not empty
 	open         phases // that the waiting visits are in, or can still lead to
 
-	// What look found out about the next visit. It holds while next is not noVisit.
+	// What look found out about the next visit. It is valid while next is not noVisit.
 	next    int32
 	runs    [][]graph.Half
 	targets []state // for each run
@@ -50,7 +50,8 @@ func (d *side) enqueue(in phase, index int32) {
 }
 
 func (d *side) dequeue(in phase) {
-	if d.heads[in] = d.visits[d.heads[in]].behind; d.heads[in] == noVisit {
+	d.heads[in] = d.visits[d.heads[in]].behind
+	if d.heads[in] == noVisit {
 		d.waiting &^= in.set()
 	}
 	d.next = noVisit

@@ -14,7 +14,8 @@ import (
 // to one, and those that it may or may not. Both lists are sorted.
 func (s *Searcher) Survey(p *Program, direction Direction, from graph.Node) (sure, unsure []graph.Node, err error) {
 	f := s.ask(true)
-	if sure, err = f.reachNamed(p, direction, certain, []graph.Node{from}); err != nil || len(s.doubts) == 0 {
+	sure, err = f.reachNamed(p, direction, certain, []graph.Node{from})
+	if err != nil || len(s.doubts) == 0 {
 		return sure, nil, err
 	}
 	unsure, err = f.reachNamed(p, direction, possible, []graph.Node{from})
@@ -51,7 +52,7 @@ func (s *Searcher) Doubts() (reasons []string) {
 	return reasons
 }
 
-// Witness spells the edges with terms along the walk that may hold, after a search that could not tell.
+// Witness spells the edges with terms along the walk that is in doubt, after a search that could not tell.
 func (s *Searcher) Witness() string {
 	var text strings.Builder
 	for _, h := range s.outermost.hops() {

@@ -23,7 +23,7 @@ const (
 	yes
 )
 
-// A mode says how a search takes an edge that may hold. What is certain is true, and
+// A mode says how a search takes an edge that is in doubt. What is certain is true, and
 // what is not possible is false. The second search runs only if the first met such an edge.
 type mode truth
 
@@ -35,14 +35,17 @@ const (
 func (m mode) accepts(t truth) bool { return t >= truth(m) }
 func (m mode) opposite() mode       { return possible + certain - m }
 
-// A standing says of an edge whether it has not expired, and whether its condition is true as well.
-type standing struct{ present, holds truth }
-
-func (s *standing) add(copy standing) {
-	s.present, s.holds = max(s.present, copy.present), max(s.holds, copy.holds)
+// A status says how far an edge counts.
+type status struct {
+	present truth // it has not expired
+	inForce truth // and its condition is true as well
 }
 
-// An Unknown is the error of a search whose result depends on edges that may or may not hold.
+func (s *status) add(copy status) {
+	s.present, s.inForce = max(s.present, copy.present), max(s.inForce, copy.inForce)
+}
+
+// An Unknown is the error of a search whose result depends on edges that may or may not be in force.
 type Unknown struct {
 	doubts []string
 }
@@ -77,24 +80,26 @@ func (s *Searcher) unknownIf(depends bool, err error) error {
 	}
 	u := &Unknown{}
 	for _, d := range s.doubts {
-		u.doubts = append(u.doubts, fmt.Sprintf("cannot tell whether %s %s %s holds: %s", s.Name(d.edge.from), s.view.Labels.Name(d.edge.key), s.Name(d.edge.to), d.reason))
+		from, label, to := s.Name(d.edge.from), s.view.Labels.Name(d.edge.key), s.Name(d.edge.to)
+		u.doubts = append(u.doubts, fmt.Sprintf("cannot tell whether %s %s %s holds: %s", from, label, to, d.reason))
 	}
 	return u
 }
 
 // judge weighs the copies of an edge that has terms.
-func (s *Searcher) judge(n graph.Node, half graph.Half) (all standing) {
+func (s *Searcher) judge(n graph.Node, half graph.Half) (all status) {
 	var reason string
 	for _, entries := range s.entries(n, half) {
-		for i := 0; i < len(entries) && all.holds != yes; i++ {
+		for i := 0; i < len(entries) && all.inForce != yes; i++ {
 			one, why := s.judgeCopy(&entries[i])
-			if all.add(one); why != "" {
+			all.add(one)
+			if why != "" {
 				reason = why
 			}
 		}
 	}
 	// One edge for each reason says all that a caller needs in order to mend its request.
-	if all.holds == maybe || all.present == maybe {
+	if all.inForce == maybe || all.present == maybe {
 		if len(s.doubts) < maxDoubts && !slices.ContainsFunc(s.doubts, func(d doubt) bool { return d.reason == reason }) {
 			s.doubts = append(s.doubts, doubt{linkOf(n, half), reason})
 		}
@@ -103,28 +108,30 @@ func (s *Searcher) judge(n graph.Node, half graph.Half) (all standing) {
 }
 
 func (s *Searcher) entries(n graph.Node, half graph.Half) (entries [2][]graph.Entry) {
-	if entries[0] = s.view.Entries(n, half); s.seeClaims {
+	entries[0] = s.view.Entries(n, half)
+	if s.seeClaims {
 		entries[1] = s.claimedTerms[linkOf(n, half)]
 	}
 	return entries
 }
 
-func (s *Searcher) judgeCopy(e *graph.Entry) (result standing, reason string) {
+func (s *Searcher) judgeCopy(e *graph.Entry) (result status, reason string) {
 	if e.Expires != graph.Never {
-		if s.Footprint.DependOnTime(s.instant(), e.Expires); s.instant() >= e.Expires {
-			return standing{}, ""
+		s.Footprint.DependOnTime(s.instant(), e.Expires)
+		if s.instant() >= e.Expires {
+			return status{}, ""
 		}
 	}
-	result = standing{yes, yes}
+	result = status{yes, yes}
 	if e.Unknown {
-		result, reason = standing{maybe, maybe}, "its expiry cannot be read"
+		result, reason = status{maybe, maybe}, "its expiry cannot be read"
 	}
 	if clause, conditional := e.Clause(); conditional {
 		switch r := s.evaluate(clause); {
 		case r.Unknown != "":
-			result.holds, reason = maybe, "condition "+clause.Condition+": "+r.Unknown
+			result.inForce, reason = maybe, "condition "+clause.Condition+": "+r.Unknown
 		case !r.Holds:
-			result.holds = no
+			result.inForce = no
 		}
 	}
 	return result, reason
@@ -155,13 +162,16 @@ func (s *Searcher) evaluate(clause graph.Clause) condition.Result {
 	case s.seeParams:
 		result = c.Evaluate(clause.Params, s.Params, now)
 	default:
-		if result = c.Evaluate(clause.Params, nil, now); len(result.Missing) > 0 {
-			result.Unknown = "a wall takes no parameter from a request, and the relationship does not store " + strings.Join(result.Missing, " or ")
+		result = c.Evaluate(clause.Params, nil, now)
+		if len(result.Missing) > 0 {
+			missing := strings.Join(result.Missing, " or ")
+			result.Unknown = "a wall takes no parameter from a request, and the relationship does not store " + missing
 		}
 	}
 	// Even the least evaluation takes as long as this many steps.
 	const baseCost = 32
 	s.charge(baseCost + result.Cost)
-	s.clauses[key], s.Footprint.Fleeting = result, s.Footprint.Fleeting || result.ReadRequest
+	s.clauses[key] = result
+	s.Footprint.Fleeting = s.Footprint.Fleeting || result.ReadRequest
 	return result
 }

@@ -1,13 +1,13 @@
 package pathcond
 
-// A Bearing holds the labels that a condition reads, by what one more edge under each can do to it.
-type Bearing struct {
-	For     map[string]bool // can make it hold
-	Against map[string]bool // can make it fail
+// A Polarity sorts the labels that a condition reads by what one more edge under each can do to it.
+type Polarity struct {
+	For     map[string]bool // can make it true
+	Against map[string]bool // can make it false
 }
 
-// Bearing looks into named paths, for which named returns their conditions. For a label it returns nil.
-func (e *Expr) Bearing(named func(name string) *Expr) Bearing {
+// Polarity looks into named paths, for which named returns their conditions. For a label it returns nil.
+func (e *Expr) Polarity(named func(name string) *Expr) Polarity {
 	labels := map[bool]map[string]bool{false: {}, true: {}}
 	entered := map[bool]map[string]bool{false: {}, true: {}}
 	var visit func(e *Expr, against bool)
@@ -31,7 +31,7 @@ func (e *Expr) Bearing(named func(name string) *Expr) Bearing {
 		}
 	}
 	visit(e, false)
-	return Bearing{For: labels[false], Against: labels[true]}
+	return Polarity{For: labels[false], Against: labels[true]}
 }
 
 func (e *Expr) lastSteps() (steps []*Expr) {
