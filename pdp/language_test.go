@@ -9,6 +9,7 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
@@ -47,10 +48,13 @@ func (w *twin) setFiles(copies []held) {
 	d := graph.NewDraft(&graph.Setup{Model: Must(termModel.Compile())(w.t)})
 	for i, c := range copies {
 		file := Must(d.Holder(graph.FileHolder, []string{"one", "two"}[i%2]))(w.t)
-		OK(w.t, d.AddCopy(c.From, Must(d.Labels.Key(c.Label))(w.t), c.To, graph.Copy{Holder: file, Terms: Must(c.Pack())(w.t).Terms, Unknown: c.unknown}))
+		terms := Must(store.PackTerms(c.Expires, false, c.Condition, c.Params))(w.t)
+		OK(w.t, d.AddCopy(c.From, Must(d.Labels.Key(c.Label))(w.t), c.To, graph.Copy{Holder: file, Terms: terms, Unknown: c.unknown}))
 	}
 	w.filed = copies
-	OK(w.t, w.Reload(w.t.Context(), w.policy, pip.FilesOf(&d.View)))
+	OK(w.t, w.Reload(w.t.Context(), w.policy, nil))
+	system := w.graph.System()
+	OK(w.t, system.Reconfigure(w.t.Context(), *system.Latest().Setup, &d.View))
 }
 
 // change does one of the things that can outdate a caching edge.
