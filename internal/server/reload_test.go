@@ -93,9 +93,11 @@ func TestAReloadLetsGoOfEveryOldConfiguration(t *testing.T) {
 	Eventually(t, "the server is ready", func() bool { return log.count.Load() == 1 })
 
 	for generation := range 4 {
-		// A decision fills the cache.
+		// A decision fills the cache, and a search leaves a page for later.
 		request := pdp.Request{Subject: "user:ana", Action: "read", Object: "doc:1"}
 		Equal(t, Must(s.enforcer.Engine.Decide(ctx, request))(t).Outcome, pdp.Permit)
+		search := pdp.Request{Subject: "user:ana", Action: "read"}
+		Equal(t, Must(s.enforcer.Engine.SearchObjects(ctx, search, "doc", pdp.Page{Limit: 1}))(t), []string{"doc:1"})
 		parts, setup := s.parts.Load(), s.graph.System().Latest().Setup
 		old.add(generation, map[string]any{
 			"parts": parts, "state": parts.State, "routes": parts.State.Routes, "subjects": parts.State.Subjects,

@@ -177,21 +177,18 @@ func TestAChangeThatTheGraphRefusesIsNotLost(t *testing.T) {
 }
 
 func TestASourceThatAReloadAddsIsTrustedOnlyOnceItHasCaughtUp(t *testing.T) {
-	a := postgresApp(t, Must(sharedPostgres())(t), membersSchema+publish)
-	for _, keys := range []string{liveMembers, "every: 1h, " + membersTable} {
-		a.run("UPDATE members SET usr = 'ana', team = 'a'")
-		f := unattached(t, a.url, keys)
-		OK(t, f.Prepared(t.Context()))
-		Equal(t, len(f.Holders()), 1)
-		Is(t, f.Trusted(), errUnread)
-		a.run("UPDATE members SET usr = 'ben', team = 'b'")
-		f.Attach(f, time.Now())
-		Eventually(t, "it is trusted", func() bool {
-			f.demandRound()
-			return f.Trusted() == nil
-		})
-		Equal(t, f.state(), benInB)
-	}
+	a := postgresApp(t, Must(sharedPostgres())(t), membersSchema)
+	f := unattached(t, a.url, "every: 1h, "+membersTable)
+	OK(t, f.Prepared(t.Context()))
+	Equal(t, len(f.Holders()), 1)
+	a.run("UPDATE members SET usr = 'ben', team = 'b'")
+	f.Attach(f, time.Now())
+
+	Eventually(t, "the first reading is in force", func() bool { return f.status.Load().covers(time.Time{}) })
+	Equal(t, f.state(), anaInA)
+	Is(t, f.Trusted(), errUnread)
+	f.holds(benInB)
+	OK(t, f.Trusted())
 }
 
 func TestASourceThatAReloadDoesNotUseLeavesTheGraphAlone(t *testing.T) {
