@@ -11,7 +11,7 @@ import (
 	"github.com/rppm/rppm/internal/store"
 )
 
-// countTimeout keeps a store that is down from holding up a scrape, or a start.
+// countTimeout keeps a store that is down from delaying a scrape, or a start.
 const countTimeout = time.Second
 
 // metrics are those that the server sets. The others are read when they are scraped.

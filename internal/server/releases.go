@@ -18,7 +18,7 @@ import (
 	"github.com/rppm/rppm/pdp"
 )
 
-// reportReleases adds the metrics of denials that are switched off, and of what holds up commits.
+// reportReleases adds the metrics of denials that are switched off, and of what delays commits.
 func (s *server) reportReleases() {
 	factory, system := promauto.With(s.enforcer.Observer.Registry), s.graph.System()
 	gauge := func(name, help string, value func() int) {
@@ -99,7 +99,7 @@ func (s *server) warnOfOrphanedActions(history map[string]int64, view *graph.Vie
 
 // emptiedLabels are those that a denial reads, that once had edges, and that have had none since.
 type emptiedLabels struct {
-	mu     sync.Mutex
+	mu     sync.Mutex // guards labels
 	labels map[string]bool
 }
 
@@ -110,7 +110,8 @@ func (e *emptiedLabels) update(had map[string]bool, denying map[string]string, v
 	has, labels := labelsWithEdges(view, denying), map[string]bool{}
 	for _, label := range slices.Sorted(maps.Keys(denying)) {
 		if !has[label] && (had[label] || e.labels[label]) {
-			if labels[label] = true; !e.labels[label] {
+			labels[label] = true
+			if !e.labels[label] {
 				joined = append(joined, label)
 			}
 		}

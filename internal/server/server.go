@@ -96,7 +96,7 @@ func (s *server) run(ctx context.Context, cfg *config.Config) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.graph.Close()) }()
-	s.startSources(cfg.Databases())
+	s.startSources(cfg.Parts().Databases)
 	defer func() { closeSources(s.runningSources(), nil) }()
 	cfg.Files = nil // or the first rows would stay in memory beside those that replace them
 	engine, err := pdp.New(ctx, s.graph, cfg.Policy, cfg.Cache)

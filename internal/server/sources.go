@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/internal/source/mapping"
 	"github.com/rppm/rppm/internal/source/sqlsource"
@@ -20,19 +21,19 @@ const switchTimeout = time.Minute
 // ReadSources reads the sources of a configuration file into a graph, once. It is for commands that
 // decide with no running sidecar. It returns how many sources there are.
 func ReadSources(ctx context.Context, path string, g *pip.Graph, log *slog.Logger) (int, error) {
-	plans, err := config.ReadDatabases(path)
+	cfg, err := config.LoadFor(path, settings.ForSources)
 	if err != nil {
 		return 0, err
 	}
 	var feeds []source.Feed
-	for _, plan := range plans {
+	for _, plan := range cfg.Parts().Databases {
 		feed, err := sqlsource.ReadOnce(ctx, plan, log)
 		if err != nil {
 			return 0, err
 		}
 		feeds = append(feeds, feed)
 	}
-	g.Follow(feeds)
+	g.System().Follow(feeds)
 	return len(feeds), nil
 }
 
@@ -57,7 +58,7 @@ func (s *server) startSources(plans []*mapping.Plan) {
 		started = append(started, sqlsource.Start(plan, s.Log))
 	}
 	s.sources.Store(&started)
-	s.graph.Follow(asFeeds(started))
+	s.graph.System().Follow(asFeeds(started))
 }
 
 // closeSources closes those that are not kept.
@@ -102,7 +103,7 @@ func (s *server) changeOver(ctx context.Context, next, added []*sqlsource.Source
 	}
 	ctx, cancel := context.WithTimeout(ctx, switchTimeout)
 	defer cancel()
-	return s.graph.Refollow(ctx, asFeeds(next), reload)
+	return s.graph.System().Refollow(ctx, asFeeds(next), reload)
 }
 
 // announceReady logs that the sidecar is ready, once its sources have been read.
