@@ -57,8 +57,12 @@ func (r *Route) HasAnswerKeys() bool {
 // Statuses are a set of HTTP statuses.
 type Statuses []int
 
+// lateRefusals can follow a handler that has acted, and the client can provoke them. Express and Spring
+// answer 406 by its Accept header, and Express's res.sendFile 412 and 416 by its If-Match and Range.
+var lateRefusals = []int{http.StatusNotAcceptable, http.StatusPreconditionFailed, http.StatusRequestedRangeNotSatisfiable}
+
 // Add takes a status such as 404, or a class such as 4xx, whose first digit must be one of classes.
-// The class 4xx leaves out 406: Express and Spring choose the answer's format after the handler has acted.
+// The class 4xx leaves out lateRefusals.
 func (s *Statuses) Add(text, classes string) error {
 	digits, isClass := strings.CutSuffix(strings.ToLower(text), "xx")
 	number, err := strconv.Atoi(digits)
@@ -70,7 +74,7 @@ func (s *Statuses) Add(text, classes string) error {
 		return nil
 	}
 	for status := number * 100; status/100 == number; status++ {
-		if status != http.StatusNotAcceptable {
+		if !slices.Contains(lateRefusals, status) {
 			*s = append(*s, status)
 		}
 	}

@@ -28,7 +28,7 @@ type Route struct {
 	// The relationships that change when the backend succeeds. See docs/answers.md#changing-relationships.
 	OnSuccess *OnSuccess `yaml:"on_success"`
 	// The backend's statuses, such as 400 or 422, that mean nothing happened. They take back the permit's history.
-	// The class `4xx` leaves out 406. See docs/answers.md#withdrawing-a-permit.
+	// The class `4xx` leaves out 406, 412 and 416, which a service may give after it has acted. See docs/answers.md#withdrawing-a-permit.
 	WithdrawOn []string `yaml:"withdraw_on"`
 	// Remove from a JSON list in the answer the items that the subject may not see. See docs/answers.md#filtering-a-list.
 	Filter *Filter `yaml:"filter"`
