@@ -26,7 +26,7 @@ RELEASED_BINARIES := $(RELEASES:%=.tools/sidecar-%)
 WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
 KUBERNETES_TOOLS := .tools/helm/installed-$(HELM_PACKAGE_VERSION) .tools/schemas/installed-$(KUBERNETES_VALIDATE_VERSION) .tools/schemas/istio.binpb
 
-.PHONY: build demo demo-database check test-tools test cover soak generate lint fuzz bench dist clean
+.PHONY: build demo demo-database check test-tools test cover exhaustive soak generate lint fuzz bench dist clean
 
 build:
 	$(GO_BUILD) -o bin/sidecar ./cmd/sidecar
@@ -55,6 +55,10 @@ test: test-tools
 # Shows what neither the unit tests nor the built binary reach. RUN=regexp runs only some tests.
 cover: test-tools
 	scripts/cover.sh -run '$(RUN)' -parallel $(PARALLEL) -timeout 40m
+
+# Tries every small path on every small graph, which takes minutes. `make test` tries a slice of them.
+exhaustive:
+	go test -count=1 -timeout 0 -v ./pdp -run '^TestEverySmallCaseAgreesWithTheReference$$' -exhaustive
 
 # `make test` runs a few rounds of the same test. CI=1 makes a missing program fail it.
 soak: $(ENVOY)

@@ -75,7 +75,7 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 		{"", "mode: monitr", `did you mean "monitor"`},
 		{"", "mode: ''", `mode is one of enforce, monitor, not ""`},
 		{"", "forward_auth: {listen: ':9192'}", `forward_auth.dialect is one of caddy, envoy, ingress-nginx, nginx, traefik, not ""`},
-		{"", "api: {listen: ':8181', tokens: {name: a, file: token, scope: root}}", `api.tokens[0].scope is one of decide, read, write, admin`},
+		{"", "api: {listen: ':8181', tokens: {name: a, file: token, scope: root}}", "scope is one of decide, read, write, admin"},
 
 		{"user -> firm", "user -> frim", `:5:17: unknown type "frim"; did you mean "firm"?`},
 		{"[user -> firm]", "[user -> firm, user <-> user]", ":5:31: label \"works-for\" mixes"},

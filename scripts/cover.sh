@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 # The code that decides, commits or follows an answer.
-critical='^(pdp|pip|rego|extauthz|internal/(engine|pep|store|front/(extproc|httpfront)))/|^internal/source/sqlsource/(freshness|pgbarrier)'
+critical='^(pdp|pip|rego|extauthz|internal/(engine|eval|settle|pep|store|front/(extproc|httpfront)))/|^internal/source/sqlsource/(freshness|pgbarrier)'
 module=$(go list -m)
 out=$PWD/bin/cover
 rm -rf "$out"

@@ -93,10 +93,11 @@ func TestAFleetsCommitsAreSerialInTheOrderOfTheLog(t *testing.T) {
 		for _, entry := range log.Entries {
 			at, more = entry.Position, log.More
 			for _, e := range entry.Remove {
-				Equal(t, Must(g.WriteAndCount(t.Context(), nil, []pip.Relationship{pip.Relationship(e)}))(t).Removed, 1)
+				Equal(t, Must(g.Apply(t.Context(), pip.Change{Remove: []pip.Relationship{pip.Relationship(e)}}))(t).Removed, 1)
 			}
 			for _, r := range entry.Add {
-				Equal(t, Must(g.WriteAndCount(t.Context(), []pip.Addition{{Edge: pip.Edge{Relationship: pip.Relationship(r.Relationship)}}}, nil))(t).Added, 1)
+				added := pip.Addition{Edge: pip.Edge{Relationship: pip.Relationship(r.Relationship)}}
+				Equal(t, Must(g.Apply(t.Context(), pip.Change{Add: []pip.Addition{added}}))(t).Added, 1)
 			}
 			permits += redo(t, g, engine, entry)
 		}

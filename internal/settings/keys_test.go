@@ -84,8 +84,11 @@ func TestPathsAreResolvedAtEveryDepth(t *testing.T) {
 
 func TestWhatNeedsARestart(t *testing.T) {
 	f := everything("a")
-	Equal(t, f.NeedingRestart(everything("b")), strings.Fields(`api.listen cache changes decision_log diagnostics.listen diagnostics.pprof
-		ext_authz.listen forward_auth.dialect forward_auth.listen forward_auth.path_prefix history proxy.listen proxy.upstream store tracing`))
+	Equal(t, f.NeedingRestart(everything("b")), []string{
+		"api.listen", "cache", "changes", "decision_log", "diagnostics.listen", "diagnostics.pprof", "ext_authz.listen",
+		"forward_auth.dialect", "forward_auth.listen", "forward_auth.path_prefix", "history", "proxy.listen", "proxy.upstream",
+		"store", "tracing",
+	})
 
 	next := everything("a")
 	Equal(t, f.NeedingRestart(next), nil)
