@@ -111,7 +111,8 @@ func read(files *peer.Files, path string) (*peer.Store, error) {
 	case peer.HasExtension(path, ".zed"):
 		return alone(spicedb.ReadSchema(files, path))
 	case !peer.HasExtension(path, yamlfile.Extensions...) && !peer.HasExtension(path, ".zaml"):
-		return nil, peer.Place{File: path}.Problem("name an OpenFGA file (.fga, .openfga, fga.mod, .fga.yaml, .json) or a SpiceDB file (.zed, .yaml)")
+		const advice = "name an OpenFGA file (.fga, .openfga, fga.mod, .fga.yaml, .json) or a SpiceDB file (.zed, .yaml)"
+		return nil, peer.Place{File: path}.Problem(advice)
 	}
 	root, err := files.YAML(path)
 	switch {

@@ -89,7 +89,9 @@ func TestKeysLastOnlyAsLongAsTheRootsThatVouchedForThem(t *testing.T) {
 
 func TestMistakesWithACAFile(t *testing.T) {
 	_, roots := privateIssuer(t)
-	dir := Dir(t, map[string]string{"roots": roots, "empty": "", "cut": roots[:100], "half": "\n" + roots[:100] + "\n" + roots, "off": "#" + roots})
+	dir := Dir(t, map[string]string{
+		"roots": roots, "empty": "", "cut": roots[:100], "half": "\n" + roots[:100] + "\n" + roots, "off": "#" + roots,
+	})
 	const secure = "type: user, audience: a, issuer: 'https://127.0.0.1'"
 	for _, c := range []struct{ keys, file, want string }{
 		{secure, "absent", "no such file"},
