@@ -14,7 +14,6 @@ import (
 
 func TestAnIssuersRootsAreReadBesideTheConfigurationAndReloaded(t *testing.T) {
 	t.Parallel()
-	t.Parallel()
 	keys := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, harness.JWKS(issuer)) }))
 	defer keys.Close()
 	others, _ := newCertificate(t)
