@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"strconv"
 	"time"
 
 	"github.com/rppm/rppm/pdp"
@@ -62,9 +63,15 @@ func withService(ctx context.Context, dir string, use func(http.Handler) error) 
 
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /invoices/{id}/{step}", func(w http.ResponseWriter, r *http.Request) {
+		// Each invoice must have one name, or whoever submits 7 could approve 007.
+		id, err := strconv.ParseUint(r.PathValue("id"), 10, 64)
+		if err != nil {
+			http.Error(w, "an invoice's id is a number", http.StatusBadRequest)
+			return
+		}
 		// A real service takes the user from its own authentication.
 		decision, err := engine.Decide(r.Context(), pdp.Request{
-			Subject: "user:" + r.Header.Get("X-User"), Action: r.PathValue("step"), Object: "invoice:" + r.PathValue("id"),
+			Subject: "user:" + r.Header.Get("X-User"), Action: r.PathValue("step"), Object: fmt.Sprint("invoice:", id),
 		})
 		switch {
 		case errors.Is(err, pip.ErrInvalid):
@@ -87,7 +94,8 @@ func main() {
 		log.Println("listening on", server.Addr)
 		return server.ListenAndServe()
 	})
-	if stop(); !errors.Is(err, http.ErrServerClosed) {
+	stop()
+	if !errors.Is(err, http.ErrServerClosed) {
 		log.Fatal(err)
 	}
 }

@@ -12,9 +12,9 @@ import (
 func Example() {
 	dir, _ := os.MkdirTemp("", "embed")
 	defer os.RemoveAll(dir)
-	for _, ask := range [][2]string{{"ana", "submit"}, {"ana", "approve"}, {"ben", "approve"}} {
+	for _, ask := range [][2]string{{"ana", "7/submit"}, {"ana", "7/approve"}, {"ana", "007/approve"}, {"ben", "7/approve"}} {
 		err := withService(context.Background(), dir, func(service http.Handler) error {
-			request, reply := httptest.NewRequest(http.MethodPost, "/invoices/7/"+ask[1], nil), httptest.NewRecorder()
+			request, reply := httptest.NewRequest(http.MethodPost, "/invoices/"+ask[1], nil), httptest.NewRecorder()
 			request.Header.Set("X-User", ask[0])
 			service.ServeHTTP(reply, request)
 			fmt.Print(ask, reply.Code, " ", reply.Body)
@@ -25,7 +25,8 @@ func Example() {
 		}
 	}
 	// Output:
-	// [ana submit] 200 permit
-	// [ana approve] 403 deny
-	// [ben approve] 200 permit
+	// [ana 7/submit] 200 permit
+	// [ana 7/approve] 403 deny
+	// [ana 007/approve] 403 deny
+	// [ben 7/approve] 200 permit
 }
