@@ -58,7 +58,7 @@ func (e *cachingEdge) answers(p pair, v *eval.Evaluation) bool {
 	if e.matching != v.Policy.MatchingKey {
 		return false // a reload has changed how principals are matched
 	}
-	return e.proof.Holds(v.View)
+	return e.proof.ValidIn(v.View)
 }
 
 // The cache holds the caching edges. A nil cache is one that is turned off.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/eval"
+	"github.com/rppm/rppm/internal/settle"
 )
 
 // commit makes the second pass, on the latest state and in turn with all other commits.
@@ -72,7 +73,7 @@ func (s *secondPass) record() graph.Recording {
 	r := graph.Recording{Edges: s.history}
 	if s.needsNote() {
 		u, check := s.options.Unsettled, &s.checks[0]
-		r.Unsettled = &graph.Unsettled{ID: u.ID, Subject: check.Subject, Object: check.Object, Action: check.Action, Adds: u.Adds, Plan: u.Plan}
+		r.Unsettled = &settle.Unsettled{ID: u.ID, Subject: check.Subject, Object: check.Object, Action: check.Action, Adds: u.Adds, Plan: u.Plan}
 		r.Withdrawable = u.Withdrawable
 	}
 	return r

@@ -65,7 +65,7 @@ func fedEngine(t *testing.T, feed *laggingFeed) (*pip.Graph, *pdp.Engine) {
 	}))(t)
 	g := Must(pip.Open(t.Context(), model, pip.Options{SyncAlways: true}))(t)
 	t.Cleanup(func() { OK(t, g.Close()) })
-	g.Follow([]source.Feed{feed})
+	g.System().Follow([]source.Feed{feed})
 	OK(t, feed.Await(t.Context(), time.Now()))
 	e := Must(pdp.New(t.Context(), g, policy, pdp.CacheOptions{}))(t)
 	t.Cleanup(e.Close)
@@ -110,10 +110,10 @@ func TestNoDecisionIsMadeWhileAReloadChangesTheFeeds(t *testing.T) {
 		OK(t, g.Ready())
 	}
 	next := &laggingFeed{committed: fedEdges[1:], awaited: held}
-	Is(t, g.Refollow(t.Context(), []source.Feed{next}, func() error { return errors.ErrUnsupported }), errors.ErrUnsupported)
+	Is(t, g.System().Refollow(t.Context(), []source.Feed{next}, func() error { return errors.ErrUnsupported }), errors.ErrUnsupported)
 	Equal(t, Must(e.Decide(t.Context(), request))(t).Outcome, pdp.Permit)
 
-	OK(t, g.Refollow(t.Context(), []source.Feed{next}, func() error {
+	OK(t, g.System().Refollow(t.Context(), []source.Feed{next}, func() error {
 		held()
 		return nil
 	}))

@@ -80,7 +80,7 @@ func (p *paging) find(wanted *paged, view *graph.View) *paged {
 	}
 	s := p.searches[at]
 	p.searches = slices.Delete(p.searches, at, at+1)
-	if s.policy != wanted.policy || !s.proof.Holds(view) || s.only != nil && s.only.Value() != view {
+	if s.policy != wanted.policy || !s.proof.ValidIn(view) || s.only != nil && s.only.Value() != view {
 		return nil
 	}
 	p.searches = append(p.searches, s)

@@ -142,7 +142,7 @@ func (p *pass) isRecorded(view *graph.View, edge store.Relationship, read bool) 
 		return p.engine.system.Recorded(p.view, edge)
 	}
 	// An edge that is only reserved does not count. This permit rests on it too, so it must outlast a withdrawal of the other.
-	return view.HolderBitsOf(edge) != 0 && len(view.HeldBy(edge)) == 0
+	return view.HolderBitsOf(edge) != 0 && len(view.ReservedBy(edge)) == 0
 }
 
 // needsNote reports a permit that the store must note as waiting for its backend's answer.

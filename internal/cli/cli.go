@@ -14,6 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 )
 
@@ -134,4 +136,13 @@ func (o *oneOf) Set(word string) error {
 	}
 	o.word = word
 	return nil
+}
+
+// readSettings reads only the sections of the configuration that a purpose needs.
+func readSettings(cmd *cobra.Command, purpose settings.Purpose) (*settings.File, error) {
+	cfg, err := config.LoadFor(configPath(cmd), purpose)
+	if err != nil {
+		return nil, err
+	}
+	return cfg.Parts().Settings, nil
 }

@@ -19,7 +19,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/settings"
@@ -59,7 +58,7 @@ type client struct {
 func (r *remote) connect(cmd *cobra.Command) (*client, error) {
 	server, tokenFile, token := r.server, r.tokenFile, os.Getenv(tokenVariable)
 	if server == "" || tokenFile == "" && token == "" {
-		file, err := config.ReadSettings(configPath(cmd), "api")
+		file, err := readSettings(cmd, settings.ForAPI)
 		if err == nil && (file.API == nil || ownToken(file.API) == "") {
 			err = fmt.Errorf("%s has no api.admin_token_file, and no api.tokens above the scope decide", configPath(cmd))
 		}

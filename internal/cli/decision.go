@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/review"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -70,7 +70,7 @@ func findDecision(cmd *cobra.Command, id string, paths []string) (found *review.
 
 func ownLogs(cmd *cobra.Command) ([]string, error) {
 	const hint = "name the decision log with --log FILE, or pipe it in with --log -"
-	file, err := config.ReadSettings(configPath(cmd), "decision_log")
+	file, err := readSettings(cmd, settings.ForDecisionLog)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %v", hint, err) //nolint:errorlint // keep this text in front of the problem's
 	} else if file.DecisionLog.File == "" {

@@ -10,6 +10,7 @@ import (
 	"github.com/rppm/rppm/internal/front/api"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/pip"
 )
@@ -53,7 +54,7 @@ func draw(cmd *cobra.Command, d *review.Diagram, format *oneOf) {
 }
 
 func drawModel(cmd *cobra.Command) (*review.Diagram, error) {
-	file, err := config.ReadSettings(configPath(cmd), "model")
+	file, err := readSettings(cmd, settings.ForModel)
 	if err != nil {
 		return nil, err
 	}

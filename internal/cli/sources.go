@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/internal/source/mapping"
 	"github.com/rppm/rppm/internal/source/sqlsource"
@@ -29,10 +30,12 @@ It changes nothing, and makes no replication slot. The exit status is 1 if a sou
 	}
 	strict := check.Flags().Bool("strict", false, "exit with 1 if a row does not fit, too")
 	check.RunE = func(cmd *cobra.Command, _ []string) error {
-		plans, err := config.ReadDatabases(configPath(cmd))
+		cfg, err := config.LoadFor(configPath(cmd), settings.ForSources)
 		if err != nil {
 			return err
-		} else if len(plans) == 0 {
+		}
+		plans := cfg.Parts().Databases
+		if len(plans) == 0 {
 			return errors.New(configPath(cmd) + " has no sources")
 		}
 		for i, plan := range plans {

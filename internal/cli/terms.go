@@ -11,8 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/edgecodec"
 	"github.com/rppm/rppm/internal/front/api"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/text/instant"
 	"github.com/rppm/rppm/internal/text/strictjson"
@@ -63,12 +64,12 @@ func mayHaveConditions(cmd *cobra.Command, r *remote) bool {
 	if r.server != "" {
 		return true
 	}
-	file, err := config.ReadSettings(configPath(cmd), "model")
+	file, err := readSettings(cmd, settings.ForModel)
 	return err != nil || len(file.Model.Conditions) > 0
 }
 
 func additionOf(row relfile.Row) (pip.Addition, error) {
-	edge, err := pip.Unpack(row.Edge)
+	edge, err := edgecodec.Unpack(row.Edge)
 	return pip.Addition{Edge: edge, ClearExpires: row.NullExpires, ClearCondition: row.NullCondition, ClearParams: row.NullParams}, err
 }
 

@@ -11,15 +11,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rppm/rppm/config"
 	"github.com/rppm/rppm/internal/server"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/store/backup"
 	"github.com/rppm/rppm/pip"
 )
 
 // openStore opens the configured store from this process.
 func openStore(cmd *cobra.Command, files *pip.Files, create bool) (*pip.Graph, error) {
-	file, err := config.ReadSettings(configPath(cmd), "model", "store")
+	file, err := readSettings(cmd, settings.ForStore)
 	if err != nil {
 		return nil, err
 	}

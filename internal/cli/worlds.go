@@ -14,6 +14,7 @@ import (
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/server"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -26,8 +27,16 @@ type project struct {
 	book review.Rulebook
 }
 
+func loadRulebook(path string) (*config.Config, review.Rulebook, error) {
+	cfg, err := config.LoadFor(path, settings.ForReview)
+	if err != nil {
+		return nil, review.Rulebook{}, err
+	}
+	return cfg, review.RulebookOf(cfg.Parts().Settings, cfg.Rego), nil
+}
+
 func loadProject(cmd *cobra.Command, path string) (*project, error) {
-	cfg, book, err := config.LoadForReview(path)
+	cfg, book, err := loadRulebook(path)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +97,7 @@ func fromServer(cmd *cobra.Command, r *remote, next *project) (book review.Ruleb
 	// Rego and its data may hold secrets, so the sidecar gives only a digest by which to know a copy.
 	if book.Rego == next.book.Rego {
 		book.Check = next.book.Check
-	} else if _, own, err := config.LoadForReview(configPath(cmd)); err == nil && own.Rego == book.Rego {
+	} else if _, own, err := loadRulebook(configPath(cmd)); err == nil && own.Rego == book.Rego {
 		book.Check = own.Check
 	}
 	return book, facts, nil

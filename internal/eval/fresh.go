@@ -14,7 +14,7 @@ import (
 // when the request arrived. A permit does not wait for that, unless Options.Fresh asks it to.
 
 // UsableView returns the latest view, which may be stale. It waits only while a source or its copy is being replaced.
-func UsableView(ctx context.Context, system graph.System) (*graph.View, error) {
+func UsableView(ctx context.Context, system graph.Viewer) (*graph.View, error) {
 	view, err := system.View()
 	if errors.Is(err, source.ErrSwitching) {
 		return FreshView(ctx, system)
@@ -23,7 +23,7 @@ func UsableView(ctx context.Context, system graph.System) (*graph.View, error) {
 }
 
 // FreshView catches up with the live sources, and then returns the latest view.
-func FreshView(ctx context.Context, system graph.System) (*graph.View, error) {
+func FreshView(ctx context.Context, system graph.Viewer) (*graph.View, error) {
 	if err := system.CatchUp(ctx, false); err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/rppm/rppm/internal/edgecodec"
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/engine/walk"
 	"github.com/rppm/rppm/pip"
@@ -67,7 +68,7 @@ func (p *Policy) addRelationships(s *walk.Searcher, view *graph.View, request *R
 		}
 	}
 	for i, e := range request.Contextual {
-		r, err := e.Check(p.Model)
+		r, err := edgecodec.Pack(p.Model, e)
 		if err != nil {
 			return fmt.Errorf("number %d: %w", i, err)
 		}

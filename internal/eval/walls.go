@@ -153,7 +153,7 @@ func (v *Evaluation) hasHistory(key graph.Key, to graph.Node) bool {
 }
 
 func (v *Evaluation) isReserved(key graph.Key, to graph.Node) bool {
-	return v.View.UnsettledCount > 0 && len(v.View.HeldBy(v.historyEdge(key, to))) > 0
+	return v.View.UnsettledCount > 0 && len(v.View.ReservedBy(v.historyEdge(key, to))) > 0
 }
 
 func (v *Evaluation) historyEdge(key graph.Key, to graph.Node) store.Relationship {

@@ -31,7 +31,7 @@ type Trail struct {
 }
 
 // ChangesSince reads the trail of a running graph.
-func ChangesSince(ctx context.Context, system graph.System, w *World, request eval.Request, since time.Time) (*Trail, error) {
+func ChangesSince(ctx context.Context, system graph.Archive, w *World, request eval.Request, since time.Time) (*Trail, error) {
 	trail := &Trail{Changes: []Change{}}
 	var changes []store.Change
 	err := system.Read(ctx, func(s store.Snapshot) error {
@@ -75,7 +75,7 @@ func ChangesSince(ctx context.Context, system graph.System, w *World, request ev
 
 // AddExpired adds the relationships that would lie on a failed path, had they not expired and
 // then been swept from the store. Only the trail still has them. It is a courtesy, and never fails.
-func (x *Explanation) AddExpired(ctx context.Context, system graph.System, view *graph.View) {
+func (x *Explanation) AddExpired(ctx context.Context, system graph.Archive, view *graph.View) {
 	foundNoWalk := func(m explain.Miss) bool { return m.Kind == explain.MissedMatch }
 	if x.Outcome == eval.Permit.String() || !slices.ContainsFunc(x.Missed, foundNoWalk) {
 		return

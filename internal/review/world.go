@@ -32,7 +32,7 @@ type Facts struct {
 }
 
 // StoredHistory is Facts.History for a running graph.
-func StoredHistory(ctx context.Context, system graph.System) func(graph.Reads, func(store.Record) error) error {
+func StoredHistory(ctx context.Context, system graph.Archive) func(graph.Reads, func(store.Record) error) error {
 	return func(labels graph.Reads, visit func(store.Record) error) error {
 		if len(labels) == 0 {
 			return nil

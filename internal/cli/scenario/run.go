@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source/relfile"
@@ -30,9 +31,9 @@ type runner struct {
 	decoder  yamlfile.Decoder
 	problems problem.List
 
-	config *config.Config
 	model  *schema.Model
 	graph  *pip.Graph
+	files  *graph.View // what is left of the relationship files, or nil
 	engine *pdp.Engine
 	rego   *rego.Check
 	// These serve the steps that state a request.
@@ -69,7 +70,10 @@ func (r *runner) run(ctx context.Context, cfg *config.Config) (err error) {
 		return err
 	}
 	defer r.engine.Close()
-	r.config, r.rego = cfg, cfg.Rego
+	r.rego = cfg.Rego
+	if cfg.Files != nil {
+		r.files = cfg.Files.View()
+	}
 
 	if r.decoder.Has("now") {
 		r.problems.Add("now", r.setClock(r.file.Now))
@@ -123,7 +127,7 @@ func (r *runner) step(ctx context.Context, field string, s *step) error {
 		return r.setClock(s.Now)
 	case writes == 1:
 		remove := r.relationships(s.Remove, r.model.CheckEnds)
-		if err := r.unfile(ctx, r.config, remove); err != nil {
+		if err := r.unfile(ctx, remove); err != nil {
 			return err
 		}
 		_, err := r.graph.WriteEdges(ctx, r.additions(s.Add, true), remove)

@@ -6,7 +6,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/edgecodec"
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/source/relfile"
 	"github.com/rppm/rppm/internal/text/instant"
@@ -35,11 +35,11 @@ func (r *runner) additions(nodes []yaml.Node, mayMerge bool) (list []pip.Additio
 		if r.problems.Add("", err); err != nil {
 			continue
 		}
-		e, err := pip.Unpack(row.Edge)
+		e, err := edgecodec.Unpack(row.Edge)
 		if err == nil && mayMerge && e.Condition == "" {
 			err = r.model.CheckEnds(e.From, e.Label, e.To)
 		} else if err == nil {
-			_, err = e.Check(r.model)
+			_, err = edgecodec.Pack(r.model, e)
 		}
 		if err != nil {
 			r.problems.Add("", yamlfile.At(r.path, &nodes[i], "%v", err))
@@ -58,11 +58,11 @@ func (r *runner) edges(nodes []yaml.Node) (list []pip.Edge) {
 }
 
 // unfile takes relationships out of the scenario's copy of the files, so that a step can remove any.
-func (r *runner) unfile(ctx context.Context, cfg *config.Config, remove []pip.Relationship) error {
-	if cfg.Files == nil {
+func (r *runner) unfile(ctx context.Context, remove []pip.Relationship) error {
+	if r.files == nil {
 		return nil
 	}
-	d := cfg.Files.View().Draft()
+	d := r.files.Draft()
 	for _, e := range remove {
 		if r.model.Labels[e.Label].Symmetric {
 			remove = append(slices.Clip(remove), pip.Relationship{From: e.To, Label: e.Label, To: e.From})
@@ -78,6 +78,7 @@ func (r *runner) unfile(ctx context.Context, cfg *config.Config, remove []pip.Re
 	if !d.Changed() {
 		return nil
 	}
-	cfg.Files = pip.FilesOf(&d.View)
-	return r.engine.Reload(ctx, cfg.Policy, cfg.Files)
+	r.files = &d.View
+	system := r.graph.System()
+	return system.Reconfigure(ctx, *system.Latest().Setup, r.files)
 }

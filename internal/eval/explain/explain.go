@@ -52,7 +52,7 @@ func Request(ctx context.Context, system graph.System, request eval.Request, dep
 }
 
 // onFinalView explains a refusal again if the live sources turn out to have been ahead, as a decision would.
-func onFinalView(ctx context.Context, system graph.System, request *eval.Request, depth Depth) (Result, error) {
+func onFinalView(ctx context.Context, system graph.Viewer, request *eval.Request, depth Depth) (Result, error) {
 	view, err := eval.UsableView(ctx, system)
 	if err != nil {
 		return Result{}, err
@@ -168,7 +168,7 @@ func (v *explainer) exclusion() string {
 
 // recordedAt returns the time of a history edge, which only the store knows. An explanation
 // is most needed when things fail, so it goes without the time if the store does not answer.
-func recordedAt(ctx context.Context, system graph.System, edge pip.Relationship) (at time.Time) {
+func recordedAt(ctx context.Context, system graph.Archive, edge pip.Relationship) (at time.Time) {
 	_ = system.Read(ctx, func(s store.Snapshot) error {
 		return s.History(store.Filter(edge), store.Relationship{}, func(r store.Record) error {
 			at = r.At

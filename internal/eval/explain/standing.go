@@ -20,7 +20,7 @@ type Standing struct {
 }
 
 // Standings returns an entity's standing under each wall.
-func Standings(ctx context.Context, system graph.System, entity string) ([]Standing, error) {
+func Standings(ctx context.Context, system graph.Viewer, entity string) ([]Standing, error) {
 	view, err := eval.FreshView(ctx, system)
 	if err != nil {
 		return nil, err

@@ -53,7 +53,7 @@ type (
 		Object  string         `json:"object"`
 		Action  string         `json:"action"`
 		Context map[string]any `json:"context,omitempty"`
-		// Since asks for the changes from that time on which bear on the request.
+		// Since asks for the changes from that time on which could matter to the request.
 		Since time.Time `json:"since,omitzero"`
 	}
 )
@@ -76,7 +76,7 @@ func (s *server) writeRelationships(w http.ResponseWriter, r *http.Request) (any
 	for i, e := range write.Remove {
 		remove[i] = e.Relationship
 	}
-	tally, err := s.graph.WriteIf(r.Context(), present, absent, add, remove)
+	tally, err := s.graph.Apply(r.Context(), pip.Change{IfPresent: present, IfAbsent: absent, Add: add, Remove: remove})
 	reply := Written{Revision: tally.Revision, Added: tally.Added, Removed: tally.Removed}
 	for _, i := range tally.Absent {
 		reply.Absent = append(reply.Absent, remove[i])

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/pip"
 )
 
 // A Pattern is a precondition of a write: a relationship, of which one end may be left out.
@@ -16,8 +16,8 @@ type Pattern struct {
 }
 
 // readPatterns refuses an end that is empty or null, which is what a caller's unset variable leaves.
-func readPatterns(field string, patterns []Pattern) ([]store.Filter, error) {
-	filters := make([]store.Filter, len(patterns))
+func readPatterns(field string, patterns []Pattern) ([]pip.Filter, error) {
+	filters := make([]pip.Filter, len(patterns))
 	for i, p := range patterns {
 		f := &filters[i]
 		f.Label = p.Label
@@ -46,7 +46,7 @@ func (s *server) removeRelationships(w http.ResponseWriter, r *http.Request) (an
 		return nil, badRequest("this route takes its filters in the query, and no body; to remove a list, POST it under remove")
 	}
 	defer liftDeadlines(w)()
-	tally, err := s.graph.RemoveSelected(r.Context(), store.Filter(filter))
+	tally, err := s.graph.RemoveAll(r.Context(), filter)
 	if err != nil && tally.Removed > 0 {
 		err = fmt.Errorf("%d relationships were removed, and the same call again removes the rest: %w", tally.Removed, err)
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"regexp"
 
+	"github.com/rppm/rppm/internal/edgecodec"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/instant"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -75,7 +76,7 @@ func Contextual(context map[string]any, model *schema.Model) (edges []pip.Edge, 
 			edges[i], err = given.read()
 		}
 		if err == nil && model != nil {
-			_, err = edges[i].Check(model)
+			_, err = edgecodec.Pack(model, edges[i])
 		}
 		if err != nil {
 			return nil, badRequest("context.rppm.relationships[%d]: %v", i, err)

@@ -15,7 +15,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/backup"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/pdp"
@@ -44,7 +43,7 @@ func statusOf(err error) int {
 		return http.StatusBadRequest
 	case errors.Is(err, pip.ErrHeldByFile):
 		return http.StatusConflict
-	case errors.Is(err, store.ErrPrecondition):
+	case errors.Is(err, pip.ErrPrecondition):
 		return http.StatusPreconditionFailed
 	case errors.Is(err, pdp.ErrBudget), errors.Is(err, pdp.ErrUnknown):
 		return http.StatusUnprocessableEntity
