@@ -19,6 +19,7 @@ import (
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
+	"github.com/rppm/rppm/rego"
 )
 
 type statusError struct {
@@ -39,7 +40,7 @@ func statusOf(err error) int {
 		return known.status
 	}
 	switch {
-	case errors.Is(err, pip.ErrInvalid), errors.Is(err, backup.ErrMalformed):
+	case errors.Is(err, pip.ErrInvalid), errors.Is(err, backup.ErrMalformed), errors.Is(err, rego.ErrUndecodable):
 		return http.StatusBadRequest
 	case errors.Is(err, pip.ErrHeldByFile):
 		return http.StatusConflict
