@@ -2,6 +2,7 @@ package pdp_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -72,6 +73,25 @@ func TestSeveralChecksAreOneDecision(t *testing.T) {
 
 	Equal(t, b.ask(eval.Options{}, "user:a", "read file:1", "sign note:1"), "2 permit rules[0]")
 	Equal(t, b.history(pip.Filter{}), []string{"user:a allowed(read) file:1", "user:a allowed(sign) note:1", "user:a blocked(w) company:0", "user:a interested(w) company:1"})
+}
+
+func TestChecksThatCannotBeOneDecisionAreRefused(t *testing.T) {
+	b, check := newBank(t, pdp.ChineseWall{}), request("user:a read file:0")
+	dry := check
+	dry.DryRun = true
+	for want, checks := range map[string][]pdp.Request{
+		"at least one":      nil,
+		"the limit is 1000": slices.Repeat([]pdp.Request{check}, 1001),
+		"check 1 differs":   {dry, check},
+		"check 2 differs":   {check, check, request("user:b read file:0")},
+		"unknown type":      {check, request("user:a read fiel:0")},
+	} {
+		decision, index, err := b.DecideTogether(t.Context(), checks)
+		Is(t, err, pip.ErrInvalid)
+		Fails(t, err, want)
+		Equal(t, [2]any{decision.Outcome, index}, [2]any{pdp.Indeterminate, -1})
+	}
+	Equal(t, b.history(pip.Filter{}), nil)
 }
 
 func TestARequirementThatFailsRaisesNoWall(t *testing.T) {

@@ -35,8 +35,8 @@ func (e *Engine) Decide(ctx context.Context, request Request) (Decision, error) 
 	return decisions[0], nil
 }
 
-// DecideWith makes one decision of several checks, with what a route adds to them. It returns the decisions
-// up to the first that is not a permit; after an error, none.
+// DecideWith is DecideTogether with what a route adds, for checks that the caller has made sure of.
+// It returns the decisions up to the first that is not a permit; after an error, none.
 //
 // It is for the sidecar. Its signature holds an internal type, so it is outside the compatibility promise.
 func (e *Engine) DecideWith(ctx context.Context, checks []Request, options eval.Options) ([]Decision, error) {

@@ -31,7 +31,7 @@ type Request struct {
 	// and a wall's paths do not see them. A request that has any is not cached.
 	Contextual []pip.Edge
 
-	// Params are the request's values for the parameters of conditions.
+	// Params are the request's values for the parameters of the model's conditions; see [pip.Condition].
 	Params map[string]any
 
 	// PostCheck, if set, runs on a permit before it is recorded.
@@ -76,7 +76,7 @@ const (
 // String returns "permit", "deny", "not-applicable" or "indeterminate".
 func (o Outcome) String() string { return eval.Outcome(o).String() }
 
-// ByPostCheck is Decision.DecidedBy when the post-check denies.
+// ByPostCheck, which is "post-check", is Decision.DecidedBy when the post-check denies.
 const ByPostCheck = eval.ByPostCheck
 
 // A Decision is an outcome with its reasons. The zero Decision is Indeterminate.
@@ -87,7 +87,7 @@ type Decision struct {
 	// DecidedBy is "rules[N]" (counting from 0), "separation_of_duty:NAME",
 	// "chinese_walls:NAME" or ByPostCheck. It is empty when nothing applied.
 	DecidedBy string
-	// CacheHit reports that a caching edge supplied the principals.
+	// CacheHit reports that the principals came from the cache.
 	CacheHit bool
 }
 

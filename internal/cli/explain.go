@@ -37,7 +37,7 @@ func explainCommand() *cobra.Command {
 For each principal that could have allowed the request, print why it did not.
 
 It decides from the files, and one reading of any sources, with no history, unless --server names a running sidecar.
-With --decision, print a logged decision, today's answer, and the changes since that bear on it.
+With --decision, print a logged decision, today's answer, and the changes since that could matter to it.
 The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`,
 		Example: "  sidecar explain user:ana read doc:plan\n  sidecar explain --server http://127.0.0.1:8181 --format mermaid user:ana publish doc:plan",
 		Args: func(cmd *cobra.Command, args []string) error {
