@@ -176,7 +176,7 @@ func (f *follower) loadStore(ctx context.Context, start func(store.Snapshot) (*t
 		if err := s.Notes(t.SetNote); err != nil {
 			return err
 		}
-		if err := s.Relationships(t.Store); err != nil {
+		if err := s.Edges(t.Store); err != nil {
 			return err
 		}
 		return readHistory(s, t.InMemory, t.putHistory)

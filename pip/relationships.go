@@ -21,7 +21,7 @@ func (t *transaction) spellings(r Relationship) []store.Relationship {
 }
 
 // Relationships returns the first limit of the selected relationships that follow
-// after, ordered by From, Label and To. The zero Relationship precedes all. Each is
+// after, ordered by From, Label and To. Pass the zero Relationship for the first page, and then the last of each page. Each is
 // as it was written, and those that the model no longer admits are among them. Those that have expired are not.
 func (g *Graph) Relationships(filter Filter, after Relationship, limit int) ([]Relationship, error) {
 	page, err := g.list(filter, after, limit)

@@ -54,7 +54,7 @@ func (s gatedSnapshot) History(f store.Filter, after store.Relationship, visit f
 func browsed(t *testing.T, users int) *gated {
 	var batch store.Batch
 	for i := range users {
-		batch.Record = append(batch.Record, storetest.Records(storetest.Start, storetest.Edge(fmt.Sprintf("user:%06d", i), "allowed(browse)", "doc:1"))...)
+		batch.Record = append(batch.Record, storetest.Records(storetest.Start, storetest.Relationship(fmt.Sprintf("user:%06d", i), "allowed(browse)", "doc:1"))...)
 	}
 	kept := memory.New()
 	storetest.Commit(t, kept, batch)

@@ -110,7 +110,7 @@ func TestTheSweepSparesWhatIsRecentOrRenewed(t *testing.T) {
 	Equal(t, Must(g.sweep(t.Context(), before))(t), 1)
 	kept := map[string]bool{}
 	OK(t, g.store.Read(t.Context(), func(s store.Snapshot) error {
-		return s.Relationships(func(r store.Edge) error {
+		return s.Edges(func(r store.Edge) error {
 			kept[r.To] = true
 			return nil
 		})

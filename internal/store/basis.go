@@ -47,15 +47,16 @@ func Awaited(entity string) Topic { return topic(entity + "\tawaited") }
 // Topic is that of the note's own value.
 func (n Note) Topic() Topic { return topic("\t" + n.Kind + "\t" + n.Key) }
 
-// A Basis is a set of topics, with repeats.
+// A Basis is the topics that a commit read, with repeats. A shared store refuses the commit if a later one Touches any of them.
 type Basis []Topic
 
 // Topics returns each once, with Everything; or nil if any commit at all must count.
 func (b Basis) Topics() []Topic {
-	if all := distinct(append(slices.Clip(b), Everything)); len(all) <= maxTopics && !slices.Contains(all, AnyCommit) {
-		return all
+	all := distinct(append(slices.Clip(b), Everything))
+	if len(all) > maxTopics || slices.Contains(all, AnyCommit) {
+		return nil
 	}
-	return nil
+	return all
 }
 
 func distinct(topics []Topic) []Topic {
@@ -65,49 +66,63 @@ func distinct(topics []Topic) []Topic {
 
 // Touches returns the topics that the batch changes, each once.
 func (b *Batch) Touches() []Topic {
-	if len(b.Cancel) > 0 || slices.ContainsFunc(b.Notes, func(n Note) bool { return n.Kind == NoteImport }) {
+	if len(b.Cancel) > 0 || b.HasNote(NoteImport) {
 		return []Topic{Everything}
 	}
-	var topics []Topic
-	end := func(entity, label string, incoming, erased bool) {
-		topics = append(topics, EdgeList(entity, label, incoming))
-		if strings.Contains(label, "(") {
-			topics = append(topics, EdgeList(entity, schema.Wildcard(label), incoming))
-		}
-		if !erased { // an erasure cannot make an entity known, or take it out of a relationship
-			topics = append(topics, AnyEdge(entity))
-		}
+	var t touched
+	for _, r := range b.Remove {
+		t.change(r)
 	}
-	var last Relationship
-	touch := func(e Relationship, erased bool) {
-		if erased || e.From != last.From || e.Label != last.Label {
-			end(e.From, e.Label, false, erased)
-		}
-		end(e.To, e.Label, true, erased)
-		last = e
-	}
-	for _, e := range b.Remove {
-		touch(e, false)
-	}
-	for _, r := range b.Add {
-		touch(r.Relationship, false)
+	for _, e := range b.Add {
+		t.change(e.Relationship)
 	}
 	for _, r := range b.Record {
-		touch(r.Relationship, false)
+		t.change(r.Relationship)
 	}
-	for _, e := range b.Erase {
-		touch(e, true)
+	for _, r := range b.Erase {
+		// Only the lists: an erasure cannot make an entity known, or take it out of a relationship.
+		t.list(r.From, r.Label, false)
+		t.list(r.To, r.Label, true)
 	}
 	for _, n := range b.Notes {
-		if topics = append(topics, n.Topic()); n.About != "" {
-			topics = append(topics, Reservations(n.About))
+		t.add(n.Topic())
+		if n.About != "" {
+			t.add(Reservations(n.About))
 		}
 	}
 	for _, entity := range b.Awaits {
-		topics = append(topics, Awaited(entity))
+		t.add(Awaited(entity))
 	}
-	if topics = distinct(topics); len(topics) > maxTopics {
+	topics := distinct(t.topics)
+	if len(topics) > maxTopics {
 		return []Topic{Everything}
 	}
 	return topics
+}
+
+// touched gathers the topics of a batch, with repeats.
+type touched struct {
+	topics []Topic
+	last   Relationship
+}
+
+func (t *touched) add(topic Topic) { t.topics = append(t.topics, topic) }
+
+// change adds both ends of an edge that comes or goes. A run of edges with the same start hashes that start once.
+func (t *touched) change(r Relationship) {
+	if r.From != t.last.From || r.Label != t.last.Label {
+		t.list(r.From, r.Label, false)
+		t.add(AnyEdge(r.From))
+	}
+	t.list(r.To, r.Label, true)
+	t.add(AnyEdge(r.To))
+	t.last = r
+}
+
+// list adds a list of edges and, for history, the list under the label's wildcard.
+func (t *touched) list(entity, label string, incoming bool) {
+	t.add(EdgeList(entity, label, incoming))
+	if strings.Contains(label, "(") {
+		t.add(EdgeList(entity, schema.Wildcard(label), incoming))
+	}
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 )
 
@@ -20,7 +21,7 @@ type Batch struct {
 	Erase []Relationship
 	// Prune deletes history that is old, and that no note of kind NoteRead covers.
 	Prune *Prune
-	// Cancel tells every process to drop the selected history from its queue.
+	// Cancel tells every process to drop the selected history from its backlog.
 	Cancel []Filter
 	// Notes holds each kind and key once.
 	Notes []Note
@@ -34,7 +35,13 @@ type Batch struct {
 
 // Empty reports whether committing the batch would change nothing.
 func (b *Batch) Empty() bool {
-	return len(b.Remove)+len(b.Add)+len(b.Record)+len(b.Erase)+len(b.Cancel)+len(b.Notes)+len(b.Changes) == 0 && b.Prune == nil && b.DropChanges == 0
+	items := len(b.Remove) + len(b.Add) + len(b.Record) + len(b.Erase) + len(b.Cancel) + len(b.Notes) + len(b.Changes)
+	return items == 0 && b.Prune == nil && b.DropChanges == 0
+}
+
+// HasNote reports whether the batch writes or deletes a note of some kind.
+func (b *Batch) HasNote(kind string) bool {
+	return slices.ContainsFunc(b.Notes, func(n Note) bool { return n.Kind == kind })
 }
 
 // A Prune takes those of Edges that first appeared before a time.
@@ -77,7 +84,7 @@ type Change struct {
 	ID uint64
 	At time.Time
 	Op string
-	// Relationship is the filter, for an erasure.
+	// Edge is the filter, for an erasure.
 	Edge
 	// By says who made the change. It holds no control character.
 	By string

@@ -78,8 +78,8 @@ type Shared interface {
 type Snapshot interface {
 	Position() Position
 
-	// Relationships visits every relationship, in order.
-	Relationships(visit func(Edge) error) error
+	// Edges visits every relationship with its terms, in order.
+	Edges(visit func(Edge) error) error
 
 	// History visits, in order, the selected records that sort after the edge after.
 	History(filter Filter, after Relationship, visit func(Record) error) error

@@ -48,7 +48,8 @@ func ChangesAfter(s Snapshot, after Mark, visit func(Change) error) error {
 	dropped, err := Dropped(s)
 	if err != nil {
 		return err
-	} else if after.place().Compare(dropped.place()) < 0 {
+	}
+	if after.place().Compare(dropped.place()) < 0 {
 		return fmt.Errorf("%w: the trail now starts after revision %d", ErrPruned, dropped.Revision)
 	}
 	anchored := after == dropped
@@ -56,7 +57,8 @@ func ChangesAfter(s Snapshot, after Mark, visit func(Change) error) error {
 		if anchored {
 			return visit(c)
 		}
-		if anchored = c.Mark() == after; !anchored {
+		anchored = c.Mark() == after
+		if !anchored {
 			return ErrStop
 		}
 		return nil
@@ -69,7 +71,8 @@ func ChangesAfter(s Snapshot, after Mark, visit func(Change) error) error {
 
 // LastMark returns that of the newest change. Stores read only forward, so it halves its way there.
 func LastMark(s Snapshot) (last Mark, err error) {
-	if last, err = Dropped(s); err != nil {
+	last, err = Dropped(s)
+	if err != nil {
 		return last, err
 	}
 	for high := s.Position().Revision; last.Revision < high; {
@@ -80,7 +83,8 @@ func LastMark(s Snapshot) (last Mark, err error) {
 		})
 		if err != nil {
 			return last, err
-		} else if last.Revision < middle {
+		}
+		if last.Revision < middle {
 			high = middle - 1
 		}
 	}

@@ -1,7 +1,13 @@
 // Package disk gives a pip.Graph a durable store in a folder. It is the store that
 // the sidecar uses by default, so `sidecar export` and `sidecar import` work on it.
 //
-// It stands apart from pip so that a program which keeps its graph in memory does not link a database.
+// Give the result of [Open] to pip.Open, as Options.Store. The graph then owns the store, and closes it.
+// Each commit is synced to the disk before it counts.
+//
+// A folder serves one graph at a time, so several processes cannot share it.
+// The store logs through slog.Default, and not through the graph's logger.
+//
+// This package stands apart from pip so that a program which keeps its graph in memory does not link a database.
 package disk
 
 import (

@@ -47,7 +47,7 @@ func turns(t *testing.T, open Opener) {
 				at := Position(t, s)
 				_, err := Try(s, at, store.Batch{
 					Basis:  store.Basis{store.EdgeList("u:1", "allowed(a)", false)},
-					Record: Records(Start, Edge("u:1", "allowed(a)", fmt.Sprint("revision:", at.Revision))),
+					Record: Records(Start, Relationship("u:1", "allowed(a)", fmt.Sprint("revision:", at.Revision))),
 				})
 				if err == nil {
 					done++
@@ -69,7 +69,7 @@ func terms(t *testing.T, open Opener) {
 	for _, terms := range []store.Terms{
 		someTerms, {Expires: time.Unix(0, 0).UTC()}, {Expires: time.UnixMicro(-1500000).UTC()}, {Expires: time.Date(9999, 12, 31, 23, 59, 59, 999999000, time.UTC)}, {Condition: "d"}, {},
 	} {
-		added := []store.Edge{{Relationship: Edge("u:1", "r", "o:1"), Terms: terms}, {Relationship: Edge("u:2", "r", "o:1")}}
+		added := []store.Edge{{Relationship: Relationship("u:1", "r", "o:1"), Terms: terms}, {Relationship: Relationship("u:2", "r", "o:1")}}
 		Commit(t, s, store.Batch{Add: added})
 		testkit.Equal(t, Read(t, s).Relationships, added)
 	}
@@ -77,7 +77,7 @@ func terms(t *testing.T, open Opener) {
 
 func pruning(t *testing.T, open Opener) {
 	s := use(t, open)
-	old, renewed, read, kindRead := Edge("u:1", "allowed(a)", "o:1"), Edge("u:2", "allowed(a)", "o:1"), Edge("u:1", "allowed(b)", "o:1"), Edge("u:1", "denied(a)", "o:1")
+	old, renewed, read, kindRead := Relationship("u:1", "allowed(a)", "o:1"), Relationship("u:2", "allowed(a)", "o:1"), Relationship("u:1", "allowed(b)", "o:1"), Relationship("u:1", "denied(a)", "o:1")
 	Commit(t, s, store.Batch{
 		Record: append(Records(Start, old, read, kindRead), Records(Start.Add(time.Hour), renewed)...),
 		Notes:  []store.Note{{Kind: store.NoteRead, Key: "allowed(b)", Value: "{}"}, {Kind: store.NoteRead, Key: "denied(*)", Value: "{}"}},
@@ -108,7 +108,7 @@ func trail(t *testing.T, open Opener) {
 				Edge: store.Edge{Relationship: grid()[i], Terms: someTerms},
 			})
 		}
-		batch.Changes[7].Op, batch.Changes[7].By, batch.Changes[7].Edge = store.OpErase, "", store.Edge{Relationship: Edge("", "", "o:1")}
+		batch.Changes[7].Op, batch.Changes[7].By, batch.Changes[7].Edge = store.OpErase, "", store.Edge{Relationship: Relationship("", "", "o:1")}
 		all = append(all, batch.Changes...)
 		batch.Changes = append(batch.Changes, all[0]) // which is there already
 		Commit(t, s, batch)

@@ -40,8 +40,8 @@ func Run(t *testing.T, fresh func(*testing.T) Opener) {
 // Start is the time of the suite's first records.
 var Start = time.Date(2026, 1, 2, 3, 4, 5, 678901000, time.UTC)
 
-// Edge is short for the struct.
-func Edge(from, label, to string) store.Relationship {
+// Relationship is short for the struct.
+func Relationship(from, label, to string) store.Relationship {
 	return store.Relationship{From: from, Label: label, To: to}
 }
 
@@ -85,7 +85,7 @@ func Read(t *testing.T, s store.Store) (c Contents) {
 	testkit.OK(t, s.Read(context.Background(), func(snapshot store.Snapshot) (err error) {
 		c.Position, c.History = snapshot.Position(), history(t, snapshot, store.Filter{}, store.Relationship{}, 0)
 		c.Labels, err = snapshot.Labels()
-		return errors.Join(err, snapshot.Relationships(collect(&c.Relationships)), snapshot.Notes(collect(&c.Notes)), snapshot.Changes(store.Place{}, collect(&c.Changes)))
+		return errors.Join(err, snapshot.Edges(collect(&c.Relationships)), snapshot.Notes(collect(&c.Notes)), snapshot.Changes(store.Place{}, collect(&c.Changes)))
 	}))
 	return c
 }
@@ -133,7 +133,7 @@ func use(t *testing.T, open Opener) store.Store {
 
 func relationships(t *testing.T, open Opener) {
 	s := use(t, open)
-	a, b, c := Edge("u:a", "r", "o:1"), Edge("u:b", "r", "o:1"), Edge("u:c", "r", "o:1")
+	a, b, c := Relationship("u:a", "r", "o:1"), Relationship("u:b", "r", "o:1"), Relationship("u:c", "r", "o:1")
 	Commit(t, s, store.Batch{Add: Plain(b, a), Remove: []store.Relationship{c}})
 	Commit(t, s, store.Batch{Add: Plain(a), Remove: []store.Relationship{a, b, b}})
 	Commit(t, s, store.Batch{})
@@ -142,7 +142,7 @@ func relationships(t *testing.T, open Opener) {
 
 func firstTime(t *testing.T, open Opener) {
 	s := use(t, open)
-	a, b := Edge("u:a", "allowed(read)", "o:1"), Edge("u:b", "allowed(read)", "o:1")
+	a, b := Relationship("u:a", "allowed(read)", "o:1"), Relationship("u:b", "allowed(read)", "o:1")
 	later, earlier := Start.Add(time.Hour), Start.Add(-time.Hour)
 	Commit(t, s, store.Batch{Record: slices.Concat(Records(later, a), Records(Start.Add(999), a, b))})
 	Commit(t, s, store.Batch{Record: slices.Concat(Records(later, a), Records(earlier, b))})
@@ -156,7 +156,7 @@ func grid() (edges []store.Relationship) {
 	for _, label := range []string{"allowed(a)", "allowed(a.b)", "denied(a)"} {
 		for _, from := range []string{"u:1", "u:10", "u:2"} {
 			for i := range 120 {
-				edges = append(edges, Edge(from, label, fmt.Sprint("o:", i)))
+				edges = append(edges, Relationship(from, label, fmt.Sprint("o:", i)))
 			}
 		}
 	}
@@ -193,7 +193,7 @@ func erasing(t *testing.T, open Opener) {
 	for _, f := range someFilters()[1:] {
 		// What the same batch records is erased too, and an edge given twice counts once.
 		doomed := slices.DeleteFunc(grid(), func(e store.Relationship) bool { return !f.Matches(e) })
-		result := Commit(t, s, store.Batch{Record: all, Erase: slices.Concat(doomed, doomed, []store.Relationship{Edge("u:0", "denied(a)", "o:absent")})})
+		result := Commit(t, s, store.Batch{Record: all, Erase: slices.Concat(doomed, doomed, []store.Relationship{Relationship("u:0", "denied(a)", "o:absent")})})
 		kept := slices.DeleteFunc(slices.Clone(all), func(r store.Record) bool { return f.Matches(r.Relationship) })
 		counts := map[string]int64{}
 		for _, r := range kept {
@@ -215,7 +215,7 @@ func text(t *testing.T, open Opener) {
 	}
 	var edges, recorded []store.Relationship
 	for _, id := range []string{"a.b+c@example.com", "auth0|42", "spiffe://td/ns/x", "a#b", "Zoë", "Bob", "bob", "*", `'; --"\{a,b}`, "NULL", "$$", `\'`, "\u2028", "%_", " ", "😀", long()} {
-		edges, recorded = append(edges, Edge("u:"+id, "r", "o:"+long())), append(recorded, Edge("u:"+id, "allowed(a:b/c)", "o:"+long()))
+		edges, recorded = append(edges, Relationship("u:"+id, "r", "o:"+long())), append(recorded, Relationship("u:"+id, "allowed(a:b/c)", "o:"+long()))
 	}
 	s := open()
 	result := Commit(t, s, store.Batch{Add: Plain(edges...), Record: Records(Start, recorded...)})

@@ -121,7 +121,7 @@ func export(s store.Snapshot, out *json.Encoder, counts *Counts) error {
 			})
 		},
 		func() error {
-			return s.Relationships(func(r store.Edge) error { return write(&counts.Relationships, lineOf(kindRelationship, r)) })
+			return s.Edges(func(r store.Edge) error { return write(&counts.Relationships, lineOf(kindRelationship, r)) })
 		},
 		func() error {
 			return s.History(store.Filter{}, store.Relationship{}, func(r store.Record) error {

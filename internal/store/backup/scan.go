@@ -105,7 +105,7 @@ func (p *parser) parse(text []byte) error {
 type rawCounts Counts
 
 func (p *parser) add(l *line) error {
-	r, err := l.relationship()
+	r, err := l.edge()
 	switch l.Kind {
 	case kindRelationship:
 		p.counts.Relationships++
@@ -148,7 +148,7 @@ func (p *parser) addNote(l *line) error {
 	return nil
 }
 
-func (l *line) relationship() (r store.Edge, err error) {
+func (l *line) edge() (r store.Edge, err error) {
 	r.Relationship, r.Condition = store.Relationship{From: l.From, Label: l.Label, To: l.To}, l.Condition
 	if !l.Expires.IsZero() {
 		r.Expires = instant.Normal(l.Expires)

@@ -33,9 +33,10 @@ type Store struct {
 	lock    *pebble.Lock
 	witness *os.File
 
-	writing sync.Mutex    // held for the whole of a Commit
-	syncing chan struct{} // a lock, held while the database shows a commit that is not durable yet
-	using   sync.RWMutex  // held for reading by each Read, and for writing to replace db
+	// The locks are taken in this order.
+	writing sync.Mutex    // guards position and the witness, for the whole of a Commit
+	using   sync.RWMutex  // guards db: each Read shares it, and reopen takes it whole
+	syncing chan struct{} // keeps readers out while the database shows a commit that is not durable yet
 	db      *database     // nil if reopening it failed
 
 	position atomic.Pointer[store.Position]
@@ -76,14 +77,17 @@ func (s *Store) Commit(_ context.Context, at store.Position, batch store.Batch) 
 }
 
 func (s *Store) commit(next store.Position, batch store.Batch) (store.Result, error) {
-	w := newWriter(s.db.DB, len(batch.Erase) > 0 || batch.Prune != nil || len(batch.Changes) > 0)
+	rereads := len(batch.Erase) > 0 || batch.Prune != nil || len(batch.Changes) > 0
+	w := newWriter(s.db.DB, rereads)
 	defer w.batch.Close()
 	if err := w.write(next, batch); err != nil {
 		return store.Result{}, err
 	}
 	s.syncing <- struct{}{}
 	defer func() { <-s.syncing }()
-	if err := errors.Join(w.batch.Commit(pebble.Sync), s.db.fuse.cause()); err != nil {
+	commitErr := w.batch.Commit(pebble.Sync)
+	// The fuse hides a failure of the disk from Pebble, so Commit's own answer is not enough.
+	if err := errors.Join(commitErr, s.db.fuse.cause()); err != nil {
 		s.db.fuse.blow(err)
 		return store.Result{}, fmt.Errorf("%w: %w", store.ErrInDoubt, err)
 	}

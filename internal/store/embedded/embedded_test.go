@@ -31,7 +31,7 @@ func TestContract(t *testing.T) {
 func numbered(name string, count int) store.Batch {
 	var batch store.Batch
 	for i := range count {
-		batch.Record = append(batch.Record, storetest.Records(storetest.Start, storetest.Edge("user:"+name, "allowed(read)", fmt.Sprint("file:", i)))...)
+		batch.Record = append(batch.Record, storetest.Records(storetest.Start, storetest.Relationship("user:"+name, "allowed(read)", fmt.Sprint("file:", i)))...)
 	}
 	return batch
 }

@@ -36,7 +36,7 @@ func (s snapshot) scan(prefix, first []byte, visit func(key, value []byte) error
 	return errors.Join(err, keys.Close())
 }
 
-func (s snapshot) Relationships(visit func(store.Edge) error) error {
+func (s snapshot) Edges(visit func(store.Edge) error) error {
 	return store.Stopped(s.scan(key(relationshipTable), nil, func(key, value []byte) error {
 		e, keyErr := edgeOf(key)
 		terms, valueErr := decodeTerms(value)

@@ -201,7 +201,7 @@ func (s *Store) openDatabase(mustExist bool) (err error) {
 
 // verify reads everything, which makes Pebble check each block's checksum.
 func verify(s store.Snapshot) error {
-	if err := s.Relationships(func(store.Edge) error { return nil }); err != nil {
+	if err := s.Edges(func(store.Edge) error { return nil }); err != nil {
 		return err
 	}
 	if err := s.Changes(store.Place{}, func(store.Change) error { return nil }); err != nil {

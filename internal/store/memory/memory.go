@@ -44,28 +44,39 @@ func (s *Store) Commit(_ context.Context, at store.Position, batch store.Batch) 
 		return store.Result{}, store.ErrLostTrack
 	}
 	state.position = at.Next()
-	for _, e := range batch.Remove {
-		delete(state.relationships, e)
+	for _, r := range batch.Remove {
+		delete(state.relationships, r)
 	}
-	for _, r := range batch.Add {
-		state.relationships[r.Relationship] = r.Terms
+	for _, e := range batch.Add {
+		state.relationships[e.Relationship] = e.Terms
 	}
 	erased := state.changeHistory(batch)
 	for _, n := range batch.Notes {
-		if state.notes[[2]string{n.Kind, n.Key}] = n.Value; n.Value == "" {
+		if n.Value == "" {
 			delete(state.notes, [2]string{n.Kind, n.Key})
+		} else {
+			state.notes[[2]string{n.Kind, n.Key}] = n.Value
 		}
 	}
-	for i, c := range batch.Changes {
-		if !s.changed[c.ID] {
-			c.Place, c.At = store.Place{Revision: state.position.Revision, Index: i}, toMicrosecond(c.At)
-			s.changed[c.ID], state.trail = true, append(state.trail, c)
-		}
-	}
-	for ; len(state.trail) > 0 && state.trail[0].Revision <= batch.DropChanges; state.trail = state.trail[1:] {
-		delete(s.changed, state.trail[0].ID)
-	}
+	s.changeTrail(batch)
 	return store.Result{Position: state.position, Erased: erased}, nil
+}
+
+func (s *Store) changeTrail(batch store.Batch) {
+	state := &s.state
+	for i, c := range batch.Changes {
+		if s.changed[c.ID] {
+			continue
+		}
+		c.Place = store.Place{Revision: state.position.Revision, Index: i}
+		c.At = toMicrosecond(c.At)
+		state.trail = append(state.trail, c)
+		s.changed[c.ID] = true
+	}
+	for len(state.trail) > 0 && state.trail[0].Revision <= batch.DropChanges {
+		delete(s.changed, state.trail[0].ID)
+		state.trail = state.trail[1:]
+	}
 }
 
 func toMicrosecond(t time.Time) time.Time { return time.UnixMicro(t.UnixMicro()).UTC() }
@@ -77,24 +88,28 @@ func (s *snapshot) changeHistory(batch store.Batch) (erased int) {
 		}
 	}
 	before := len(s.history)
-	for _, e := range batch.Erase {
-		delete(s.history, e)
+	for _, r := range batch.Erase {
+		delete(s.history, r)
 	}
 	if prune := batch.Prune; prune != nil {
-		for _, e := range prune.Edges {
-			if s.history[e].Before(prune.Before) && s.notes[[2]string{store.NoteRead, e.Label}]+s.notes[[2]string{store.NoteRead, schema.Wildcard(e.Label)}] == "" {
-				delete(s.history, e)
+		for _, r := range prune.Edges {
+			if s.history[r].Before(prune.Before) && !s.isRead(r.Label) && !s.isRead(schema.Wildcard(r.Label)) {
+				delete(s.history, r)
 			}
 		}
 	}
 	return before - len(s.history)
 }
 
+func (s *snapshot) isRead(label string) bool { return s.notes[[2]string{store.NoteRead, label}] != "" }
+
 // Read implements store.Store. It copies the whole store.
 func (s *Store) Read(_ context.Context, read func(store.Snapshot) error) error {
 	s.mu.Lock()
 	copied := s.state
-	copied.relationships, copied.history, copied.notes = maps.Clone(copied.relationships), maps.Clone(copied.history), maps.Clone(copied.notes)
+	copied.relationships = maps.Clone(copied.relationships)
+	copied.history = maps.Clone(copied.history)
+	copied.notes = maps.Clone(copied.notes)
 	s.mu.Unlock()
 	return read(&copied)
 }
@@ -113,7 +128,7 @@ func visitAll[T any](all []T, visit func(T) error) error {
 	return nil
 }
 
-func (s *snapshot) Relationships(visit func(store.Edge) error) error {
+func (s *snapshot) Edges(visit func(store.Edge) error) error {
 	return visitAll(slices.SortedFunc(maps.Keys(s.relationships), store.Relationship.Compare), func(e store.Relationship) error {
 		return visit(store.Edge{Relationship: e, Terms: s.relationships[e]})
 	})

@@ -24,52 +24,111 @@ const (
 	resendInterval = 100 * time.Millisecond
 )
 
+// A commit is a message that calls rppm_commit. It is safe to send twice, as the function knows its token the second time.
+type commit struct {
+	base    store.Position
+	token   uint64
+	message string
+}
+
+// An outcome is what became of one sending of a commit.
+type outcome uint8
+
+const (
+	unknown   outcome = iota // it may or may not have been written
+	committed                // by this sending, or by an earlier one
+	behind                   // another commit has changed what it read
+	lostTrack                // its base is not in the store's log
+	locked                   // it gave up waiting for a lock
+	refused                  // this sending failed, and wrote nothing
+)
+
 // Commit implements store.Store, in one round trip. If the answer is lost, it sends the same message again.
 func (s *Store) Commit(ctx context.Context, at store.Position, batch store.Batch) (store.Result, error) {
-	token := rand.Uint64()
-	message, err := s.commitMessage(at, token, &batch)
+	c := commit{base: at, token: rand.Uint64()}
+	var err error
+	c.message, err = s.commitMessage(at, c.token, &batch)
 	if err != nil {
 		return store.Result{}, err
 	}
-	var doubt error
 	for {
-		r, err := s.send(ctx, message)
-		outcome := r.first("outcome", 0)
-		if err == nil && outcome == "done" {
-			var result store.Result
-			if result, err = s.resultOf(r, at, token); err == nil {
-				return result, nil
-			}
-		}
-		// An error that the server reports before rppm_commit has answered rolls everything back.
-		refused := !r.sent || outcome == "" && isStatementError(err) || outcome != "" && outcome != "done"
-		switch {
-		case outcome == "behind": // and so is the first message, should it still arrive
+		result, outcome, err := s.sendCommit(ctx, c)
+		switch outcome {
+		case committed:
+			return result, nil
+		case behind:
 			return store.Result{}, store.ErrBehind
-		case outcome == "lost" && doubt == nil:
+		case lostTrack:
 			return store.Result{}, store.ErrLostTrack
-		case outcome == "lost":
-			return store.Result{}, fmt.Errorf("%w: %w", store.ErrInDoubt, doubt)
-		case codeOf(err) == lockNotAvailable && ctx.Err() == nil:
-			s.evictStalledHolder(ctx)
-		case refused && doubt == nil:
+		case refused:
 			return store.Result{}, s.explain(ctx, err)
-		case doubt == nil:
-			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, resendTimeout)
-			defer cancel()
-			doubt = err
-			continue
+		case unknown:
+			return s.resolveDoubt(ctx, c, err)
+		case locked:
+			s.evictStalledSession(ctx)
 		}
-		select {
-		case <-time.After(resendInterval):
-		case <-ctx.Done():
-			if doubt == nil {
-				return store.Result{}, err
-			}
-			return store.Result{}, fmt.Errorf("%w: %w", store.ErrInDoubt, doubt)
+		if !waitToResend(ctx) {
+			return store.Result{}, err
 		}
 	}
+}
+
+// resolveDoubt sends a commit again until the store says whether it was written. A refusal says nothing of the earlier sending.
+func (s *Store) resolveDoubt(ctx context.Context, c commit, cause error) (store.Result, error) {
+	ctx, cancel := context.WithTimeout(ctx, resendTimeout)
+	defer cancel()
+	inDoubt := fmt.Errorf("%w: %w", store.ErrInDoubt, cause)
+	for {
+		result, outcome, _ := s.sendCommit(ctx, c)
+		switch outcome {
+		case committed:
+			return result, nil
+		case behind:
+			// The log lacks the earlier sending. Should that still arrive, it will be behind too.
+			return store.Result{}, store.ErrBehind
+		case lostTrack:
+			return store.Result{}, inDoubt
+		case locked:
+			s.evictStalledSession(ctx)
+		}
+		if !waitToResend(ctx) {
+			return store.Result{}, inDoubt
+		}
+	}
+}
+
+func waitToResend(ctx context.Context) bool {
+	select {
+	case <-time.After(resendInterval):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (s *Store) sendCommit(ctx context.Context, c commit) (store.Result, outcome, error) {
+	r, err := s.send(ctx, c.message)
+	answer := r.first("outcome", 0) // of rppm_commit, or empty if that did not return
+	switch {
+	case answer == "done" && err == nil:
+		result, err := s.resultOf(r, c)
+		if err != nil {
+			return store.Result{}, unknown, err
+		}
+		return result, committed, nil
+	case answer == "behind":
+		return store.Result{}, behind, err
+	case answer == "lost":
+		return store.Result{}, lostTrack, err
+	case codeOf(err) == lockNotAvailable && ctx.Err() == nil:
+		return store.Result{}, locked, err
+	case !r.sent:
+		return store.Result{}, refused, err
+	case answer == "" && isStatementError(err):
+		// An error that the server reports before rppm_commit has returned rolls everything back.
+		return store.Result{}, refused, err
+	}
+	return store.Result{}, unknown, err
 }
 
 // isStatementError is false for one that ends the connection. A pooler sends those too, and knows no more than we do.
@@ -78,9 +137,10 @@ func isStatementError(err error) bool {
 	return ok && failure.SeverityUnlocalized == "ERROR" && !strings.HasPrefix(failure.Code, "08")
 }
 
-func (s *Store) resultOf(r reply, at store.Position, token uint64) (store.Result, error) {
-	log, err := readLog(r, at)
-	own := slices.IndexFunc(log.Entries, func(e store.Entry) bool { return e.Token == token })
+// resultOf finds a commit in the log that came with its answer. The entries before it are those that it passed over.
+func (s *Store) resultOf(r reply, c commit) (store.Result, error) {
+	log, err := readLog(r, c.base) // a break after our own entry does no harm
+	own := slices.IndexFunc(log.Entries, func(e store.Entry) bool { return e.Token == c.token })
 	if own < 0 {
 		return store.Result{}, fmt.Errorf("the log lacks the commit that was just made (%v)", err) //nolint:errorlint // not one to act on
 	}
@@ -90,58 +150,83 @@ func (s *Store) resultOf(r reply, at store.Position, token uint64) (store.Result
 	return result, err
 }
 
+// commitMessage has two transactions. The first commits, and the second reads the log and tells the other sidecars.
+// They are apart because NOTIFY locks the whole server until its transaction ends, so that one must not wait for the disk.
 func (s *Store) commitMessage(at store.Position, token uint64, batch *store.Batch) (string, error) {
-	var added, noted, changed rows
-	closes, excludesAudit := false, len(batch.Erase)+len(batch.Cancel) > 0 || batch.Prune != nil
-	for _, r := range batch.Add {
-		added.add(relationshipFields(r)...)
-		closes = closes || r.Terms != store.Terms{} // format 1 would take the edge for one that always holds
-	}
-	for _, n := range batch.Notes {
-		noted.add(n.Kind, n.Key, n.Value)
-		closes = closes || n.Kind == store.NoteUnsettled // format 1 would rest on an edge that may yet be withdrawn
-		excludesAudit = excludesAudit || n.Kind == store.NoteRead
-	}
-	for i, c := range batch.Changes {
-		changed.add(relationshipFields(c.Edge, strconv.Itoa(i), strconv.FormatInt(int64(c.ID), 10), micros(c.At), c.Op, c.By)...)
-	}
-	prune := cmp.Or(batch.Prune, &store.Prune{})
-	removed, recorded, erased, pruned := edgeRows(batch.Remove), recordRows(batch.Record), edgeRows(batch.Erase), edgeRows(prune.Edges)
-	if err := cmp.Or(removed.err, added.err, recorded.err, erased.err, pruned.err, noted.err, changed.err); err != nil {
+	call, err := s.commitCall(at, token, batch)
+	if err != nil {
 		return "", err
 	}
-	basis := "NULL"
+	var notify string
+	if needsNotify(batch) {
+		notify = fmt.Sprintf("SET LOCAL synchronous_commit = off; NOTIFY %s, %s; ", channel, literal(s.self+s.namespace))
+	}
+	return begin + call + "COMMIT; " + begin + s.selectLog(at, token) + notify + "COMMIT", nil
+}
+
+// commitCall returns the statement that calls rppm_commit, which is in sql/2-functions.sql.
+func (s *Store) commitCall(at store.Position, token uint64, batch *store.Batch) (string, error) {
+	basis := "NULL" // any commit at all is in the way
 	if topics := batch.Basis.Topics(); topics != nil {
 		basis = topicArray(topics)
 	}
-	message := begin + fmt.Sprintf("SELECT * FROM rppm_commit(%s, %d, %d, %d, %d, %d, %s, %s, %s, %t, %t, %t, %s, %s, %s, %s, %s, %s, %s, %s, %d); COMMIT; ",
-		literal(s.namespace), at.Revision, int64(at.Token), int64(token), pageEntries, pageBytes,
-		basis, topicArray(batch.Touches()), literal(encode(batch)), closes, len(batch.Cancel) > 0, excludesAudit,
-		removed.literal(), added.literal(), recorded.literal(), erased.literal(), pruned.literal(), micros(prune.Before), noted.literal(), changed.literal(), batch.DropChanges)
-	// NOTIFY holds a lock on the whole server until its transaction ends, so that one must not wait for the disk.
-	message += begin + s.selectLog(at, token)
-	if pressing(batch) {
-		message += fmt.Sprintf("SET LOCAL synchronous_commit = off; NOTIFY %s, %s; ", channel, literal(s.self+s.namespace))
-	}
-	return message + "COMMIT", nil
+	prune := cmp.Or(batch.Prune, &store.Prune{})
+
+	var args arguments
+	args.add("ns", literal(s.namespace))
+	args.addNumber("base", int64(at.Revision))
+	args.addNumber("base_token", int64(at.Token))
+	args.addNumber("own_token", int64(token))
+	args.addNumber("most_entries", pageEntries)
+	args.addNumber("most_bytes", pageBytes)
+	args.add("basis", basis)
+	args.add("touched", topicArray(batch.Touches()))
+	args.add("entry", literal(encode(batch)))
+	args.add("closes", strconv.FormatBool(shutsOutFormat1(batch)))
+	args.add("cancels", strconv.FormatBool(len(batch.Cancel) > 0))
+	args.add("excludes_audit", strconv.FormatBool(excludesAudit(batch)))
+	args.addRows("removed", relationshipRows(batch.Remove))
+	args.addRows("added", edgeRows(batch.Add))
+	args.addRows("recorded", recordRows(batch.Record))
+	args.addRows("erasing", relationshipRows(batch.Erase))
+	args.addRows("pruned", relationshipRows(prune.Edges))
+	args.add("pruned_before", micros(prune.Before))
+	args.addRows("noted", noteRows(batch.Notes))
+	args.addRows("changed", changeRows(batch.Changes))
+	args.addNumber("dropped_changes", int64(batch.DropChanges))
+	return "SELECT * FROM rppm_commit(" + args.text.String() + "); ", args.err
 }
 
-// pressing is false for a commit that only raises walls. The others can learn of it when they next poll,
+// shutsOutFormat1 reports a batch that a sidecar of format 1 would get wrong. It would take
+// an edge with terms for one that is always in force, and a reservation for firm history.
+func shutsOutFormat1(batch *store.Batch) bool {
+	hasTerms := func(e store.Edge) bool { return e.Terms != store.Terms{} }
+	return slices.ContainsFunc(batch.Add, hasTerms) || batch.HasNote(store.NoteUnsettled)
+}
+
+// excludesAudit reports a batch that must not overlap with Audit: it deletes history, or changes which labels Audit leaves out.
+func excludesAudit(batch *store.Batch) bool {
+	return len(batch.Erase) > 0 || len(batch.Cancel) > 0 || batch.Prune != nil || batch.HasNote(store.NoteRead)
+}
+
+// needsNotify is false for a commit that only raises walls. The others can learn of it when they next poll,
 // since a decision that it would deny has to commit, and meets it then.
-func pressing(batch *store.Batch) bool {
+func needsNotify(batch *store.Batch) bool {
 	rest := *batch
 	rest.Record = nil
-	return !rest.Empty() || !slices.ContainsFunc(batch.Record, func(r store.Record) bool { return strings.HasPrefix(r.Label, schema.Interested) })
+	raisesWall := func(r store.Record) bool { return strings.HasPrefix(r.Label, schema.Interested) }
+	return !rest.Empty() || !slices.ContainsFunc(batch.Record, raisesWall)
 }
 
-// evictStalledHolder ends a session that holds the namespace's lock and has gone silent: a sidecar
+// evictStalledSession ends a session that holds the namespace's lock and has gone silent: a sidecar
 // of format 1, or someone's console. The row's xmax names the transaction that has it locked.
-func (s *Store) evictStalledHolder(ctx context.Context) {
+func (s *Store) evictStalledSession(ctx context.Context) {
 	r, err := s.send(ctx, begin+fmt.Sprintf(`SELECT a.pid, a.usename, a.state IS NULL, CASE
 		WHEN a.wait_event_type = 'Client' AND a.state_change < clock_timestamp() - interval '4s' THEN pg_terminate_backend(a.pid) END
 		FROM pg_stat_activity a JOIN rppm_heads h ON a.backend_xid = h.xmax WHERE h.namespace = %s; COMMIT`, literal(s.namespace)))
 	if codeOf(err) == notOwner || r.first("pid", 2) == "t" {
-		s.log.Warn("another user's session holds the store's lock; to let sidecars end one that has stalled, grant them pg_read_all_stats and pg_signal_backend",
+		s.log.Warn("another user's session holds the store's lock; "+
+			"to let sidecars end one that has stalled, grant them pg_read_all_stats and pg_signal_backend",
 			"pid", r.first("pid", 0), "user", r.first("pid", 1))
 	} else if r.first("pid", 3) == "t" {
 		s.log.Warn("ended a session that had stalled while it held the store's lock", "pid", r.first("pid", 0), "user", r.first("pid", 1))
@@ -154,15 +239,20 @@ func (s *Store) Audit(ctx context.Context, at store.Position, records []store.Re
 	for _, r := range records {
 		labels[r.Label] = true
 	}
-	recorded := recordRows(records)
-	if recorded.err != nil {
-		return nil, recorded.err
+	var args arguments
+	args.add("ns", literal(s.namespace))
+	args.addNumber("base", int64(at.Revision))
+	args.add("labels", literal(strings.Join(slices.Collect(maps.Keys(labels)), "\n")))
+	args.addRows("recorded", recordRows(records))
+	if args.err != nil {
+		return nil, args.err
 	}
-	r, err := s.send(ctx, begin+fmt.Sprintf("SET LOCAL synchronous_commit = off; SELECT * FROM rppm_audit(%s, %d, %s, %s); COMMIT; ",
-		literal(s.namespace), at.Revision, literal(strings.Join(slices.Collect(maps.Keys(labels)), "\n")), recorded.literal())+s.barrier()+"COMMIT")
+	write := begin + "SET LOCAL synchronous_commit = off; SELECT * FROM rppm_audit(" + args.text.String() + "); COMMIT; "
+	r, err := s.send(ctx, write+s.barrier()+"COMMIT")
 	if err != nil {
 		return nil, s.explain(ctx, err)
-	} else if r.first("outcome", 0) != "done" {
+	}
+	if r.first("outcome", 0) != "done" {
 		return nil, store.ErrBehind
 	}
 	return strings.Fields(r.first("outcome", 1)), nil

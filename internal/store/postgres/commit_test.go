@@ -42,7 +42,7 @@ func TestALostMessageIsSentAgainAndCountsOnce(t *testing.T) {
 func TestACommitPassesOverOnlyThoseThatTouchedNothingItRead(t *testing.T) {
 	database := newDatabase(t)
 	s := connect(t, server.Address, database, "default")
-	edge := storetest.Edge("user:Zoë", "allowed(pay)", "invoice:1")
+	edge := storetest.Relationship("user:Zoë", "allowed(pay)", "invoice:1")
 	for _, format := range []int{1, 2} {
 		at := storetest.Commit(t, s, store.Batch{}).Position
 		storetest.Commit(t, s, store.Batch{Record: storetest.Records(storetest.Start, edge)})
@@ -108,8 +108,8 @@ func TestAuditTakesNoRevisionAndLeavesOutWhatIsRead(t *testing.T) {
 	database := newDatabase(t)
 	s := connect(t, server.Address, database, "default")
 	at := storetest.Commit(t, s, store.Batch{Notes: []store.Note{{Kind: store.NoteRead, Key: "allowed(pay)", Value: "{}"}, {Kind: store.NoteRead, Key: "denied(*)", Value: "{}"}}}).Position
-	plain := storetest.Records(storetest.Start, storetest.Edge("u:1", "allowed(view)", "o:1"))
-	all := slices.Concat(oneEdge.Record, plain, storetest.Records(storetest.Start, storetest.Edge("u:1", "denied(view)", "o:1")))
+	plain := storetest.Records(storetest.Start, storetest.Relationship("u:1", "allowed(view)", "o:1"))
+	all := slices.Concat(oneEdge.Record, plain, storetest.Records(storetest.Start, storetest.Relationship("u:1", "denied(view)", "o:1")))
 	for range 2 {
 		Equal(t, slices.Sorted(slices.Values(Must(s.Audit(t.Context(), at, all))(t))), []string{"allowed(pay)", "denied(view)"})
 	}

@@ -73,15 +73,15 @@ func decode(text []byte) (decoded store.Entry, err error) {
 	case len(e.At) != len(e.Record):
 		return decoded, fmt.Errorf("%d records have %d times", len(e.Record), len(e.At))
 	case e.Format == format:
-		decoded.Erase, decoded.Cancel = edges[store.Relationship](e.Erase), edges[store.Filter](e.Cancel)
+		decoded.Erase, decoded.Cancel = fromTriples[store.Relationship](e.Erase), fromTriples[store.Filter](e.Cancel)
 	default:
-		decoded.Swept = edges[store.Filter](e.Erase)
+		decoded.Swept = fromTriples[store.Filter](e.Erase)
 	}
-	decoded.Remove = edges[store.Relationship](e.Remove)
-	for i, edge := range edges[store.Relationship](e.Add) {
+	decoded.Remove = fromTriples[store.Relationship](e.Remove)
+	for i, edge := range fromTriples[store.Relationship](e.Add) {
 		decoded.Add = append(decoded.Add, store.Edge{Relationship: edge, Terms: e.Terms[i].terms()})
 	}
-	for i, edge := range edges[store.Relationship](e.Record) {
+	for i, edge := range fromTriples[store.Relationship](e.Record) {
 		decoded.Record = append(decoded.Record, store.Record{Relationship: edge, At: time.UnixMicro(e.At[i]).UTC()})
 	}
 	for _, n := range e.Notes {
@@ -101,7 +101,7 @@ func triples[E store.Relationship | store.Filter](list []E) (all [][3]string) {
 	return all
 }
 
-func edges[E store.Relationship | store.Filter](list [][3]string) (all []E) {
+func fromTriples[E store.Relationship | store.Filter](list [][3]string) (all []E) {
 	for _, t := range list {
 		all = append(all, E(store.Relationship{From: t[0], Label: t[1], To: t[2]}))
 	}

@@ -59,11 +59,13 @@ func readLog(r reply, at store.Position) (log store.Log, err error) {
 		if err != nil {
 			return log, fmt.Errorf("log entry %d: %w", reached.Revision, err)
 		}
-		entry.Position, at = reached, reached
+		entry.Position = reached
 		log.Entries = append(log.Entries, entry)
+		at = reached
 	}
 	head := position(rows[0][0], rows[0][1])
-	if log.More = len(log.Entries) > 0 && at.Revision < head.Revision; !log.More && at != head {
+	log.More = len(log.Entries) > 0 && at.Revision < head.Revision
+	if !log.More && at != head {
 		return log, store.ErrLostTrack
 	}
 	return log, nil

@@ -17,7 +17,7 @@ var (
 	server    *harness.Postgres
 	serverErr error
 	quietly   = store.Options{Log: Quiet}
-	oneEdge   = store.Batch{Record: storetest.Records(storetest.Start, storetest.Edge("user:ana", "allowed(pay)", "invoice:1"))}
+	oneEdge   = store.Batch{Record: storetest.Records(storetest.Start, storetest.Relationship("user:ana", "allowed(pay)", "invoice:1"))}
 )
 
 func TestMain(m *testing.M) {
@@ -96,7 +96,7 @@ func TestNamespacesSeeNothingOfEachOther(t *testing.T) {
 	database := newDatabase(t)
 	a, b := connect(t, server.Address, database, "a"), connect(t, server.Address, database, "b")
 	untouched := storetest.Read(t, b)
-	storetest.Commit(t, a, store.Batch{Add: storetest.Plain(storetest.Edge("u:1", "r", "o:1")), Record: oneEdge.Record})
+	storetest.Commit(t, a, store.Batch{Add: storetest.Plain(storetest.Relationship("u:1", "r", "o:1")), Record: oneEdge.Record})
 	Equal(t, storetest.Read(t, b), untouched)
 
 	before := storetest.Read(t, a)

@@ -95,7 +95,7 @@ func (r *relationshipRow) relationship() store.Edge {
 	return store.Edge{Relationship: r.Relationship, Terms: r.terms()}
 }
 
-func (s *snapshot) Relationships(visit func(store.Edge) error) error {
+func (s *snapshot) Edges(visit func(store.Edge) error) error {
 	rows, _ := s.tx.Query(s.ctx, `SELECT `+selectRelationship+` FROM rppm_relationships WHERE namespace = $1 ORDER BY label, source, target`, s.namespace)
 	var row relationshipRow
 	tag, err := pgx.ForEachRow(rows, row.fields(), func() error { return visit(row.relationship()) })

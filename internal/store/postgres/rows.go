@@ -30,22 +30,68 @@ func (r *rows) add(fields ...string) {
 	}
 }
 
-func (r *rows) literal() string { return literal(r.text.String()) }
+// arguments are those of a call to an SQL function, each with its name.
+type arguments struct {
+	text strings.Builder
+	err  error // the first
+}
+
+func (a *arguments) add(name, sql string) {
+	if a.text.Len() > 0 {
+		a.text.WriteString(", ")
+	}
+	a.text.WriteString(name)
+	a.text.WriteString(" => ")
+	a.text.WriteString(sql)
+}
+
+func (a *arguments) addNumber(name string, n int64) { a.add(name, strconv.FormatInt(n, 10)) }
+
+func (a *arguments) addRows(name string, r *rows) {
+	if a.err == nil {
+		a.err = r.err
+	}
+	a.add(name, literal(r.text.String()))
+}
 
 func micros(t time.Time) string { return strconv.FormatInt(t.UnixMicro(), 10) }
 
-func relationshipFields(r store.Edge, more ...string) []string {
+func edgeFields(e store.Edge, more ...string) []string {
 	var expires string
-	if !r.Expires.IsZero() {
-		expires = micros(r.Expires)
+	if !e.Expires.IsZero() {
+		expires = micros(e.Expires)
 	}
-	return append([]string{r.Label, r.From, r.To, expires, r.Condition, r.Params}, more...)
+	return append([]string{e.Label, e.From, e.To, expires, e.Condition, e.Params}, more...)
 }
 
-func edgeRows(edges []store.Relationship) *rows {
+func edgeRows(edges []store.Edge) *rows {
 	r := &rows{}
 	for _, e := range edges {
-		r.add(e.Label, e.From, e.To)
+		r.add(edgeFields(e)...)
+	}
+	return r
+}
+
+func relationshipRows(relationships []store.Relationship) *rows {
+	r := &rows{}
+	for _, each := range relationships {
+		r.add(each.Label, each.From, each.To)
+	}
+	return r
+}
+
+func noteRows(notes []store.Note) *rows {
+	r := &rows{}
+	for _, n := range notes {
+		r.add(n.Kind, n.Key, n.Value)
+	}
+	return r
+}
+
+func changeRows(changes []store.Change) *rows {
+	r := &rows{}
+	for i, c := range changes {
+		r.add(edgeFields(c.Edge, strconv.Itoa(i), strconv.FormatInt(int64(c.ID), 10), micros(c.At), c.Op, c.By)...)
 	}
 	return r
 }
