@@ -90,8 +90,22 @@ func (l *linter) looseEffects(field string, route *settings.Route) {
 			}
 		}
 	}
-	if takesID && len(spec.Status) == 0 {
-		l.warnings.Addf(field, "an id comes from the answer, and every 2xx counts as success; if the backend answers 200 for something that was already there, the effects apply to that; give status, such as 201")
+	if takesID {
+		l.statusesWithAnID(field, spec.Status)
+	}
+}
+
+// statusesWithAnID finds statuses under which an id in the answer need not be that of a new object.
+func (l *linter) statusesWithAnID(field string, statuses []string) {
+	if len(statuses) == 0 {
+		l.warnings.Addf(field, "an id comes from the answer, and every 2xx counts as success; "+
+			"if the backend answers 200 for something that was already there, the effects apply to that; give status, such as 201")
+	}
+	for i, status := range statuses {
+		if strings.HasPrefix(status, "3") {
+			l.warnings.Addf(fmt.Sprintf("%s.status[%d]", field, i), "an id comes from the answer, and %s is a redirect; "+
+				"a service that sends a failed form back to its Referer lets the client choose that id; list only 201", status)
+		}
 	}
 }
 
@@ -108,7 +122,7 @@ func (l *linter) lateBans(field, principal string, against map[string]map[string
 	}
 }
 
-// withdrawableGrants finds grants that hold from the moment of a permit whose request may yet fail.
+// withdrawableGrants finds grants that are in force from the moment of a permit whose request may yet fail.
 func (l *linter) withdrawableGrants() {
 	withdrawable := map[string]int{}
 	for i, route := range l.file.Routes {
@@ -123,7 +137,7 @@ func (l *linter) withdrawableGrants() {
 	warn := func(field string, labels map[string]bool) {
 		for _, action := range slices.Sorted(maps.Keys(withdrawable)) {
 			if labels[schema.HistoryLabel(schema.Allowed, action)] || labels[schema.HistoryLabel(schema.Allowed, schema.Any)] {
-				l.warnings.Addf(field, "a grant rests on allowed(%s), which routes[%d] can withdraw, so it holds while a request that will fail is in flight; use succeeded(%[1]s)", action, withdrawable[action])
+				l.warnings.Addf(field, "a grant rests on allowed(%s), which routes[%d] can withdraw, so it is in force while a request that will fail is in flight; use succeeded(%[1]s)", action, withdrawable[action])
 			}
 		}
 	}

@@ -10,7 +10,7 @@ steps:
   - deny: user:eve read doc:7
   - {request: POST /docs, as: "user:eve", backend: {status: 201, body: {id: 8}}, status: 201, unsettled: true}
   - deny: user:eve read doc:8
-  - {request: POST /forms, as: "user:eve", backend: {status: 303, headers: {Location: "http://a/docs/x%20y"}}, status: 303}
+  - {request: POST /forms, as: "user:eve", backend: {status: 201, headers: {Location: "http://a/docs/x%20y"}}, status: 201}
   - allow: [user:eve, read, "doc:x y"]
   - {request: GET /docs, as: "user:ben", backend: {body: [{id: 7, a: 1}, {id: mine}]}, status: 200, sees: [{a: 1, id: 7}]}
 

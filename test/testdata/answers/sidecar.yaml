@@ -41,7 +41,7 @@ routes:
     object: app:docs
     action: create
     where: {response.header.location: ".*/docs/(?P<id>[^/?]+)"}
-    on_success: {status: [201, 303], add: ["{subject} owns doc:{id}"]}
+    on_success: {status: [201, 202], add: ["{subject} owns doc:{id}"]}
   - {match: "POST /closed", object: "app:closed", action: share, on_success: {status: 201, add: ["{subject} owns doc:{response.body.id}"]}}
   - {match: "GET /docs", object: "app:docs", action: list, filter: {items: ".", object: "doc:{item.id}", action: read, drop: [header.x-total-count]}}
   - {match: "POST /search", where: {body.q: ".+"}, object: "app:docs", action: list, filter: {items: data.hits, object: "doc:{item}", action: read, drop: [body.data.total, body.count]}}
