@@ -32,7 +32,7 @@ const (
 )
 
 // NewServer returns a gRPC server with the service on it.
-// Its signature holds an internal type, so it is outside the compatibility promise.
+// Only the sidecar itself can call it, since no other program can make an enforcer.
 func NewServer(enforcer *pep.Enforcer, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
@@ -55,6 +55,9 @@ func (s service) check(_ any, ctx context.Context, receive func(any) error, _ gr
 	if err := receive(c); err != nil {
 		return nil, err
 	}
+	c.request.Claim = s.enforcer.Bodies.NewClaim()
+	defer c.request.Claim.Release()
+	c.request.Fault = c.request.Claim.Grow(len(c.at(c.body)) + len(c.at(c.rawBody)))
 	if s.enforcer.Observer.Traces() {
 		if parents := metadata.ValueFromIncomingContext(ctx, "traceparent"); len(parents) > 0 {
 			c.request.TraceParent = parents[0]

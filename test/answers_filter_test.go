@@ -29,6 +29,7 @@ func obliging(w http.ResponseWriter, r *http.Request) {
 	for pair := range slices.Chunk([]string{
 		"Content-Type", "application/json", "Etag", `"LEAK"`, "X-Total-Count", "4", "Cache-Control", "public, max-age=600",
 		"Cdn-Cache-Control", "max-age=600", "Surrogate-Control", "max-age=600", "X-Kept", "yes",
+		"Content-Range", "LEAK 0-3/319",
 	}, 2) {
 		w.Header().Set(pair[0], pair[1])
 	}
@@ -65,20 +66,18 @@ func TestNoWayOfAskingGetsAnUnpermittedItem(t *testing.T) {
 		s.expect(403, "ana", "GET /docs/secret", nil)
 
 		for name, script := range map[string]http.HandlerFunc{
-			"CSV":            gives(200, "id,text\nsecret,LEAK", "Content-Type", "text/csv"),
-			"JSONP":          gives(200, "f("+wholeList+")", "Content-Type", "text/javascript"),
-			"two documents":  gives(200, "[]\n"+wholeList),
-			"brotli":         gives(200, wholeList, "Content-Encoding", "br"),
-			"gzip twice":     gives(200, gzipped(gzipped(wholeList)), "Content-Encoding", "gzip"),
-			"a gzip bomb":    gives(200, gzipped(wholeList+strings.Repeat(" ", 17<<20)), "Content-Encoding", "gzip"),
-			"a range":        gives(206, `[{"id":1}]`, "Content-Range", "bytes 0-9/100"),
-			"an object":      gives(200, `{"id":"secret","text":"LEAK"}`),
-			"no body":        gives(200, ""),
-			"no id":          gives(200, `[{"text":"LEAK"}]`),
-			"a null id":      gives(200, `[{"id":null,"text":"LEAK"}]`),
-			"two ids":        gives(200, `[{"id":"secret","\u0069d":1,"text":"LEAK"}]`),
-			"ids in 2 cases": gives(200, `[{"id":1,"ID":"secret","text":"LEAK"}]`),
-			"a nested list":  gives(200, "["+wholeList+"]"),
+			"CSV":           gives(200, "id,text\nsecret,LEAK", "Content-Type", "text/csv"),
+			"JSONP":         gives(200, "f("+wholeList+")", "Content-Type", "text/javascript"),
+			"two documents": gives(200, "[]\n"+wholeList),
+			"brotli":        gives(200, wholeList, "Content-Encoding", "br"),
+			"gzip twice":    gives(200, gzipped(gzipped(wholeList)), "Content-Encoding", "gzip"),
+			"a gzip bomb":   gives(200, gzipped(wholeList+strings.Repeat(" ", 17<<20)), "Content-Encoding", "gzip"),
+			"a range":       gives(206, `[{"id":1}]`, "Content-Range", "bytes 0-9/100"),
+			"an object":     gives(200, `{"id":"secret","text":"LEAK"}`),
+			"no body":       gives(200, ""),
+			"UTF-16":        gives(200, wholeList, "Content-Type", "application/json; charset=utf-16"),
+			"two types":     gives(200, wholeList, "Content-Type", "application/json", "Content-Type", "text/csv"),
+			"a page":        gives(200, "<p>LEAK", "Content-Type", "text/html"),
 		} {
 			reply := Must(s.try(t.Context(), "ana", "GET /docs", script))(t)
 			Equal(t, [3]any{name, reply.Status, strings.Contains(reply.Body, "LEAK")}, [3]any{name, 502, false})
@@ -101,6 +100,57 @@ func TestNoWayOfAskingGetsAnUnpermittedItem(t *testing.T) {
 		Lacks(t, strings.Join(s.history(""), "\n"), "(read) doc:mine", "succeeded")
 		Equal(t, len(s.unsettled()), 0)
 	})
+}
+
+func TestAnItemWithNoUsableIDIsDroppedAndCounted(t *testing.T) {
+	onEachFollower(t, "", func(t *testing.T, s *stage) {
+		unusable := []string{
+			`{"text":"LEAK"}`, `{"ID":1}`, `{"id":true}`, `{"id":null}`, `{"id":{}}`, `{"id":""}`, `{"id":"a\n"}`, `{"id":"\ud800"}`,
+			`{"id":"secret","\u0069d":1}`, `{"id":1,"ID":"secret"}`, `{"id":"` + strings.Repeat("x", 1025) + `"}`, wholeList, "null", "1",
+		}
+		list := `[` + strings.Join(unusable, ",") + `,{"id":"*"},{"id":1}]`
+		Equal(t, s.expect(200, "ana", "GET /docs", gives(200, list)).Body, `[{"id":1}]`)
+		Equal(t, s.metric(`rppm_filter_items_total{result="unreadable"}`), float64(len(unusable)))
+		Contains(t, s.Log(), "item 0: {item.id} is missing")
+	})
+}
+
+func TestJSONUnderAnotherLabelIsFilteredWhereItHasOneReading(t *testing.T) {
+	onEachFollower(t, "", func(t *testing.T, s *stage) {
+		s.expect(201, "ana", "POST /docs", gives(201, `{"id": "é", "draft": {"id": 2}}`, "Content-Type", "text/html; charset=utf-8"))
+		for _, c := range [][3]string{
+			{"text/html; charset=utf-8", `[{"id":"secret"},{"id":"é"}]`, `[{"id":"é"}]`},
+			{"application/json;charset=ISO-8859-1", wholeList, anasList},
+			{"text/plain;charset=ISO-8859-1", "[{\"id\":1,\"by\":\"M\xfcller\"},{\"id\":\"secret\"}]", "[{\"id\":1,\"by\":\"M\xfcller\"}]"},
+			// The bytes of the first id are Ana's document in UTF-8, and another in ISO-8859-1.
+			{"application/json;charset=ISO-8859-1", `[{"id":"é"},{"id":"\u00e9"}]`, `[{"id":"\u00e9"}]`},
+		} {
+			Equal(t, s.expect(200, "ana", "GET /docs", gives(200, c[1], "Content-Type", c[0])).Body, c[2])
+		}
+	})
+}
+
+func TestNobodyWaitsForTheEndOfAStream(t *testing.T) {
+	// firstOf returns as soon as the client has the headers and one byte, while the backend's answer goes on.
+	firstOf := func(t *testing.T, s *stage, line string, status int, contentType string) int {
+		response := Must(s.send(t.Context(), "ana", line, func(w http.ResponseWriter, r *http.Request) { //nolint:bodyclose // below
+			gives(status, "data: LEAK\n\n", "Content-Type", contentType)(w, r)
+			w.(http.Flusher).Flush()
+			<-r.Context().Done()
+		}))(t)
+		defer response.Body.Close()
+		Must(response.Body.Read(make([]byte, 1)))(t)
+		return response.StatusCode
+	}
+	for mode, want := range map[string]int{"enforce": 502, "monitor": 200} {
+		onEachFollower(t, "mode: "+mode, func(t *testing.T, s *stage) {
+			for _, stream := range []string{"text/event-stream", "application/x-ndjson", "application/stream+json"} {
+				Equal(t, firstOf(t, s, "GET /docs", 200, stream), want)
+			}
+			Equal(t, firstOf(t, s, "POST /docs", 201, "text/event-stream"), 201)
+			Equal(t, s.onlyUnsettled().Action, "create")
+		})
+	}
 }
 
 func TestRegoSeesTheListRequestForEachItem(t *testing.T) {

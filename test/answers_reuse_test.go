@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptrace"
 	"net/textproto"
+	"net/url"
 	"testing"
 
 	"github.com/rppm/rppm/internal/rig/harness"
@@ -34,6 +35,23 @@ func TestALateAnswerGrantsNothingOnAReusedID(t *testing.T) {
 		Contains(t, s.Log(), "doc:7 was forgotten")
 		Equal(t, s.admin("POST /v1/unsettled/"+s.onlyUnsettled().ID, `{"succeeded": true}`).Status, http.StatusConflict)
 	})
+}
+
+func TestAnIDThatLooksLikeAVariableIsOnlyAnID(t *testing.T) {
+	s := newStage(t, frontEnds["proxy"], "")
+	for _, c := range []struct {
+		id, line string
+		answer   http.HandlerFunc
+	}{
+		{"{response.body.id}", "POST /docs", created("7")},
+		{"{id}", "POST /forms", gives(201, "", "Location", "/docs/8")},
+	} {
+		s.expect(201, "eve", "POST /docs", created(`"`+c.id+`"`))
+		finish := s.inFlight(t.Context(), "ben", c.line, c.answer)
+		s.expect(200, "eve", "DELETE /docs/"+url.PathEscape(c.id), gives(200, "{}"))
+		finish()
+	}
+	Equal(t, s.edges("from=user:ben&label=owns"), []string{"user:ben owns doc:7", "user:ben owns doc:8"})
 }
 
 func TestASidecarThatIsBehindGrantsNothingOnAReusedID(t *testing.T) {

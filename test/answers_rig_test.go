@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
-	"fmt"
+	"crypto/rand"
 	"io"
 	"maps"
 	"net/http"
@@ -40,10 +40,14 @@ type stage struct {
 
 func newStage(t *testing.T, front frontEnd, more string, pairs ...string) *stage {
 	s := &stage{}
-	s.backend = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	s.backend = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		script, _ := s.scripts.Load(r.Header.Get("X-Script"))
 		script.(http.HandlerFunc)(w, r)
 	}))
+	s.backend.Config.Protocols = &http.Protocols{}
+	s.backend.Config.Protocols.SetHTTP1(true)
+	s.backend.Config.Protocols.SetUnencryptedHTTP2(true)
+	s.backend.Start()
 	t.Cleanup(s.backend.Close)
 	backend := s.backend.Listener.Addr().String()
 	s.sidecar = serve(t, answersProject(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\n"+more, pairs...))
@@ -53,35 +57,48 @@ func newStage(t *testing.T, front frontEnd, more string, pairs ...string) *stage
 
 func onEachFollower(t *testing.T, more string, test func(t *testing.T, s *stage), pairs ...string) {
 	for _, name := range followers {
-		t.Run(name, func(t *testing.T) { test(t, newStage(t, frontEnds[name], more, pairs...)) })
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t, newStage(t, frontEnds[name], more, pairs...))
+		})
 	}
 }
 
 // plainClient neither asks for gzip nor unpacks it, and shows each request's own fate.
 var plainClient = &http.Client{Transport: &http.Transport{DisableCompression: true, DisableKeepAlives: true}, CheckRedirect: harness.Client.CheckRedirect}
 
-// try sends "METHOD TARGET [BODY]". A nil script means that the backend must not be reached.
+// try is send for a whole reply.
 func (s *stage) try(ctx context.Context, user, line string, script http.HandlerFunc, headers ...string) (harness.Reply, error) {
-	if script == nil {
-		script = func(http.ResponseWriter, *http.Request) { s.t.Errorf("%s reached the backend", line) }
-	}
-	key, parts := fmt.Sprintf("%p", &script), append(strings.SplitN(line, " ", 3), "")
-	s.scripts.Store(key, script)
-	s.scripts.Store(&script, nil) // so that no later script gets its address
-	request, err := http.NewRequestWithContext(ctx, parts[0], "http://"+s.address+parts[1], strings.NewReader(parts[2]))
+	response, err := s.send(ctx, user, line, script, headers...) //nolint:bodyclose // Read does
 	if err != nil {
 		return harness.Reply{}, err
+	}
+	return harness.Read(response)
+}
+
+// send sends "METHOD TARGET [BODY]". A nil script means that the backend must not be reached.
+func (s *stage) send(ctx context.Context, user, line string, script http.HandlerFunc, headers ...string) (*http.Response, error) {
+	key, parts := s.register(line, script), append(strings.SplitN(line, " ", 3), "")
+	request, err := http.NewRequestWithContext(ctx, parts[0], "http://"+s.address+parts[1], strings.NewReader(parts[2]))
+	if err != nil {
+		return nil, err
 	}
 	for pair := range slices.Chunk(append([]string{"X-Script", key, "X-User", user, "Content-Type", "application/json"}, headers...), 2) {
 		if pair[1] != "" {
 			request.Header.Set(pair[0], pair[1])
 		}
 	}
-	response, err := plainClient.Do(request) //nolint:bodyclose // Read does
-	if err != nil {
-		return harness.Reply{}, err
+	return plainClient.Do(request)
+}
+
+// register returns the value of X-Script that has the backend run a script.
+func (s *stage) register(line string, script http.HandlerFunc) string {
+	if script == nil {
+		script = func(http.ResponseWriter, *http.Request) { s.t.Errorf("%.80s reached the backend", line) }
 	}
-	return harness.Read(response)
+	key := rand.Text()
+	s.scripts.Store(key, script)
+	return key
 }
 
 func (s *stage) expect(status int, user, line string, script http.HandlerFunc, headers ...string) harness.Reply {

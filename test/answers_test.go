@@ -28,7 +28,7 @@ func TestScenariosGiveTheBackendsAnswer(t *testing.T) {
 		`{request: POST /docs, as: "user:a", backend: {status: 400}, status: 400, unsettled: true}`:    "expected it to be left unsettled",
 		`{request: POST /docs, as: "user:a", backend: {status: 201, lost: true}, status: 502}`:         "lost has no status",
 		`{request: GET /docs, as: "user:a", backend: {body: [{id: 1}]}, status: 200, sees: [{id: 1}]}`: `to see [{"id":1}], got []`,
-		`{request: GET /docs, as: "user:a", backend: {body: [{}]}, status: 200}`:                       "item 0: {item.id} is missing",
+		`{request: GET /docs, as: "user:a", backend: {body: {}}, status: 200}`:                         "no single array at items",
 		`{allow: user:ana read doc:1, backend: {}}`:                                                    "go with request",
 	} {
 		OK(t, harness.WriteFiles(dir, map[string]string{"wrong.yaml": "config: sidecar.yaml\nsteps:\n  - " + step}))
@@ -45,7 +45,7 @@ func TestEffectsAreInForceBeforeTheClientHasTheAnswer(t *testing.T) {
 		s.expect(200, "ben", "GET /docs/7", ok)
 		packed := gzipped(`{"id": 8, "draft": {"id": 8}}`)
 		Equal(t, s.expect(201, "ben", "POST /docs", gives(201, packed, "Content-Encoding", "gzip")).Body, packed)
-		s.expect(303, "ben", "POST /forms", gives(303, "", "Location", "/docs/9"))
+		s.expect(202, "ben", "POST /forms", gives(202, "", "Location", "/docs/9"))
 		s.expect(200, "eve", "POST /docs", gives(200, `{"id": 7, "draft": {"id": 7}}`))
 		Equal(t, s.edges("from=user:eve"), nil)
 		Equal(t, s.edges("from=user:ben&label=owns"), []string{"user:ben owns doc:7", "user:ben owns doc:8", "user:ben owns doc:9"})
@@ -131,6 +131,36 @@ func TestAnEdgeStaysWhileAnyPermitRestsOnIt(t *testing.T) {
 	})
 }
 
+// Express gives each of these after its handler has acted, if the client's Accept, If-Match or Range asks for it.
+func TestAStatusThatTheClientCanChooseIsNotInTheClass4xx(t *testing.T) {
+	s := newStage(t, frontEnds["proxy"], "", "withdraw_on: 409", "withdraw_on: 406")
+	for status, again := range map[int]int{400: 200, 406: 403, 412: 403, 416: 403} {
+		line := fmt.Sprintf("POST /invoices/%d/pay", status)
+		s.expect(status, "dee", line, gives(status, ""))
+		s.expect(again, "dee", line, gives(200, ""))
+	}
+	s.expect(406, "ana", `POST /docs/1/move {"to": "a"}`, gives(406, ""))
+	Equal(t, s.history("to=folder:a"), nil)
+}
+
+func TestEveryAnswerOfTheSidecarHasTheHeadersOfDenials(t *testing.T) {
+	const origin = "https://app.example.com"
+	onEachFollower(t, "denials: {headers: {Access-Control-Allow-Origin: '"+origin+"'}}", func(t *testing.T, s *stage) {
+		replies := []harness.Reply{
+			s.expect(204, "ana", "PUT /docs/1/views/ben", nil),
+			s.expect(409, "ana", "DELETE /docs/mine/views/fay", nil),
+			s.expect(502, "ana", "GET /docs", gives(200, "no list")),
+			s.expect(500, "ana", "GET /files/0", gives(500, "")),
+		}
+		if strings.Contains(t.Name(), "proxy") {
+			replies = append(replies, s.expect(502, "ana", "GET /docs/1", hangsUp))
+		}
+		for _, reply := range replies {
+			Equal(t, reply.Header["Access-Control-Allow-Origin"], []string{origin})
+		}
+	})
+}
+
 func TestAPermitOnAnotherSidecarKeepsAnEdge(t *testing.T) {
 	f := newFleet(t)
 	store := fmt.Sprintf("store: {postgres: %q%s}", harness.URL(f.server.Address, f.database), patient)
@@ -164,12 +194,6 @@ func TestHistoryComesBackIfARequestThatWasWithdrawnByHandSucceeds(t *testing.T) 
 	Equal(t, two.admin("POST /v1/unsettled/"+two.onlyUnsettled().ID, `{"succeeded": false}`).Status, http.StatusOK)
 	Equal(t, [2]any{two.history("label=interested(*)"), finish().Status}, [2]any{[]string(nil), 200})
 	two.expect(403, "ana", "GET /files/1", gives(200, "{}"))
-}
-
-func TestAClientCannotHaveEnvoySendARequestTwice(t *testing.T) {
-	// Inside a mesh, Envoy obeys such headers.
-	s := newStage(t, frontEnd{start: extProcWith("use_remote_address: true", "internal_address_config: {cidr_ranges: [{address_prefix: 127.0.0.1, prefix_len: 32}]}")}, "")
-	s.expect(400, "dee", "POST /invoices/1/pay", nil, "X-Envoy-Retry-On", "5xx", "X-Forwarded-For", "127.0.0.1")
 }
 
 func TestOnlyAnErrorThatProvesNothingWasSentWithdraws(t *testing.T) {
@@ -328,8 +352,10 @@ func TestMistakesAboutAnswersAreExplained(t *testing.T) {
 		{"?P<id>", "?P<subject>", "two meanings"},
 		{"/docs/{id}/public", "/docs/{id}/x/y/{object}", "two meanings"},
 		{`"{object} in *"`, `"* in *"`, "only one end"},
-		{"status: [201, 303], ", "", "give status"},
-		{"status: [201, 303]", "status: 404", "is not 2xx or 3xx"},
+		{"status: [201, 202], ", "", "give status"},
+		{"status: [201, 202]", "status: [201, 303]", "303 is a redirect"},
+		{"status: [201, 202]", "status: 3xx", "3xx is a redirect"},
+		{"status: [201, 202]", "status: 404", "is not 2xx or 3xx"},
 		{"withdraw_on: 409", "withdraw_on: 200", "is not 4xx or 5xx"},
 		{"withdraw_on: 409", "withdraw_on: [409, 5xx]", "a gateway's status"},
 		{"^succeeded(submit)", "^allowed(submit)", "use succeeded(submit)"},

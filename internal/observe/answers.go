@@ -23,8 +23,10 @@ func (r Result) String() string { return resultNames[r] }
 // Answers count what the backends' answers led to.
 type Answers struct {
 	results [len(resultNames)]prometheus.Counter
-	// Kept and Removed count the items of filtered lists, and Unfiltered the answers that could not be filtered.
-	Kept, Removed, Unfiltered prometheus.Counter
+	// Kept, Removed and Unreadable count the items of filtered lists. The last have no usable id, and are dropped too.
+	Kept, Removed, Unreadable prometheus.Counter
+	// Unfiltered counts the answers that could not be filtered.
+	Unfiltered prometheus.Counter
 }
 
 func newAnswers(registry *prometheus.Registry) *Answers {
@@ -32,7 +34,7 @@ func newAnswers(registry *prometheus.Registry) *Answers {
 	results := factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_answers_total", Help: "Requests that needed a write after their answer, by result."}, []string{"result"})
 	items := factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_filter_items_total", Help: "Items of filtered lists. In monitor mode, none is really removed."}, []string{"result"})
 	a := &Answers{
-		Kept: items.WithLabelValues("kept"), Removed: items.WithLabelValues("removed"),
+		Kept: items.WithLabelValues("kept"), Removed: items.WithLabelValues("removed"), Unreadable: items.WithLabelValues("unreadable"),
 		Unfiltered: factory.NewCounter(prometheus.CounterOpts{Name: "rppm_filter_failures_total", Help: "Answers that could not be filtered."}),
 	}
 	for i, name := range resultNames {
@@ -43,3 +45,9 @@ func newAnswers(registry *prometheus.Registry) *Answers {
 
 // Count adds one request.
 func (a *Answers) Count(result Result) { a.results[result].Inc() }
+
+// WatchBufferedBytes publishes how much of their budget the buffered bodies use.
+func (o *Observer) WatchBufferedBytes(used func() int64) {
+	options := prometheus.GaugeOpts{Name: "rppm_buffered_body_bytes", Help: "Memory that the buffered bodies of requests and answers take."}
+	promauto.With(o.Registry).NewGaugeFunc(options, func() float64 { return float64(used()) })
+}

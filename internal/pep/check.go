@@ -8,6 +8,7 @@ import (
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/pdp"
 )
 
 // An exchange is one HTTP request on its way to a verdict.
@@ -41,20 +42,27 @@ func (e *Enforcer) Rehearse(ctx context.Context, r *inbound.Request, who *identi
 
 func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
 	r, event := x.request, &x.event
-	event.Method, event.Path, event.TraceParent = r.Method, loggedPath(r.Target), r.TraceParent
+	event.Method = r.Method
+	event.Path = loggedPath(r.Target)
+	event.TraceParent = r.TraceParent
 	e.Answer(ctx, event, func(ctx context.Context, state *State) error {
 		event.Monitor = state.Monitor
 		event.RequestID, _ = r.Header("x-request-id")
 		if event.TraceParent == "" && e.Observer.Traces() {
 			event.TraceParent, _ = r.Header("traceparent")
 		}
-		return e.check(ctx, state, x)
+		err := e.check(ctx, state, x)
+		if err != nil && r.Claim.Refused() {
+			return inbound.ErrNoRoom // a body that we could not take in is not the client's fault
+		}
+		return err
 	})
-	if e.warnOfIgnored(x); event.Outcome.Passes() || event.Monitor {
-		return e.follow(ctx, x, x.allow())
+	e.warnOfIgnored(x)
+	if event.Outcome.Passes() || event.Monitor {
+		return e.letThrough(ctx, x)
 	}
 	v := x.deny()
-	x.denials.dress(&v)
+	v.setHeaders(x.denials.headers...)
 	return v
 }
 
@@ -69,9 +77,11 @@ func loggedPath(target string) string {
 	return target
 }
 
+// check leaves the outcome in x.event, unless it returns an error.
 func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	r, event := x.request, &x.event
-	x.findings, r.Trusted = findings{denials: state.Denials}, state.Trusted[event.FrontEnd]
+	x.findings = findings{denials: state.Denials}
+	r.Trusted = state.Trusted[event.FrontEnd]
 	if err := checkForgery(r, identityHeaders[:]); err != nil {
 		event.Monitor = false // the backend may believe these headers even while nothing else is enforced
 		return err
@@ -79,6 +89,7 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	if r.Fault != nil {
 		return r.Fault
 	}
+
 	match, found, err := state.Routes.Match(r)
 	if !found {
 		event.Outcome = observe.NoRoute
@@ -89,24 +100,36 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 		_, err := match.Resolve(identity.Identity{})
 		return err
 	}
-	x.foresee(match.Answering())
-	var who identity.Identity
-	if x.stated != nil {
-		who = *x.stated
-	} else if who, err = state.Subjects.Identify(ctx, r); err != nil {
+	x.setRoute(match.Answering())
+
+	who, err := x.identify(ctx, state)
+	if err != nil {
 		return err
 	}
-	event.Subject, x.anonymous, x.hide = who.Subject, who.Anonymous, match.Hides()
+	event.Subject = who.Subject
+	x.anonymous = who.Anonymous
+	x.hide = match.Hides()
+
 	question, err := match.Resolve(who)
 	if err != nil {
 		return err
 	}
-	event.Object, event.Action = question.Object, question.Action
-	if x.refuseAnonymous() {
+	event.Object = question.Object
+	event.Action = question.Action
+	if who.Anonymous && x.answering.UsesSubject {
+		// Anyone can be the anonymous subject, so everyone would share an effect in its name.
+		event.SetDecision(pdp.Decision{Outcome: pdp.Deny, DecidedBy: x.answering.Field + ".on_success"}, nil)
 		return nil
 	}
-	if err := e.expect(state, x, &match, &question); err != nil {
+	if err := e.planFollowup(state, x, &match, &question); err != nil {
 		return err
 	}
 	return e.decide(ctx, state, x, who, question, match.Target())
+}
+
+func (x *exchange) identify(ctx context.Context, state *State) (identity.Identity, error) {
+	if x.stated != nil {
+		return *x.stated, nil
+	}
+	return state.Subjects.Identify(ctx, x.request)
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
@@ -14,50 +14,73 @@ import (
 	"github.com/rppm/rppm/rego"
 )
 
-// decide puts a route's question to the engine, and notes the answer in x.
+// decide puts a route's question to the engine, and notes the decision in x.
 func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who identity.Identity, q route.Question, t inbound.Target) error {
-	first := pdp.Request{Subject: who.Subject, Object: q.Object, Action: q.Action, Relationships: who.Relationships, Params: q.Params, Policy: state.Policy}
+	first := pdp.Request{
+		Subject: who.Subject, Object: q.Object, Action: q.Action,
+		Relationships: who.Relationships, Params: q.Params, Policy: state.Policy,
+	}
 	if f := x.followup; f != nil && f.route.Filter != nil {
-		f.list = &listing{check: first, request: x.request, target: t, claims: who.Claims, fresh: q.Fresh}
+		f.list = &listRequest{check: first, request: x.request, target: t, claims: who.Claims, fresh: q.Fresh}
 	}
 	var post *postChecks
 	if state.Rego != nil {
 		post = newPostChecks(state.Rego, x.request, t, who.Claims, 1+len(q.Also))
-		first.PostCheck = post.of(0)
 	}
-	if len(q.Also) == 0 && len(q.Require) == 0 && !q.Fresh && !who.Anonymous && x.unsettled() == nil {
-		decision, err := e.Engine.Decide(ctx, first)
-		if x.event.SetDecision(decision, err); post != nil {
-			x.rego = post.results[0]
-		}
-		return err
+	options := eval.Options{Anonymous: who.Anonymous, Require: q.Require, Unsettled: x.unsettled(), Fresh: q.Fresh}
+	plain := !options.Anonymous && len(options.Require) == 0 && options.Unsettled == nil && !options.Fresh
+	if plain && len(q.Also) == 0 {
+		return e.decideOne(ctx, x, first, post)
 	}
-
 	checks := append(make([]pdp.Request, 0, 1+len(q.Also)), first)
-	for i, also := range q.Also {
-		next := first
-		if next.Object, next.Action = also.Object, also.Action; post != nil {
-			next.PostCheck = post.of(1 + i)
-		}
-		checks = append(checks, next)
+	for _, also := range q.Also {
+		check := first
+		check.Object = also.Object
+		check.Action = also.Action
+		checks = append(checks, check)
 	}
-	if len(checks) > 1 {
-		for _, c := range checks {
-			x.event.Checks = append(x.event.Checks, observe.Check{Object: c.Object, Action: c.Action})
+	return e.decideAll(ctx, x, checks, options, post)
+}
+
+// decideOne is decideAll for the usual request, which it spares some allocations.
+func (e *Enforcer) decideOne(ctx context.Context, x *exchange, check pdp.Request, post *postChecks) error {
+	if post != nil {
+		check.PostCheck = post.of(0)
+	}
+	decision, err := e.Engine.Decide(ctx, check)
+	x.event.SetDecision(decision, err)
+	if post != nil {
+		x.rego = post.results[0]
+	}
+	return err
+}
+
+// decideAll makes one decision of the checks. post is nil without Rego.
+func (e *Enforcer) decideAll(ctx context.Context, x *exchange, checks []pdp.Request, options eval.Options, post *postChecks) error {
+	for i, check := range checks {
+		if len(checks) > 1 {
+			x.event.Checks = append(x.event.Checks, observe.Check{Object: check.Object, Action: check.Action})
+		}
+		if post != nil {
+			checks[i].PostCheck = post.of(i)
 		}
 	}
-	decisions, err := e.Engine.DecideAll(ctx, checks, ask.Manner{Anonymous: who.Anonymous, Require: q.Require, Unsettled: x.unsettled(), Fresh: q.Fresh})
+	decisions, err := e.Engine.DecideWith(ctx, checks, options)
 	if err != nil {
 		return err
 	}
+	// The engine stops at the first check that is not a permit, so the last decision is that of the whole.
 	last := len(decisions) - 1
-	if last < 0 || decisions[last].Outcome == pdp.Permit && len(decisions) < len(checks) {
+	permitted := last >= 0 && decisions[last].Outcome == pdp.Permit
+	if last < 0 || permitted && len(decisions) < len(checks) {
 		return errors.New("a check was left undecided")
 	}
-	if x.event.SetDecisions(decisions); post != nil {
-		if x.rego = post.results[last]; decisions[last].Outcome == pdp.Permit {
-			x.rego = mergeExtras(post.results)
-		}
+	x.event.SetDecisions(decisions)
+	switch {
+	case post != nil && permitted:
+		x.rego = mergeExtras(post.results)
+	case post != nil:
+		x.rego = post.results[last]
 	}
 	return nil
 }
@@ -71,27 +94,40 @@ type postChecks struct {
 }
 
 func newPostChecks(check *rego.Check, r *inbound.Request, t inbound.Target, claims map[string]any, count int) *postChecks {
-	input := rego.Input{Subject: claims, Context: make(map[string]any, len(r.Context)), More: func() map[string]any { return pluginInput(check, r, t) }}
-	if count > 1 {
-		input.More = sync.OnceValue(input.More)
+	p := &postChecks{check: check, request: r, results: make([]extras, count)}
+	p.input = rego.Input{
+		Subject: claims,
+		Context: make(map[string]any, len(r.Context)),
+		More:    func() map[string]any { return pluginInput(check, r, t) },
 	}
 	for key, value := range r.Context {
-		input.Context[key] = value
+		p.input.Context[key] = value
 	}
-	return &postChecks{check: check, request: r, input: input, results: make([]extras, count)}
+	if count > 1 {
+		p.shareInput()
+	}
+	return p
 }
 
+// shareInput has the input built once, however often Rego is asked.
+func (p *postChecks) shareInput() { p.input.More = sync.OnceValue(p.input.More) }
+
+// of returns the post-check of one check. It runs before the decision is recorded, so an error from it leaves no history.
 func (p *postChecks) of(index int) pdp.PostCheck {
 	var result any
 	run := p.check.PostCheck(p.input, &result)
 	return func(ctx context.Context, subject, object, action string, principals []string) (bool, error) {
 		passed, err := run(ctx, subject, object, action, principals)
-		if err == nil {
-			p.results[index], err = parseExtras(result)
+		if err != nil {
+			return false, err
 		}
-		if err == nil && passed {
-			err = checkForgery(p.request, p.results[index].headerNames())
+		if p.request.Claim.Refused() {
+			return false, inbound.ErrNoRoom // Rego has judged a body that we cut short
 		}
-		return passed, err
+		p.results[index], err = parseExtras(result)
+		if err != nil || !passed {
+			return false, err
+		}
+		return true, checkForgery(p.request, p.results[index].headerNames())
 	}
 }

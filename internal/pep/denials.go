@@ -22,7 +22,7 @@ const (
 	maxReturnBytes = 1 << 10
 )
 
-// Denials dress the refusals. The zero value adds nothing.
+// Denials say what is added to the answers that the sidecar makes itself. The zero value adds nothing.
 type Denials struct {
 	loginURL string
 	headers  []inbound.Header
@@ -47,7 +47,8 @@ func CompileDenials(spec settings.Denials, problems *problem.List) Denials {
 		case hasHeader(d.headers, h.Name):
 			problems.Addf(field, "%s is repeated, in another letter case", written)
 		}
-		d.headers, size = append(d.headers, h), size+len(h.Name)+len(h.Value)
+		d.headers = append(d.headers, h)
+		size += len(h.Name) + len(h.Value)
 	}
 	if size > maxDenialHeaderBytes {
 		problems.Addf("denials.headers", "the headers have %d bytes; the limit is %d", size, maxDenialHeaderBytes)
@@ -71,10 +72,11 @@ func checkLoginURL(text string) error {
 
 func fillLoginURL(text, host, target string) string {
 	escape := func(value, otherwise string) string {
-		if value = url.QueryEscape(value); len(value) > maxReturnBytes {
+		escaped := url.QueryEscape(value)
+		if len(escaped) > maxReturnBytes {
 			return otherwise
 		}
-		return value
+		return escaped
 	}
 	return strings.NewReplacer("{host}", escape(host, ""), "{target}", escape(target, "%2F")).Replace(text)
 }
@@ -93,13 +95,6 @@ func (d *Denials) signIn(r *inbound.Request) string {
 		return ""
 	}
 	return fillLoginURL(d.loginURL, r.Host, r.Target)
-}
-
-// dress adds the fixed headers to a refusal, in place of any of their names.
-func (d *Denials) dress(v *Verdict) {
-	if len(d.headers) > 0 {
-		v.Headers = append(slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return hasHeader(d.headers, h.Name) }), d.headers...)
-	}
 }
 
 func hasHeader(headers []inbound.Header, name string) bool {

@@ -20,11 +20,12 @@ import (
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/internal/settle"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/rego"
 )
 
-// State is all of one configuration that a request can depend on. It never changes.
+// State is all of one configuration that a request can depend on. Its exported fields never change.
 type State struct {
 	Routes   *route.Table
 	Subjects *identity.Sources
@@ -36,13 +37,32 @@ type State struct {
 	Monitor bool
 	Timeout time.Duration
 	Digest  string
+
+	// warned has the faults of this configuration that have been logged. It goes with the configuration.
+	warned sync.Map
+}
+
+// firstWarning reports whether a fault of the configuration is met for the first time.
+func (s *State) firstWarning(fault string) bool {
+	_, warned := s.warned.LoadOrStore(fault, true)
+	return !warned
+}
+
+// A Graph is what an enforcer needs of the engine's graph, beside decisions.
+type Graph interface {
+	settle.Settler
+	// CatchUp waits for the live sources, or for all, to pass on what they had committed when the request in ctx arrived.
+	CatchUp(ctx context.Context, all bool) error
 }
 
 // An Enforcer is safe for concurrent use.
 type Enforcer struct {
 	Engine   *pdp.Engine
 	Observer *observe.Observer
-	log      *slog.Logger
+	// Bodies is the budget that every front end's buffered bodies share.
+	Bodies inbound.Budget
+	graph  Graph
+	log    *slog.Logger
 
 	state     atomic.Pointer[State]
 	replacing sync.RWMutex // held while the engine may have a newer policy than state
@@ -51,9 +71,10 @@ type Enforcer struct {
 }
 
 // NewEnforcer takes an engine that has state's policy in force.
-func NewEnforcer(engine *pdp.Engine, state *State, observer *observe.Observer, log *slog.Logger) *Enforcer {
-	e := &Enforcer{Engine: engine, Observer: observer, log: log}
+func NewEnforcer(engine *pdp.Engine, graph Graph, state *State, observer *observe.Observer, log *slog.Logger) *Enforcer {
+	e := &Enforcer{Engine: engine, Observer: observer, graph: graph, log: log}
 	e.state.Store(state)
+	observer.WatchBufferedBytes(e.Bodies.Used)
 	return e
 }
 
@@ -74,11 +95,13 @@ func (e *Enforcer) Replace(next *State, reload func() error) error {
 // WithState calls do, which must pin its requests to the state's policy, and calls
 // it again with the new state if a reload came between. So no request sees a mix.
 func (e *Enforcer) WithState(do func(*State) error) error {
-	for state := e.State(); ; {
+	state := e.State()
+	for {
 		err := do(state)
 		if !errors.Is(err, pdp.ErrSuperseded) {
 			return err
 		}
+		// The engine has the new policy before the enforcer has its state, so wait for the reload to end.
 		e.replacing.RLock()
 		next := e.State()
 		e.replacing.RUnlock()
@@ -92,7 +115,8 @@ func (e *Enforcer) WithState(do func(*State) error) error {
 // Answer fills in event by way of decide, within the time limit, and reports it.
 // An error from decide, or a panic in it, can only end in a denial.
 func (e *Enforcer) Answer(ctx context.Context, event *observe.Event, decide func(context.Context, *State) error) {
-	event.Start, event.ID = time.Now(), newDecisionID()
+	event.Start = time.Now()
+	event.ID = newDecisionID()
 	limit := event.Start.Add(e.State().Timeout)
 	if deadline, set := ctx.Deadline(); !set || deadline.After(limit) {
 		var cancel context.CancelFunc
@@ -115,8 +139,9 @@ func (e *Enforcer) Answer(ctx context.Context, event *observe.Event, decide func
 	if err == nil {
 		return
 	}
-	switch event.SetDecision(pdp.Decision{}, err); {
-	case errors.Is(err, inbound.ErrRefused):
+	event.SetDecision(pdp.Decision{}, err)
+	switch {
+	case errors.Is(err, inbound.ErrRefused), errors.Is(err, rego.ErrUndecodable):
 		event.Outcome = observe.BadRequest
 	case errors.Is(err, identity.ErrNoCredential), errors.Is(err, identity.ErrBadCredential):
 		event.Outcome = observe.Unauthenticated

@@ -56,7 +56,7 @@ func enforcerOf(t *testing.T, state *State) *Enforcer {
 	graph := Must(pip.Open(t.Context(), model, pip.Options{}))(t)
 	t.Cleanup(func() { OK(t, graph.Close()) })
 	observer := Must(observe.New(t.Context(), &settings.File{}, nil, Quiet))(t)
-	return NewEnforcer(Must(pdp.New(t.Context(), graph, state.Policy, pdp.CacheOptions{}))(t), state, observer, Quiet)
+	return NewEnforcer(Must(pdp.New(t.Context(), graph, state.Policy, pdp.CacheOptions{}))(t), graph.System(), state, observer, Quiet)
 }
 
 func statusOf(e *Enforcer, target, text string, headers ...inbound.Header) int {
@@ -136,4 +136,43 @@ func TestRegoPaysOnlyForThePartOfABodyThatItReads(t *testing.T) {
 	allocations := testing.AllocsPerRun(1, func() { Equal(t, statusOf(e, "/pay", large, json), http.StatusOK) })
 	Equal(t, [2]any{allocations, allocations < 5000}, [2]any{allocations, true})
 	Equal(t, [2]int{statusOf(e, "/pay", order("lines", 250_000), json), statusOf(e, "/count", order("all", 150_000), json)}, [2]int{400, 400})
+}
+
+func TestTextThatRegoCannotDecodeIsA400OnlyIfTheClientSentIt(t *testing.T) {
+	banning := func(token string) *Enforcer {
+		return enforcerWith(t, "allow if not banned\nbanned if io.jwt.decode("+token+")[1].banned")
+	}
+	bearer := inbound.Header{Name: "authorization", Value: "Bearer undefined"}
+	Equal(t, statusOf(banning("substring(input.attributes.request.http.headers.authorization, 7, -1)"), "/a", "", bearer), 400)
+	Equal(t, statusOf(banning(`"undefined"`), "/a", "", bearer), 503)
+}
+
+// Django decodes the query in the body's charset, and Express reads only its first 1,000 parts.
+func TestAQueryThatABackendReadsDifferentlyIsRefused(t *testing.T) {
+	e := enforcerOf(t, stateWith(t, "allow := true", "{query.do}", "read"))
+	Equal(t, statusOf(e, "/a?do=read", ""), 200)
+	Equal(t, statusOf(e, "/a?do=read&%2BAGQ-o=pay", "", inbound.Header{Name: "content-type", Value: "text/plain; charset=utf-7"}), 400)
+	Equal(t, statusOf(e, "/a?"+strings.Repeat("&", 1000)+"do=read", ""), 400)
+}
+
+// unaffordable is a body for which the budget has no room.
+type unaffordable struct {
+	inbound.Envelope
+	request *inbound.Request
+}
+
+func (u unaffordable) Body() ([]byte, bool) {
+	return nil, u.request.Claim.Grow(inbound.BudgetBytes) == nil
+}
+
+func TestABodyThatFindsNoRoomIsA503AndNeverAPermit(t *testing.T) {
+	for _, state := range []*State{
+		stateWith(t, "allow := true", "{body.do}", "*"),
+		stateWith(t, `allow if not contains(object.get(input.attributes.request.http, "body", ""), "secret")`, "{action}", "*"),
+	} {
+		e := enforcerOf(t, state)
+		request := &inbound.Request{Method: "POST", Target: "/a", Peer: "ana", Claim: e.Bodies.NewClaim()}
+		request.Envelope = unaffordable{request: request}
+		Equal(t, e.Check(t.Context(), observe.Proxy, request).Status, http.StatusServiceUnavailable)
+	}
 }

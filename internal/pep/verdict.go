@@ -22,6 +22,14 @@ const (
 	DecisionIDHeader = "x-rppm-decision-id"
 )
 
+// ProblemType is the content type of the sidecar's own errors.
+const ProblemType = "application/problem+json"
+
+var (
+	problemType = inbound.Header{Name: "content-type", Value: ProblemType}
+	noStore     = inbound.Header{Name: "cache-control", Value: "private, no-store"}
+)
+
 // A Verdict is what a front end has to do. The zero Verdict allows nothing.
 type Verdict struct {
 	Allowed bool
@@ -40,14 +48,32 @@ type Verdict struct {
 	SignIn bool
 }
 
+// setHeaders puts headers in place of all that have their names.
+func (v *Verdict) setHeaders(headers ...inbound.Header) {
+	v.Headers = slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return hasHeader(headers, h.Name) })
+	v.Headers = append(v.Headers, headers...)
+}
+
+// Failure is the verdict for a front end that cannot carry out another.
+func (e *Enforcer) Failure(status int) Verdict {
+	v := Verdict{Status: status, Body: problemBody(status, "", "")}
+	v.setHeaders(problemType)
+	v.setHeaders(e.State().Denials.headers...)
+	return v
+}
+
 func (x *exchange) allow() Verdict {
 	e := &x.event
 	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.rego.headers))}
 	if e.Outcome.Passes() {
-		v.Headers, v.Remove, v.ResponseHeaders = append(v.Headers, x.rego.headers...), x.rego.remove, x.rego.responseHeaders
+		v.Headers = append(v.Headers, x.rego.headers...)
+		v.Remove = x.rego.remove
+		v.ResponseHeaders = x.rego.responseHeaders
 	}
 	for _, h := range [...]inbound.Header{
-		{Name: SubjectHeader, Value: percentEncode(e.Subject)}, {Name: PrincipalsHeader, Value: strings.Join(e.Principals, ",")}, {Name: DecisionIDHeader, Value: e.ID},
+		{Name: SubjectHeader, Value: percentEncode(e.Subject)},
+		{Name: PrincipalsHeader, Value: strings.Join(e.Principals, ",")},
+		{Name: DecisionIDHeader, Value: e.ID},
 	} {
 		if h.Value == "" {
 			v.Remove = append(v.Remove, h.Name)
@@ -85,9 +111,11 @@ func percentEncode(subject string) string {
 // deny gives one answer for a denial, an unknown object and an unknown route, so that it tells nothing of the graph.
 func (x *exchange) deny() Verdict {
 	e := &x.event
-	v := Verdict{Status: http.StatusForbidden, Headers: append(make([]inbound.Header, 0, 3), inbound.Header{Name: DecisionIDHeader, Value: e.ID})}
+	v := Verdict{Status: http.StatusForbidden, Headers: make([]inbound.Header, 0, 3)}
+	v.setHeaders(inbound.Header{Name: DecisionIDHeader, Value: e.ID})
+	regoStatus := cmp.Or(x.rego.status, http.StatusForbidden)
 	var detail string
-	switch regoStatus := cmp.Or(x.rego.status, http.StatusForbidden); {
+	switch {
 	case e.Outcome == observe.BadRequest:
 		v.Status = http.StatusBadRequest
 		_, detail, _ = strings.Cut(e.Err.Error(), inbound.ErrRefused.Error()+": ")
@@ -96,7 +124,8 @@ func (x *exchange) deny() Verdict {
 	case e.Outcome == observe.Unauthenticated || x.anonymous:
 		x.challenge(&v)
 	case e.DecidedBy == pdp.ByPostCheck && (!x.hide || regoStatus != http.StatusForbidden):
-		v.Status, v.Headers = regoStatus, append(v.Headers, x.rego.headers...)
+		v.Status = regoStatus
+		v.Headers = append(v.Headers, x.rego.headers...)
 		if x.rego.body != nil {
 			v.Body = *x.rego.body
 			return v
@@ -104,7 +133,7 @@ func (x *exchange) deny() Verdict {
 	case x.hide:
 		v.Status = http.StatusNotFound
 	}
-	v.Headers = append(slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return h.Name == "content-type" }), inbound.Header{Name: "content-type", Value: "application/problem+json"})
+	v.setHeaders(problemType)
 	v.Body = problemBody(v.Status, e.ID, detail)
 	return v
 }
@@ -115,11 +144,13 @@ func (x *exchange) challenge(v *Verdict) {
 	if errors.Is(x.event.Err, identity.ErrBadCredential) {
 		challenge += ` error="invalid_token"`
 	} else if page := x.denials.signIn(x.request); page != "" {
-		v.Status, v.SignIn = http.StatusFound, true
-		v.Headers = append(v.Headers, inbound.Header{Name: "location", Value: page}, inbound.Header{Name: "cache-control", Value: "no-store"})
+		v.Status = http.StatusFound
+		v.SignIn = true
+		v.setHeaders(inbound.Header{Name: "location", Value: page}, inbound.Header{Name: "cache-control", Value: "no-store"})
 		return
 	}
-	v.Status, v.Headers = http.StatusUnauthorized, append(v.Headers, inbound.Header{Name: "www-authenticate", Value: challenge})
+	v.Status = http.StatusUnauthorized
+	v.setHeaders(inbound.Header{Name: "www-authenticate", Value: challenge})
 }
 
 func problemBody(status int, id, detail string) string {
@@ -131,7 +162,7 @@ func problemBody(status int, id, detail string) string {
 		Title  string `json:"title"`
 		Status int    `json:"status"`
 		Detail string `json:"detail,omitempty"`
-		ID     string `json:"decision_id"`
+		ID     string `json:"decision_id,omitempty"`
 	}{http.StatusText(status), status, detail, id})
 	return string(body)
 }

@@ -115,7 +115,7 @@ func (s *server) run(ctx context.Context, cfg *config.Config) (err error) {
 			s.Log.Warn("some reports were not delivered", "error", err)
 		}
 	}()
-	s.enforcer = pep.NewEnforcer(engine, cfg.Parts().State, observer, s.Log)
+	s.enforcer = pep.NewEnforcer(engine, s.graph.System(), cfg.Parts().State, observer, s.Log)
 	s.metrics = s.newMetrics()
 	observer.Registry.MustRegister(sourceMetrics(s.runningSources))
 	s.reportReleases()

@@ -67,7 +67,7 @@ func (r *runner) follow(ctx context.Context, b *backend, v *pep.Verdict) (status
 		}
 		return http.StatusBadGateway, nil, nil
 	}
-	answer := &inbound.Answer{Status: cmp.Or(b.Status, http.StatusOK), Headers: listHeaders(b.Headers)}
+	answer := &inbound.Answer{Origin: inbound.FromBackend, Status: cmp.Or(b.Status, http.StatusOK), Headers: listHeaders(b.Headers)}
 	if answer.Status < http.StatusOK || answer.Status > maxStatus {
 		return 0, nil, fmt.Errorf("%d is not the status of an answer", answer.Status)
 	}

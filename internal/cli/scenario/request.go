@@ -43,8 +43,12 @@ func (r *runner) load(path string) (cfg *config.Config, err error) {
 	if !r.hasRequests() {
 		return config.Load(path, config.Decisions)
 	}
-	cfg, r.state, err = config.LoadRoutes(path)
-	return cfg, err
+	cfg, err = config.LoadFor(path, settings.ForScenarios)
+	if err != nil {
+		return nil, err
+	}
+	r.state = cfg.Parts().State
+	return cfg, nil
 }
 
 func (r *runner) hasRequests() bool {
@@ -63,7 +67,7 @@ func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) err
 		if err != nil {
 			return err
 		}
-		r.enforcer = pep.NewEnforcer(r.engine, r.state, observer, log)
+		r.enforcer = pep.NewEnforcer(r.engine, r.graph.System(), r.state, observer, log)
 	}
 	who, err := r.sender(s, request)
 	if err != nil || len(r.problems) > 0 {
@@ -165,7 +169,8 @@ func describe(e *observe.Event) string {
 func (r *runner) stateInPlace(cfg *config.Config) *pep.State {
 	state := &pep.State{Subjects: &identity.Sources{}, Routes: route.Compile(r.file.Routes, r.model, &r.problems), Timeout: settings.Defaults().DecisionTimeout}
 	policy, err := cfg.Policy.WithPaths(route.RequiredPaths(r.file.Routes))
-	if r.problems.Add("routes", err); err == nil {
+	r.problems.Add("routes", err)
+	if err == nil {
 		cfg.Policy, state.Policy = policy, policy
 	}
 	return state

@@ -61,7 +61,7 @@ func (s *server) listUnsettled(_ http.ResponseWriter, r *http.Request) (any, err
 }
 
 func (s *server) showUnsettled(_ http.ResponseWriter, r *http.Request) (any, error) {
-	u, err := s.enforcer.FindUnsettled(r.Context(), r.PathValue("decision_id"))
+	u, err := s.graph.System().FindUnsettled(r.Context(), r.PathValue("decision_id"))
 	if err != nil {
 		return nil, settlingError(err)
 	}

@@ -3,23 +3,12 @@ package extproc
 import (
 	"context"
 	"errors"
-	"fmt"
-	"regexp"
-	"strconv"
 
 	proc "github.com/envoyproxy/go-control-plane/envoy/service/ext_proc/v3"
 
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/inbound"
 )
-
-const (
-	detailsAttribute = "response.code_details"
-	fromBackend      = "via_upstream"
-)
-
-// neverSent matches the details of those of Envoy's own errors that come before it has a connection.
-var neverSent = regexp.MustCompile(`^(no_healthy_upstream$|upstream_reset_before_response_started\{(remote_connection_failure|local_connection_failure|connection_timeout)[|}])`)
 
 // next returns the next message about the answer. An Envoy that ignores a change of mode sends more of the request first.
 func (c *call) next() (*proc.ProcessingRequest, error) {
@@ -28,7 +17,7 @@ func (c *call) next() (*proc.ProcessingRequest, error) {
 		reply := &proc.ProcessingResponse{}
 		switch {
 		case message.GetRequestBody() != nil:
-			reply.Response = &proc.ProcessingResponse_RequestBody{RequestBody: &proc.BodyResponse{}}
+			reply = requestBodyReply(nil)
 		case message.GetRequestTrailers() != nil:
 			reply.Response = &proc.ProcessingResponse_RequestTrailers{RequestTrailers: &proc.TrailersResponse{}}
 		default:
@@ -40,48 +29,77 @@ func (c *call) next() (*proc.ProcessingRequest, error) {
 	}
 }
 
-// follow returns nil only when Envoy may pass on all that it still holds.
+// follow sees a request's answer through. It returns nil only when Envoy may pass on all that it still has.
 func (c *call) follow(ctx context.Context, v *pep.Verdict) error {
 	message, err := c.next()
 	if err != nil {
 		return err
 	}
 	head, f := message.GetResponseHeaders(), v.Followup
+	addOnly := mutation(nil, nil, v.ResponseHeaders)
 	switch {
 	case head == nil && f == nil:
 		return nil
 	case head == nil:
-		const fault = "response_header_mode must be SEND"
-		f.Lost(ctx, errors.New(fault))
-		return c.misconfigured(fault)
+		return c.giveUp(ctx, f, "response_header_mode must be SEND")
 	case f == nil:
-		return c.stream.Send(responseHeadersReply(mutation(nil, nil, v.ResponseHeaders), inbound.NoBody))
+		return c.stream.Send(responseHeadersReply(addOnly, inbound.NeedHeaders))
 	}
-	answer, err := readHead(head)
+	answer, err := readHead(message)
 	if err != nil {
-		const fault = "forward_rules must let every header through"
-		f.Lost(ctx, errors.New(fault))
-		return c.misconfigured(fault)
+		return c.giveUp(ctx, f, "forward_rules must let every header through")
 	}
-	if details, own := ownError(message, answer); own {
-		if neverSent.MatchString(details) {
-			f.NeverSent(ctx)
-		}
-		f.Lost(ctx, fmt.Errorf("the status %d is Envoy's own: %s", answer.Status, details))
-		return c.stream.Send(responseHeadersReply(nil, inbound.NoBody))
+	if f.Writes() && attribute(message, attemptsAttribute) == nil {
+		c.logOnce("response_attributes lack " + attemptsAttribute + ", so a request that Envoy retries could be withdrawn wrongly")
 	}
-	sight := f.SightOf(answer.Status)
-	if sight == inbound.NoBody || head.GetEndOfStream() {
+
+	need := f.Needs(answer)
+	switch {
+	case need == inbound.NeedHeaders || head.GetEndOfStream():
 		edit := f.Answered(ctx, answer)
 		if edit.Instead != nil {
 			return c.stream.Send(immediate(edit.Instead))
 		}
-		return c.stream.Send(responseHeadersReply(mutation(edit.Remove, edit.Set, v.ResponseHeaders), inbound.NoBody))
+		return c.stream.Send(responseHeadersReply(mutation(edit.Remove, edit.Set, v.ResponseHeaders), inbound.NeedHeaders))
+	case need == inbound.NeedTrailers:
+		if err := c.stream.Send(responseHeadersReply(addOnly, need)); err != nil {
+			return err
+		}
+		return c.followTrailers(ctx, f, answer)
+	default:
+		// Envoy may be buffering the body already, so it keeps the mode that it was given with the request.
+		if err := c.stream.Send(responseHeadersReply(addOnly, f.MostNeeded())); err != nil {
+			return err
+		}
+		return c.followBody(ctx, f, answer)
 	}
-	if err := c.stream.Send(responseHeadersReply(mutation(nil, nil, v.ResponseHeaders), f.Sight())); err != nil {
+}
+
+// giveUp ends a request whose answer the filter's configuration hides.
+func (c *call) giveUp(ctx context.Context, f *pep.Followup, fault string) error {
+	f.Lost(ctx, errors.New(fault))
+	return c.misconfigured(fault)
+}
+
+// followTrailers keeps the trailers from the client until the write that they call for is made.
+func (c *call) followTrailers(ctx context.Context, f *pep.Followup, answer *inbound.Answer) error {
+	message, err := c.next()
+	if err != nil {
 		return err
 	}
-	return c.followBody(ctx, f, answer)
+	if message.GetResponseBody() != nil { // Envoy has ignored the change of mode
+		if err := c.stream.Send(responseBodyReply(nil)); err != nil {
+			return err
+		}
+		return c.followTrailers(ctx, f, answer)
+	}
+	trailers := message.GetResponseTrailers()
+	if trailers == nil {
+		return errors.New("no trailers came")
+	}
+	answer.Trailers = listHeaders(trailers.GetTrailers())
+	f.Answered(ctx, answer)
+	return c.stream.Send(responseTrailersReply(nil))
 }
 
 func (c *call) followBody(ctx context.Context, f *pep.Followup, answer *inbound.Answer) error {
@@ -89,48 +107,45 @@ func (c *call) followBody(ctx context.Context, f *pep.Followup, answer *inbound.
 	if err != nil {
 		return err
 	}
-	// A body that is cut short is no JSON, so it needs no mark. One that trailers follow has none either.
+	answer.Claim = c.enforcer.Bodies.NewClaim()
+	defer answer.Claim.Release()
+	// Envoy does not say whether it has cut a body short. One that it has cut is no JSON.
 	body := message.GetResponseBody()
-	answer.Body, answer.Cut = body.GetBody(), body == nil
+	if body == nil {
+		answer.BodyErr = errors.New("no body came")
+	} else {
+		answer.Body = body.GetBody()
+		answer.BodyErr = answer.Claim.Grow(len(answer.Body))
+	}
+
 	edit := f.Answered(ctx, answer)
 	if edit.Instead != nil {
 		return c.stream.Send(immediate(edit.Instead))
-	} else if body == nil {
+	}
+	if body == nil {
 		return nil
 	}
 	change := mutation(edit.Remove, edit.Set, nil)
-	if edit.Body != nil {
-		change.BodyMutation = &proc.BodyMutation{Mutation: &proc.BodyMutation_Body{Body: edit.Body}}
+	if edit.Body == nil {
+		return c.stream.Send(responseBodyReply(change))
 	}
-	return c.stream.Send(&proc.ProcessingResponse{Response: &proc.ProcessingResponse_ResponseBody{ResponseBody: &proc.BodyResponse{Response: change}}})
+	change.BodyMutation = &proc.BodyMutation{Mutation: &proc.BodyMutation_Body{Body: edit.Body}}
+	if err := c.stream.Send(responseBodyReply(change)); err != nil || body.GetEndOfStream() {
+		return err
+	}
+	return c.dropTrailers()
 }
 
-// isEarlyReply reports that Envoy, or an earlier filter, has answered a request that never came as far as ours.
-func isEarlyReply(first *proc.ProcessingRequest) bool {
-	head := first.GetResponseHeaders()
-	if details := attribute(first, detailsAttribute); head == nil || details != "" {
-		return head != nil && details != fromBackend
+// dropTrailers removes the trailers of a body that has been replaced, since they may describe the old one.
+func (c *call) dropTrailers() error {
+	message, _ := c.next() // an Envoy that is not set to send them ends the stream instead
+	trailers := message.GetResponseTrailers()
+	if trailers == nil {
+		return nil
 	}
-	answer, _ := readHead(head)
-	_, own := ownError(first, answer)
-	return own
-}
-
-func readHead(head *proc.HttpHeaders) (answer *inbound.Answer, err error) {
-	answer = &inbound.Answer{Headers: listHeaders(head.GetHeaders())}
-	text, _ := answer.Header(":status")
-	answer.Status, err = strconv.Atoi(text)
-	return answer, err
-}
-
-// ownError reports whether an error may be Envoy's and not the backend's. A success always counts as the backend's.
-func ownError(message *proc.ProcessingRequest, answer *inbound.Answer) (details string, own bool) {
-	if answer.Status/100 < 4 {
-		return "", false
+	var names []string
+	for _, h := range listHeaders(trailers.GetTrailers()) {
+		names = append(names, h.Name)
 	}
-	if details = attribute(message, detailsAttribute); details != "" {
-		return details, details != fromBackend
-	}
-	_, timed := answer.Header("x-envoy-upstream-service-time")
-	return "or so it must be taken, as the filter's response_attributes lack " + detailsAttribute, timed == 0
+	return c.stream.Send(responseTrailersReply(names))
 }

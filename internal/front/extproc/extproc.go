@@ -1,7 +1,7 @@
 // Package extproc serves Envoy's ext_proc v3 filter, which shows the sidecar both a request and its answer.
 //
 // Envoy takes a stream that ends without an error as leave to pass on whatever it still
-// holds, even when it fails closed. So a stream ends cleanly only once nothing is left to check.
+// has, even when it fails closed. So a stream ends cleanly only once nothing is left to check.
 // A refusal is always a reply and never an error, which an Envoy that fails open would let through.
 package extproc
 
@@ -58,55 +58,71 @@ func (s *service) Process(stream proc.ExternalProcessor_ProcessServer) error {
 
 func (c *call) run(ctx context.Context) error {
 	if isEarlyReply(c.first) {
-		return c.stream.Send(responseHeadersReply(nil, inbound.NoBody))
+		return c.stream.Send(responseHeadersReply(nil, inbound.NeedHeaders))
 	}
 	if fault := unusable(c.first); fault != "" {
 		return c.misconfigured(fault)
 	}
 	c.readRequest(ctx)
-	deciding := ctx
-	if c.body.toCome {
-		deciding, c.body.abandon = context.WithCancel(ctx)
-		defer c.body.abandon()
-	}
-	v := c.enforcer.Check(deciding, observe.ExtProc, &c.request)
-	c.body.toCome = false // a filter's Rego must not ask for it later
-	f := v.Followup
-	if v.Allowed && (c.body.err != nil || f != nil && c.body.asked && f.Sight() > c.body.sight) {
-		// No reply can carry the verdict any more, or a reload has outdated the modes that Envoy was given.
-		if v = unavailable(); f != nil {
-			f.NeverSent(ctx)
-		}
-	}
+	defer c.request.Claim.Release()
+	v := c.check(ctx)
 	if !v.Allowed {
 		return c.stream.Send(immediate(&v))
 	}
-	err := c.stream.Send(c.allow(&v))
-	if err == nil && (f != nil || len(v.ResponseHeaders) > 0 || c.body.asked) {
-		err = c.follow(ctx, &v)
-	}
-	if err != nil && f != nil {
-		f.Lost(ctx, fmt.Errorf("the stream from Envoy ended: %w", err))
+	err := c.pass(ctx, &v)
+	if err != nil && v.Followup != nil {
+		v.Followup.Lost(ctx, fmt.Errorf("the stream from Envoy ended: %w", err))
 	}
 	return err
 }
 
-// allow lets the request through, and turns off the messages that are not needed.
-func (c *call) allow(v *pep.Verdict) *proc.ProcessingResponse {
-	if c.body.asked {
+// check returns a verdict that this stream can still carry out.
+func (c *call) check(ctx context.Context) pep.Verdict {
+	deciding := ctx
+	if c.body.state == bodyToCome {
+		deciding, c.body.abandon = context.WithCancel(ctx)
+		defer c.body.abandon()
+	}
+	v := c.enforcer.Check(deciding, observe.ExtProc, &c.request)
+	if c.body.state == bodyToCome {
+		c.body.state = bodyUnread // a filter's Rego must not ask for it later
+	}
+	// Asking for the body fixed the modes for the answer, and a reload since then may have made the route need more.
+	outdated := c.body.state == bodyFetched && v.Followup != nil && v.Followup.MostNeeded() > c.body.answerNeed
+	if !v.Allowed || c.body.state != bodyFailed && !outdated {
+		return v
+	}
+	if v.Followup != nil {
+		v.Followup.NeverSent(ctx)
+	}
+	return c.enforcer.Failure(http.StatusServiceUnavailable)
+}
+
+// pass lets the request through, and stays for the answer if Envoy is to send it.
+func (c *call) pass(ctx context.Context, v *pep.Verdict) error {
+	if c.body.state == bodyFetched {
+		// The headers have had their reply, so the verdict goes with that of the body, which cannot change the modes.
 		set := v.Headers
 		if c.body.diverted {
 			set = append(set, inbound.Header{Name: ":path", Value: c.request.Target})
 		}
-		return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_RequestBody{RequestBody: &proc.BodyResponse{Response: mutation(v.Remove, set, nil)}}}
+		if err := c.stream.Send(requestBodyReply(mutation(v.Remove, set, nil))); err != nil {
+			return err
+		}
+		return c.follow(ctx, v)
 	}
-	mode := skipAll
+	change := mutation(v.Remove, v.Headers, nil)
+	if v.Followup == nil && len(v.ResponseHeaders) == 0 {
+		return c.stream.Send(requestHeadersReply(change, skipAll))
+	}
+	need := inbound.NeedHeaders
 	if v.Followup != nil {
-		mode = answerMode(v.Followup.Sight())
-	} else if len(v.ResponseHeaders) > 0 {
-		mode = answerMode(inbound.NoBody)
+		need = v.Followup.MostNeeded()
 	}
-	return requestHeadersReply(mutation(v.Remove, v.Headers, nil), mode)
+	if err := c.stream.Send(requestHeadersReply(change, answerMode(need))); err != nil {
+		return err
+	}
+	return c.follow(ctx, v)
 }
 
 // unusable says why no request can be judged behind this filter, or is empty.
@@ -137,19 +153,17 @@ func reach(config *proc.ProtocolConfiguration) (inbound.Reach, string) {
 	return inbound.Follow, ""
 }
 
+// misconfigured refuses a request because of a fault in the filter's configuration.
 func (c *call) misconfigured(fault string) error {
-	if _, logged := c.logged.LoadOrStore(fault, true); !logged {
-		c.log.Error("Envoy's ext_proc filter is set up wrongly; this is logged only once", "fault", fault)
-	}
+	c.logOnce(fault)
 	if c.first.GetObservabilityMode() {
 		return errors.New(fault)
 	}
-	return c.stream.Send(immediate(new(unavailable())))
+	return c.stream.Send(immediate(new(c.enforcer.Failure(http.StatusServiceUnavailable))))
 }
 
-func unavailable() pep.Verdict {
-	return pep.Verdict{
-		Status: http.StatusServiceUnavailable, Body: `{"title":"Service Unavailable","status":503}`,
-		Headers: []inbound.Header{{Name: "content-type", Value: "application/problem+json"}},
+func (s *service) logOnce(fault string) {
+	if _, logged := s.logged.LoadOrStore(fault, true); !logged {
+		s.log.Error("Envoy's ext_proc filter is set up wrongly; this is logged only once", "fault", fault)
 	}
 }

@@ -16,32 +16,53 @@ import (
 // skipAll is shared, and never changes.
 var skipAll = &filter.ProcessingMode{ResponseHeaderMode: filter.ProcessingMode_SKIP}
 
-var bodyModes = [...]filter.ProcessingMode_BodySendMode{
-	inbound.NoBody: filter.ProcessingMode_NONE, inbound.SomeBody: filter.ProcessingMode_BUFFERED_PARTIAL, inbound.WholeBody: filter.ProcessingMode_BUFFERED,
+var bodyModes = map[inbound.Need]filter.ProcessingMode_BodySendMode{
+	inbound.NeedShortBody: filter.ProcessingMode_BUFFERED_PARTIAL,
+	inbound.NeedWholeBody: filter.ProcessingMode_BUFFERED,
 }
 
-// answerMode asks for the answer's headers, and for as much of its body as is wanted.
-// Trailers are asked for with it, or Envoy would pass unseen an answer that has them and no body.
-func answerMode(sight inbound.Sight) *filter.ProcessingMode {
-	mode := &filter.ProcessingMode{ResponseHeaderMode: filter.ProcessingMode_SEND, ResponseBodyMode: bodyModes[sight]}
-	if sight != inbound.NoBody {
+// answerMode asks for the answer's headers, and for as much more as is needed.
+// Trailers are asked for with any body, or Envoy would pass unseen an answer that has them and no body.
+func answerMode(need inbound.Need) *filter.ProcessingMode {
+	mode := &filter.ProcessingMode{ResponseHeaderMode: filter.ProcessingMode_SEND, ResponseBodyMode: bodyModes[need]}
+	if need != inbound.NeedHeaders {
 		mode.ResponseTrailerMode = filter.ProcessingMode_SEND
 	}
 	return mode
 }
 
 func requestHeadersReply(change *proc.CommonResponse, mode *filter.ProcessingMode) *proc.ProcessingResponse {
-	return &proc.ProcessingResponse{ModeOverride: mode, Response: &proc.ProcessingResponse_RequestHeaders{RequestHeaders: &proc.HeadersResponse{Response: change}}}
+	reply := &proc.ProcessingResponse_RequestHeaders{RequestHeaders: &proc.HeadersResponse{Response: change}}
+	return &proc.ProcessingResponse{Response: reply, ModeOverride: mode}
 }
 
-func responseHeadersReply(change *proc.CommonResponse, sight inbound.Sight) *proc.ProcessingResponse {
-	return &proc.ProcessingResponse{ModeOverride: answerMode(sight), Response: &proc.ProcessingResponse_ResponseHeaders{ResponseHeaders: &proc.HeadersResponse{Response: change}}}
+func requestBodyReply(change *proc.CommonResponse) *proc.ProcessingResponse {
+	return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_RequestBody{RequestBody: &proc.BodyResponse{Response: change}}}
 }
 
+func responseHeadersReply(change *proc.CommonResponse, need inbound.Need) *proc.ProcessingResponse {
+	reply := &proc.ProcessingResponse_ResponseHeaders{ResponseHeaders: &proc.HeadersResponse{Response: change}}
+	return &proc.ProcessingResponse{Response: reply, ModeOverride: answerMode(need)}
+}
+
+func responseBodyReply(change *proc.CommonResponse) *proc.ProcessingResponse {
+	return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_ResponseBody{ResponseBody: &proc.BodyResponse{Response: change}}}
+}
+
+func responseTrailersReply(remove []string) *proc.ProcessingResponse {
+	reply := &proc.TrailersResponse{HeaderMutation: &proc.HeaderMutation{RemoveHeaders: remove}}
+	return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_ResponseTrailers{ResponseTrailers: reply}}
+}
+
+// immediate has Envoy give the client a verdict, in place of whatever it has.
 func immediate(v *pep.Verdict) *proc.ProcessingResponse {
-	return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_ImmediateResponse{ImmediateResponse: &proc.ImmediateResponse{
-		Status: &kind.HttpStatus{Code: kind.StatusCode(v.Status)}, Headers: mutation(nil, v.Headers, nil).GetHeaderMutation(), Body: []byte(v.Body), Details: "rppm",
-	}}}
+	reply := &proc.ImmediateResponse{
+		Status:  &kind.HttpStatus{Code: kind.StatusCode(v.Status)},
+		Headers: mutation(nil, v.Headers, nil).GetHeaderMutation(),
+		Body:    []byte(v.Body),
+		Details: "rppm",
+	}
+	return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_ImmediateResponse{ImmediateResponse: reply}}
 }
 
 // mutation removes some headers, puts others in place of all of their names, and adds the last beside what is there.

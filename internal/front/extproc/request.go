@@ -4,19 +4,15 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
-	"net/http"
 	"net/netip"
-	"strconv"
 	"strings"
 
 	core "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
-	filter "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_proc/v3"
 	proc "github.com/envoyproxy/go-control-plane/envoy/service/ext_proc/v3"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/types/known/structpb"
 
-	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
@@ -24,24 +20,7 @@ const (
 	jwtNamespace = "envoy.filters.http.jwt_authn"
 	// contextPrefix starts the keys of grpc_initial_metadata that become {context.x}.
 	contextPrefix = "x-rppm-context-"
-	// maxBodyBytes is as much of a request's body as a decision can read, here as on the proxy. Envoy's own limit is not exact.
-	maxBodyBytes = 1 << 20
-	// undecidedPath stands in for the target of a request that Envoy might pass on before it is decided.
-	undecidedPath = "/.rppm-undecided"
 )
-
-// requestBody is fetched only if the decision reads it, so that other uploads and streams never wait.
-type requestBody struct {
-	toCome bool // it can still be asked for
-	// abandon ends the decision, so that it records nothing.
-	abandon context.CancelFunc
-
-	asked, diverted bool
-	sight           inbound.Sight // what Envoy was told, on asking, to show of the answer
-	data            []byte
-	whole           bool
-	err             error
-}
 
 func listHeaders(headers *core.HeaderMap) []inbound.Header {
 	list := make([]inbound.Header, len(headers.GetHeaders()))
@@ -51,24 +30,29 @@ func listHeaders(headers *core.HeaderMap) []inbound.Header {
 	return list
 }
 
-func attribute(message *proc.ProcessingRequest, name string) string {
+// attribute returns nil for one that the filter does not send.
+func attribute(message *proc.ProcessingRequest, name string) *structpb.Value {
 	for _, group := range message.GetAttributes() {
 		if value := group.GetFields()[name]; value != nil {
-			return value.GetStringValue()
+			return value
 		}
 	}
-	return ""
+	return nil
 }
 
+func (c *call) requestAttribute(name string) string { return attribute(c.first, name).GetStringValue() }
+
 func (c *call) readRequest(ctx context.Context) {
-	head, config, r := c.first.GetRequestHeaders(), c.first.GetProtocolConfig(), &c.request
-	r.Headers, r.Envelope = listHeaders(head.GetHeaders()), c
+	r := &c.request
+	r.Envelope = c
+	r.Claim = c.enforcer.Bodies.NewClaim()
+	r.Headers = listHeaders(c.first.GetRequestHeaders().GetHeaders())
 	r.Method, _ = r.Header(":method")
 	r.Target, _ = r.Header(":path")
 	r.Host, _ = r.Header(":authority")
-	r.Reach, r.ReachLimit = reach(config)
-	r.Peer = cmp.Or(attribute(c.first, "connection.uri_san_peer_certificate"),
-		attribute(c.first, "connection.dns_san_peer_certificate"), attribute(c.first, "connection.subject_peer_certificate"))
+	r.Reach, r.ReachLimit = reach(c.first.GetProtocolConfig())
+	r.Peer = cmp.Or(c.requestAttribute("connection.uri_san_peer_certificate"),
+		c.requestAttribute("connection.dns_san_peer_certificate"), c.requestAttribute("connection.subject_peer_certificate"))
 	sent, _ := metadata.FromIncomingContext(ctx)
 	for key, values := range sent {
 		if name, found := strings.CutPrefix(key, contextPrefix); found && len(values) == 1 {
@@ -80,53 +64,7 @@ func (c *call) readRequest(ctx context.Context) {
 			r.TraceParent = values[0]
 		}
 	}
-	// What follows an upgrade's headers is no body, and comes only after the answer.
-	_, upgrades := r.Header("upgrade")
-	length, _ := r.Header("content-length")
-	if c.body.whole = head.GetEndOfStream() || length == "0" || upgrades > 0 && length == "" && r.Method == http.MethodGet; !c.body.whole {
-		mode := config.GetRequestBodyMode()
-		c.body.toCome = upgrades == 0 && r.Method != http.MethodConnect && (mode == filter.ProcessingMode_BUFFERED_PARTIAL || mode == filter.ProcessingMode_BUFFERED)
-	}
-}
-
-// Body replies to the request's headers, on which Envoy holds them back and sends the body.
-func (c *call) Body() (data []byte, whole bool) {
-	b := &c.body
-	if b.toCome {
-		b.toCome, b.asked, b.sight = false, true, c.request.Sight
-		if b.err = c.fetchBody(); b.err != nil {
-			b.abandon()
-		}
-	}
-	return b.data, b.whole
-}
-
-func (c *call) fetchBody() error {
-	b, mode := &c.body, answerMode(c.body.sight)
-	mode.RequestBodyMode, mode.RequestTrailerMode = c.first.GetProtocolConfig().GetRequestBodyMode(), filter.ProcessingMode_SEND
-	// If trailers follow the headers at once, there is no body to send, and an Envoy that ignores this
-	// mode would pass the request on undecided. It then leads nowhere, and names nobody.
-	length, declared := c.request.Header("content-length")
-	var set []inbound.Header
-	if b.diverted = declared == 0; b.diverted {
-		set = []inbound.Header{{Name: ":path", Value: undecidedPath}}
-	}
-	if err := c.stream.Send(requestHeadersReply(mutation([]string{pep.SubjectHeader, pep.PrincipalsHeader, pep.DecisionIDHeader}, set, nil), mode)); err != nil {
-		return err
-	}
-	message, err := c.stream.Recv()
-	if err != nil {
-		return err
-	}
-	body := message.GetRequestBody()
-	if body == nil {
-		return errors.New("no body came")
-	}
-	if b.data, b.whole = body.GetBody(), body.GetEndOfStream(); declared > 0 {
-		b.whole = length == strconv.Itoa(len(b.data))
-	}
-	b.data, b.whole = b.data[:min(len(b.data), maxBodyBytes)], b.whole && len(b.data) <= maxBodyBytes
-	return nil
+	c.expectBody()
 }
 
 func (c *call) VerifiedClaims(key string) (map[string]any, error) {
@@ -137,14 +75,14 @@ func (c *call) VerifiedClaims(key string) (map[string]any, error) {
 }
 
 func (c *call) RemoteAddress() netip.Addr {
-	return inbound.ParseAddress(attribute(c.first, "source.address"))
+	return inbound.ParseAddress(c.requestAttribute("source.address"))
 }
 
 // Attributes gives those that Envoy sent the places that they have under ext_authz.
 func (c *call) Attributes() (map[string]any, error) {
 	type object = map[string]any
 	peer := func(name string) object {
-		address, err := netip.ParseAddrPort(attribute(c.first, name+".address"))
+		address, err := netip.ParseAddrPort(c.requestAttribute(name + ".address"))
 		if err != nil {
 			return object{}
 		}

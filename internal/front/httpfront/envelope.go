@@ -29,6 +29,7 @@ type envelope struct {
 	// remote is the address that the request came to the proxy from, if that is known.
 	remote string
 
+	claim *inbound.Claim
 	read  bool
 	body  []byte
 	whole bool
@@ -39,28 +40,35 @@ func (e *envelope) Body() (data []byte, whole bool) {
 	if e.read {
 		return e.body, e.whole
 	}
-	control, rest := http.NewResponseController(e.writer), e.request.Body
+	control := http.NewResponseController(e.writer)
 	_ = control.SetReadDeadline(e.deadline) // every server of ours supports deadlines
-	data, err := io.ReadAll(io.LimitReader(rest, maxBodyBytes+1))
+	data, err := e.claim.ReadAll(e.request.Body, maxBodyBytes)
 	_ = control.SetReadDeadline(time.Time{})
-	e.request.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(bytes.NewReader(data), rest), rest}
+	e.request.Body = readCloser{io.MultiReader(bytes.NewReader(data), e.request.Body), e.request.Body}
 
-	partial := e.request.Header.Get(inbound.PartialBodyHeader)
-	e.read, e.body, e.whole = true, data[:min(len(data), maxBodyBytes)], err == nil && len(data) <= maxBodyBytes && partial != "true"
+	e.read = true
+	e.body = data[:min(len(data), maxBodyBytes)]
+	e.whole = err == nil && e.request.Header.Get(inbound.PartialBodyHeader) != "true"
 	return e.body, e.whole
+}
+
+// releaseBody gives the body's memory back to the budget, once no decision can want it.
+func (e *envelope) releaseBody() {
+	e.body = nil
+	e.whole = false
+	e.claim.Release()
 }
 
 func (e *envelope) VerifiedClaims(string) (map[string]any, error) { return nil, nil }
 func (e *envelope) RemoteAddress() netip.Addr                     { return inbound.ParseAddress(e.remote) }
 func (e *envelope) Attributes() (map[string]any, error)           { return nil, nil }
 
-// newRequest takes r for the client's own request.
+// newRequest takes r for the client's own request. The caller must release the envelope's body.
 func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) (*inbound.Request, *envelope) {
 	e := &envelope{request: r, writer: w, remote: r.RemoteAddr, deadline: time.Now().Add(enforcer.State().Timeout)}
 	request := &inbound.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: listHeaders(r.Header)}
+	request.Claim = enforcer.Bodies.NewClaim()
+	e.claim = &request.Claim
 	return request, e
 }
 

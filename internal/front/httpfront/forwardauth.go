@@ -18,6 +18,7 @@ func NewForwardAuth(enforcer *pep.Enforcer, s *settings.ForwardAuth) http.Handle
 	d := dialects[s.Dialect]
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		request, body := newRequest(w, r, enforcer)
+		defer body.releaseBody()
 		d.findOriginal(request, body, s.PathPrefix)
 		v := enforcer.Check(r.Context(), observe.ForwardAuth, request)
 		if !v.Allowed {

@@ -15,9 +15,6 @@ import (
 	"github.com/rppm/rppm/internal/settings"
 )
 
-// maxIdleUpstream replaces a default of two, which would make a busy proxy dial for most requests.
-const maxIdleUpstream = 256
-
 // ParseUpstream checks proxy.upstream.
 func ParseUpstream(text string) (*url.URL, error) {
 	u, ok := settings.ParseHTTPURL(text)
@@ -30,65 +27,103 @@ func ParseUpstream(text string) (*url.URL, error) {
 // A passage is what the proxy knows of a request that it lets through.
 type passage struct {
 	pep.Verdict
-	trusted  bool      // it came from a trusted proxy
-	follower *follower // nil unless the answer is needed
+	envelope *envelope
+	trusted  bool        // it came from a trusted proxy
+	follower *follower   // nil unless the answer is needed
+	once     *singleSend // nil if the request only reads, and so may be sent again
 }
 
 type passageKey struct{}
 
+type proxy struct {
+	enforcer *pep.Enforcer
+	forward  *httputil.ReverseProxy
+	log      *slog.Logger
+}
+
 // NewProxy enforces decisions in front of one upstream.
 func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.Handler {
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.Proxy, transport.DisableCompression = nil, true
-	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = maxIdleUpstream, maxIdleUpstream
-	forward := &httputil.ReverseProxy{
-		Transport: newOnceOnly(transport), FlushInterval: -1, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		Rewrite: func(p *httputil.ProxyRequest) { rewrite(p, upstream) },
-		ModifyResponse: func(response *http.Response) error {
-			p := passageOf(response.Request)
-			for _, h := range p.ResponseHeaders {
-				response.Header.Add(h.Name, h.Value)
-			}
-			if p.follower != nil {
-				return p.follower.edit(response)
-			}
-			return nil
-		},
-		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
-			if instead, replaced := errors.AsType[replacement](err); replaced {
-				writeDenial(w, r, *instead.Verdict)
-				return
-			}
-			if f := passageOf(r).follower; f != nil {
-				f.failed(r.Context(), err)
-			}
-			if r.Context().Err() == nil {
-				log.Warn("the upstream failed", "error", err)
-			}
-			w.WriteHeader(http.StatusBadGateway)
-		},
+	p := &proxy{enforcer: enforcer, log: log}
+	p.forward = &httputil.ReverseProxy{
+		Transport:      newTransport(),
+		FlushInterval:  -1,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		Rewrite:        func(r *httputil.ProxyRequest) { rewrite(r, upstream) },
+		ModifyResponse: onAnswer,
+		ErrorHandler:   p.onError,
 	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		dropHopHeaders(r.Header)
-		trusted := vetForwarding(r, enforcer.State().Trusted[observe.Proxy])
-		request, body := newRequest(w, r, enforcer)
-		request.Peer, request.Reach = peerName(r.TLS), inbound.Follow
-		v := enforcer.Check(r.Context(), observe.Proxy, request)
-		if !v.Allowed {
-			writeDenial(w, r, v)
-			return
-		}
-		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 always is
-		ctx, p := r.Context(), &passage{Verdict: v, trusted: trusted}
-		if v.Followup != nil {
-			var done func()
-			p.follower, body.read = &follower{Followup: v.Followup}, true // a filter's Rego must not read what is being sent
-			ctx, done = p.follower.watch(ctx)
-			defer done()
-			w = finalOnly{w}
-		}
-		forward.ServeHTTP(w, r.WithContext(context.WithValue(ctx, passageKey{}, p)))
-	})
+	return p
+}
+
+func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	dropHopHeaders(r.Header)
+	trusted := vetForwarding(r, p.enforcer.State().Trusted[observe.Proxy])
+	request, envelope := newRequest(w, r, p.enforcer)
+	defer envelope.releaseBody()
+	request.Peer = peerName(r.TLS)
+	request.Reach = inbound.Follow
+	v := p.enforcer.Check(r.Context(), observe.Proxy, request)
+	if !v.Allowed {
+		writeDenial(w, r, v)
+		return
+	}
+	envelope.read = true // the body is about to be sent, so a filter's Rego must not read it now
+	p.pass(w, r, &passage{Verdict: v, envelope: envelope, trusted: trusted})
+}
+
+// pass sends a request to the backend, and its answer to the client.
+func (p *proxy) pass(w http.ResponseWriter, r *http.Request, passage *passage) {
+	_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 always is
+	ctx := r.Context()
+	var cancel context.CancelFunc
+	writes := passage.Followup != nil && passage.Followup.Writes()
+	if passage.Followup != nil {
+		w = finalOnly{w}
+		passage.follower = &follower{Followup: passage.Followup, client: w}
+		passage.follower.answer.Claim = p.enforcer.Bodies.NewClaim()
+		defer passage.follower.close(ctx)
+	}
+	if writes {
+		ctx, cancel = passage.follower.outliveClient(ctx)
+		defer cancel()
+	}
+	if writes || !inbound.Bodiless(r.Method) {
+		passage.once = &singleSend{}
+		ctx, cancel = passage.once.guard(ctx)
+		defer cancel()
+	}
+	p.forward.ServeHTTP(w, r.WithContext(context.WithValue(ctx, passageKey{}, passage)))
+}
+
+func onAnswer(response *http.Response) error {
+	passage := passageOf(response.Request)
+	defer passage.envelope.releaseBody() // the client may take long over the answer
+	for _, h := range passage.ResponseHeaders {
+		response.Header.Add(h.Name, h.Value)
+	}
+	if passage.follower == nil {
+		return nil
+	}
+	return passage.follower.follow(response)
+}
+
+func (p *proxy) onError(w http.ResponseWriter, r *http.Request, err error) {
+	if instead, replaced := errors.AsType[replacement](err); replaced {
+		writeDenial(w, r, *instead.Verdict)
+		return
+	}
+	passage := passageOf(r)
+	switch {
+	case passage.follower == nil:
+	case passage.once != nil && !passage.once.connected.Load():
+		passage.follower.NeverSent(r.Context())
+	default:
+		passage.follower.Lost(r.Context(), err)
+	}
+	if !errors.Is(context.Cause(r.Context()), context.Canceled) { // a client that hangs up is no fault of the backend
+		p.log.Warn("the upstream failed", "error", err)
+	}
+	writeDenial(w, r, p.enforcer.Failure(http.StatusBadGateway))
 }
 
 func passageOf(r *http.Request) *passage { return r.Context().Value(passageKey{}).(*passage) }

@@ -1,22 +1,6 @@
 package inbound
 
-import (
-	"mime"
-	"strings"
-)
-
-// MediaType returns the Content-Type without its parameters, in lower case.
-func (r *Request) MediaType() (name string, parameters map[string]string, err error) {
-	header, count := r.Header("content-type")
-	if header == "" && count < 2 {
-		return "", nil, nil
-	}
-	name, parameters, err = mime.ParseMediaType(header)
-	if charset := strings.ToLower(parameters["charset"]); err != nil || count > 1 || charset != "" && charset != "utf-8" && charset != "utf8" {
-		return "", nil, Refuse("the content type is malformed, repeated, or not UTF-8")
-	}
-	return name, parameters, nil
-}
+import "strings"
 
 // IsJSON takes a body of no stated type for JSON, so that leaving the type out hides nothing.
 func IsJSON(mediaType string) bool {

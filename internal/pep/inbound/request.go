@@ -45,8 +45,11 @@ type Request struct {
 	// Reach is what the front end can do about the answer. ReachLimit, if set, says why it cannot do more.
 	Reach      Reach
 	ReachLimit string
-	// Sight is set by the enforcer once it knows the route, and before it reads the body.
-	Sight Sight
+	// Need is the most that the route can need of the answer. The enforcer sets it before it reads the request's body.
+	Need Need
+
+	// Claim pays for the body, if that is read. The front end releases it.
+	Claim Claim
 }
 
 // A Header has its name in lower case.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
@@ -24,9 +24,9 @@ type Answering struct {
 	Success, Withdraw settings.Statuses
 	// OnSuccess says that the route has that key, even if it lists no effect.
 	OnSuccess bool
-	// Own is the status that the sidecar gives in the backend's place, or zero.
-	Own    int
-	Filter *Filter
+	// OwnStatus is the status that the sidecar gives in the backend's place, or zero.
+	OwnStatus int
+	Filter    *Filter
 
 	// UsesSubject and ReadsBody describe the effects.
 	UsesSubject, ReadsBody bool
@@ -52,20 +52,20 @@ func (a *Answering) HasEffects() bool {
 	return len(a.effects.forget)+len(a.effects.remove)+len(a.effects.add) > 0
 }
 
-// Sight returns the most that the route can want of an answer's body.
-func (a *Answering) Sight(monitor bool) inbound.Sight {
+// Need returns the most that the route can need of an answer's body.
+func (a *Answering) Need(monitor bool) inbound.Need {
 	switch {
 	case a.Filter != nil && !monitor:
-		return inbound.WholeBody
+		return inbound.NeedWholeBody
 	case a.Filter != nil || a.ReadsBody:
-		return inbound.SomeBody
+		return inbound.NeedShortBody
 	}
-	return inbound.NoBody
+	return inbound.NeedHeaders
 }
 
 func (c compiler) compileAnswering(field string, spec *settings.Route) {
 	a := &c.answering
-	*a = Answering{Field: field, OnSuccess: spec.OnSuccess != nil, Own: spec.Answer, where: c.where, model: c.model}
+	*a = Answering{Field: field, OnSuccess: spec.OnSuccess != nil, OwnStatus: spec.Answer, where: c.where, model: c.model}
 	success := []string{"2xx"}
 	if s := spec.OnSuccess; s != nil {
 		if len(s.Status) > 0 {
@@ -127,13 +127,13 @@ func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
 }
 
 // withdrawablePaths makes the policy read the permits of a route with withdraw_on, as no others can be withdrawn.
-func withdrawablePaths(index int, spec *settings.Route) (paths []ask.Path) {
+func withdrawablePaths(index int, spec *settings.Route) (paths []eval.Path) {
 	if len(spec.WithdrawOn) == 0 {
 		return nil
 	}
 	for _, c := range spec.Checks() {
 		for _, action := range spec.Actions(c) {
-			paths = append(paths, ask.Path{Field: fmt.Sprintf("routes[%d].withdraw_on", index), Text: schema.HistoryLabel(schema.Allowed, action)})
+			paths = append(paths, eval.Path{Field: fmt.Sprintf("routes[%d].withdraw_on", index), Text: schema.HistoryLabel(schema.Allowed, action)})
 		}
 	}
 	return paths

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/schema/condition"
+	"github.com/rppm/rppm/internal/settle"
 	"github.com/rppm/rppm/internal/text/instant"
 	"github.com/rppm/rppm/internal/text/strictjson"
 )
@@ -21,36 +21,62 @@ type Pending struct {
 	effects effects
 	item    check
 
-	// Planned are the effects so far. Each value in Missing stands in them by its name, in braces.
-	Planned graph.Effects
+	// Planned are the effects so far, for an operator to read. Each value in Missing stands in them by its name, in braces.
+	Planned settle.Effects
 	Missing []string
+	// AddsTo lists the entities that the effects add relationships to, as far as the request names them.
+	AddsTo []string
 }
 
 // Answering returns what the route says about the answer.
 func (m *Match) Answering() *Answering { return &m.route.answering }
 
 // Prepare follows Resolve. It checks every value that the request gives, so that none can spoil the write later.
-func (m *Match) Prepare(q *Question) (p *Pending, err error) {
-	m.object, p = q.Object, &Pending{Answering: m.Answering()}
+func (m *Match) Prepare(q *Question) (*Pending, error) {
+	m.object = q.Object
+	var firstErr error
 	bind := func(t template) template {
-		bound, failure := m.bind(t)
-		err = cmp.Or(err, failure)
+		bound, err := m.bind(t)
+		firstErr = cmp.Or(firstErr, err)
 		return bound
 	}
-	if p.effects = p.Answering.effects.each(bind); p.Filter != nil {
+	p := &Pending{Answering: m.Answering()}
+	p.effects = p.Answering.effects.each(bind)
+	if p.Filter != nil {
 		p.item = check{bind(p.Filter.object), bind(p.Filter.action)}
 	}
-	if err != nil {
-		return nil, err
+	if firstErr != nil {
+		return nil, firstErr
 	}
 	f := filler{model: p.model}
-	p.Planned, p.Missing = f.effects(&p.effects), slices.Compact(slices.Sorted(slices.Values(f.missing)))
+	p.Planned = f.effects(&p.effects)
+	p.Missing = sortedSet(f.missing)
+	p.AddsTo = p.effects.knownEnds()
 	if f.err != nil {
 		// What follows a semicolon describes the model, which is not for a client to learn.
 		fault, _, _ := strings.Cut(f.err.Error(), "; ")
 		return nil, inbound.Refuse("%s", fault)
 	}
 	return p, nil
+}
+
+// knownEnds returns the ends of the bound effects' additions that wait for nothing from the answer.
+// It goes by the templates, since an entity's id may look like the name of a variable.
+func (e *effects) knownEnds() []string {
+	var entities []string
+	for _, added := range e.add {
+		for _, end := range [...]template{added.from, added.to} {
+			if len(end.variables) == 0 {
+				entities = append(entities, end.literals[0])
+			}
+		}
+	}
+	return sortedSet(entities)
+}
+
+func sortedSet(texts []string) []string {
+	slices.Sort(texts)
+	return slices.Compact(texts)
 }
 
 // bind leaves only the variables whose values come from the backend.
@@ -61,7 +87,8 @@ func (vs *values) bind(t template) (template, error) {
 	bound := template{literals: []string{t.literals[0]}, filled: true}
 	for i, v := range t.variables {
 		if v.isLate() {
-			bound.variables, bound.literals = append(bound.variables, v), append(bound.literals, t.literals[i+1])
+			bound.variables = append(bound.variables, v)
+			bound.literals = append(bound.literals, t.literals[i+1])
 			continue
 		}
 		text, err := vs.expand(template{literals: []string{"", t.literals[i+1]}, variables: t.variables[i : i+1]})
@@ -73,10 +100,10 @@ func (vs *values) bind(t template) (template, error) {
 	return bound, nil
 }
 
-// Effects fills in the values from an answer. body is nil if it is no JSON.
-func (p *Pending) Effects(answer *inbound.Answer, body strictjson.Valid) (graph.Effects, error) {
+// Effects fills in the values from an answer. body is the zero Document unless the route reads it.
+func (p *Pending) Effects(answer *inbound.Answer, body inbound.Document) (settle.Effects, error) {
 	f := filler{model: p.model, answer: answer, body: body}
-	if body != nil {
+	if body.Valid != nil {
 		f.root = body.Root()
 	}
 	f.restrict(p.where, atAnswer)
@@ -85,14 +112,17 @@ func (p *Pending) Effects(answer *inbound.Answer, body strictjson.Valid) (graph.
 }
 
 // Item returns the check for one element of a filtered list.
-func (p *Pending) Item(body strictjson.Valid, item strictjson.Span) (Check, error) {
+func (p *Pending) Item(body inbound.Document, item strictjson.Span) (Check, error) {
 	f := filler{body: body, root: item}
 	f.restrict(p.where, atItem)
 	c := Check{Object: f.text(p.item.object), Action: f.text(p.item.action)}
 	if f.err != nil {
 		return Check{}, f.err
 	}
-	return c, cmp.Or(schema.CheckID(idOf(c.Object)), schema.CheckAction(c.Action))
+	if err := schema.CheckID(idOf(c.Object)); err != nil {
+		return Check{}, err
+	}
+	return c, schema.CheckAction(c.Action)
 }
 
 func idOf(entity string) string { return entity[strings.IndexByte(entity, ':')+1:] }
@@ -102,7 +132,7 @@ func idOf(entity string) string { return entity[strings.IndexByte(entity, ':')+1
 type filler struct {
 	model  *schema.Model
 	answer *inbound.Answer
-	body   strictjson.Valid
+	body   inbound.Document
 	root   strictjson.Span
 
 	missing []string
@@ -112,7 +142,7 @@ type filler struct {
 func (f *filler) fail(err error) { f.err = cmp.Or(f.err, err) }
 
 func (f *filler) waits(t template) bool {
-	return f.answer == nil && f.body == nil && len(t.variables) > 0
+	return f.answer == nil && f.body.Valid == nil && len(t.variables) > 0
 }
 
 func (f *filler) restrict(where []*restriction, at stage) {
@@ -132,7 +162,7 @@ func (f *filler) value(v variable) string {
 		if value, count := f.answer.Header(v.key); count == 1 {
 			return value
 		}
-	case f.body != nil:
+	case f.body.Valid != nil:
 		if found, single := f.body.Find(f.root, v.path); single {
 			return f.body.Text(found)
 		}
@@ -146,10 +176,13 @@ func (f *filler) text(t template) string {
 	}
 	text := t.literals[0]
 	for i, v := range t.variables {
-		var value string
 		if f.waits(t) {
-			value, f.missing = "{"+v.name+"}", append(f.missing, v.name)
-		} else if value = f.value(v); value == "" {
+			f.missing = append(f.missing, v.name)
+			text += "{" + v.name + "}" + t.literals[i+1]
+			continue
+		}
+		value := f.value(v)
+		if value == "" {
 			f.fail(fmt.Errorf("{%s} is missing or repeated, or is neither text nor a number", v.name))
 		}
 		text += value + t.literals[i+1]
@@ -162,13 +195,14 @@ func (f *filler) entity(t template) string {
 	if t.absent() {
 		return ""
 	}
-	if f.fail(schema.CheckID(idOf(entity))); t.filled && idOf(entity) == schema.Any {
+	f.fail(schema.CheckID(idOf(entity)))
+	if t.filled && idOf(entity) == schema.Any {
 		f.fail(errors.New("a value cannot make the id *, which may stand for every entity"))
 	}
 	return entity
 }
 
-func (f *filler) effects(e *effects) (filled graph.Effects) {
+func (f *filler) effects(e *effects) (filled settle.Effects) {
 	for _, t := range e.forget {
 		filled.Forget = append(filled.Forget, f.entity(t))
 	}
@@ -181,13 +215,14 @@ func (f *filler) effects(e *effects) (filled graph.Effects) {
 	return filled
 }
 
-func (f *filler) pattern(e *edge) graph.Pattern {
-	return graph.Pattern{From: f.entity(e.from), Label: f.text(e.label), To: f.entity(e.to)}
+func (f *filler) pattern(e *edge) settle.Pattern {
+	return settle.Pattern{From: f.entity(e.from), Label: f.text(e.label), To: f.entity(e.to)}
 }
 
-func (f *filler) removal(e *edge) graph.Pattern {
+func (f *filler) removal(e *edge) settle.Pattern {
 	p := f.pattern(e)
-	switch _, known := f.model.Labels[p.Label]; {
+	_, known := f.model.Labels[p.Label]
+	switch {
 	case f.waits(e.label):
 	case p.From != "" && p.To != "":
 		f.fail(f.model.CheckEnds(p.From, p.Label, p.To))
@@ -197,12 +232,13 @@ func (f *filler) removal(e *edge) graph.Pattern {
 	return p
 }
 
-func (f *filler) addition(e *edge) graph.Added {
-	a := graph.Added{Pattern: f.pattern(e), Lifetime: e.lifetime, Condition: e.condition}
+func (f *filler) addition(e *edge) settle.Added {
+	a := settle.Added{Pattern: f.pattern(e), Lifetime: e.lifetime, Condition: e.condition}
 	var err error
 	if text := f.text(e.expires); text != "" && !f.waits(e.expires) {
 		// An empty expiry means never, and no value may grant that.
-		if a.Expires, err = instant.Expiry(text); err != nil || a.Expires.IsZero() {
+		a.Expires, err = instant.Expiry(text)
+		if err != nil || a.Expires.IsZero() {
 			f.fail(errors.New("the expiry is not a time such as 2026-01-02T03:04:05Z, nor a date"))
 		}
 	}
@@ -213,7 +249,8 @@ func (f *filler) addition(e *edge) graph.Added {
 		}
 	}
 	a.Params, err = condition.EncodeParams(params)
-	if f.fail(err); !f.waits(e.label) {
+	f.fail(err)
+	if !f.waits(e.label) {
 		f.fail(f.model.CheckConditional(a.From, a.Label, a.To, a.Condition, a.Params))
 	}
 	return a

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/rppm/rppm/internal/engine/ask"
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
@@ -19,7 +19,7 @@ const maxEntries = 32
 type Question struct {
 	Check
 	Also    []Check
-	Require []ask.Requirement
+	Require []eval.Requirement
 	Fresh   bool           // a permit has to wait for the sources
 	Params  map[string]any // for conditions
 }
@@ -109,12 +109,12 @@ func (c compiler) compileEntity(field, text string) template {
 }
 
 // RequiredPaths returns the paths that the policy must compile for the routes' require and withdraw_on.
-func RequiredPaths(specs []settings.Route) (paths []ask.Path) {
+func RequiredPaths(specs []settings.Route) (paths []eval.Path) {
 	for i, spec := range specs {
 		paths = append(paths, withdrawablePaths(i, &spec)...)
 		for j, r := range spec.Require {
 			if strings.TrimSpace(r.Path) != "" {
-				paths = append(paths, ask.Path{Field: fmt.Sprintf("routes[%d].require[%d].path", i, j), Text: r.Path})
+				paths = append(paths, eval.Path{Field: fmt.Sprintf("routes[%d].require[%d].path", i, j), Text: r.Path})
 			}
 		}
 	}
@@ -142,7 +142,7 @@ func (vs *values) question(r *route) (q Question, err error) {
 		if err := cmp.Or(fromErr, toErr); err != nil {
 			return Question{}, err
 		}
-		q.Require = append(q.Require, ask.Requirement{Name: required.name, Path: required.path, From: from, To: to})
+		q.Require = append(q.Require, eval.Requirement{Name: required.name, Path: required.path, From: from, To: to})
 	}
 	return q, nil
 }

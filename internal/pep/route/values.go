@@ -59,6 +59,9 @@ func (vs *values) get(v variable) (string, error) {
 	case fromMethod:
 		return r.Method, nil
 	case fromQuery:
+		if err := r.CheckQuery(vs.target.Query); err != nil {
+			return "", err
+		}
 		raw, value, err := inbound.QueryValue(vs.target.Query, v.key)
 		if err != nil {
 			return "", err
@@ -99,7 +102,7 @@ func text(value any) string {
 
 func (vs *values) fromBody(path string) (string, error) {
 	// One text can be both JSON and a form, with different values in each.
-	mediaType, _, err := vs.request.MediaType()
+	mediaType, _, err := vs.request.BodyType()
 	if err != nil || !inbound.IsJSON(mediaType) {
 		return "", inbound.Refuse("the body must be JSON in UTF-8, and its content type must say so")
 	}

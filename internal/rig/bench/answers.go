@@ -78,7 +78,7 @@ func (b *bench) filtering() {
 	cfg := must(config.Load(filepath.Join(b.project(w, strings.Replace(driveConfig, "routes:\n", listRoute, 1)), "sidecar.yaml"), config.Everything))
 	e := b.open(cfg, cfg.Cache)
 	defer e.close()
-	enforcer := pep.NewEnforcer(e.Engine, cfg.Parts().State, must(observe.New(ctx, &settings.File{}, io.Discard, quiet)), quiet)
+	enforcer := pep.NewEnforcer(e.Engine, e.graph.System(), cfg.Parts().State, must(observe.New(ctx, &settings.File{}, io.Discard, quiet)), quiet)
 	asker := w.pairs[0]
 	list := func(count int) (whole, permitted []byte) {
 		var all, kept []string
@@ -98,7 +98,7 @@ func (b *bench) filtering() {
 					Method: http.MethodGet, Target: "/lists/" + strings.TrimPrefix(asker.doc, "doc:"), Reach: inbound.Follow,
 					Headers: []inbound.Header{{Name: "x-user", Value: asker.userID()}},
 				})
-				if !bytes.Equal(v.Followup.Answered(ctx, &inbound.Answer{Status: http.StatusOK, Body: body}).Body, want) {
+				if !bytes.Equal(v.Followup.Answered(ctx, &inbound.Answer{Origin: inbound.FromBackend, Status: http.StatusOK, Body: body}).Body, want) {
 					check(errors.New("a list was filtered wrongly"))
 				}
 			})

@@ -1,0 +1,206 @@
+package pep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/text/strictjson"
+	"github.com/rppm/rppm/pdp"
+)
+
+// maxItems bounds the decisions that one answer can cost.
+const maxItems = 100_000
+
+// unfilteredHeaders describe the body as the backend sent it, or could have some proxy keep it or fetch another.
+var unfilteredHeaders = []string{
+	"content-length", "content-range", "accept-ranges", "etag", "last-modified", "trailer",
+	"content-md5", "digest", "content-digest", "repr-digest",
+	"expires", "surrogate-control", "edge-control", "x-accel-expires", "x-accel-redirect", "x-sendfile",
+}
+
+// errUndecided marks an item whose check was indeterminate.
+var errUndecided = errors.New("an item could not be decided")
+
+// A listRequest is what the checks of a list's items take from the request for the list.
+type listRequest struct {
+	check   pdp.Request
+	request *inbound.Request
+	target  inbound.Target
+	claims  map[string]any
+	fresh   bool
+}
+
+// An item is one element of a list, and the check that it must pass.
+type item struct {
+	span strictjson.Span
+	route.Check
+}
+
+// filters reports whether an answer's body is a list that must be filtered.
+func (f *Followup) filters(answer *inbound.Answer) bool {
+	hasBody := f.method != http.MethodHead && answer.Status != http.StatusNoContent
+	return f.list != nil && answer.Status/100 == 2 && hasBody
+}
+
+// filter returns the edit that leaves only what the subject may see.
+func (f *Followup) filter(ctx context.Context, body *lazyBody) Edit {
+	edit := f.filterHeaders(body.answer)
+	if !f.filters(body.answer) {
+		return edit
+	}
+	filtered, err := f.filterBody(ctx, body)
+	if err != nil {
+		return f.refuseList(err)
+	}
+	edit.Body = filtered
+	edit.Remove = append(edit.Remove, "content-encoding")
+	edit.Set = append(edit.Set, inbound.Header{Name: "content-length", Value: strconv.Itoa(len(filtered))})
+	return edit
+}
+
+func (f *Followup) filterHeaders(answer *inbound.Answer) Edit {
+	edit := Edit{Remove: slices.Clip(f.route.Filter.DropHeaders), Set: []inbound.Header{noStore}}
+	if answer.Status/100 != 2 && answer.Status != http.StatusNotModified {
+		return edit
+	}
+	edit.Remove = append(edit.Remove, unfilteredHeaders...)
+	for _, h := range answer.Headers {
+		if strings.HasSuffix(h.Name, "-cache-control") {
+			edit.Remove = append(edit.Remove, h.Name)
+		}
+	}
+	return edit
+}
+
+func (f *Followup) refuseList(why error) Edit {
+	f.enforcer.Observer.Answers.Unfiltered.Inc()
+	f.enforcer.log.Warn("an answer cannot be filtered", append(f.logFields(why), "monitor", f.mode != enforced)...)
+	if errors.Is(why, errUndecided) || errors.Is(why, inbound.ErrNoRoom) {
+		return Edit{Instead: f.refuse(http.StatusServiceUnavailable, "")}
+	}
+	return Edit{Instead: f.refuse(http.StatusBadGateway, "")}
+}
+
+func (f *Followup) filterBody(ctx context.Context, body *lazyBody) ([]byte, error) {
+	if body.answer.Status == http.StatusPartialContent {
+		return nil, errors.New("the answer is only a part")
+	}
+	document, err := body.read()
+	if err != nil {
+		return nil, err
+	}
+	// The filtered copy is at most as long.
+	if err := body.answer.Claim.Grow(len(document.Valid)); err != nil {
+		return nil, err
+	}
+	text, err := f.withoutForbiddenItems(ctx, document)
+	if err != nil {
+		return nil, err
+	}
+	for _, path := range f.route.Filter.DropFields {
+		text = text.Without(path)
+	}
+	return text, nil
+}
+
+func (f *Followup) withoutForbiddenItems(ctx context.Context, document inbound.Document) (strictjson.Valid, error) {
+	path := f.route.Filter.Items
+	list, found := document.Find(document.Root(), path)
+	if found && document.Valid[list.Start] == 'n' {
+		return document.Valid, nil // Go and others write null for an empty list
+	}
+	if !found || document.Valid[list.Start] != '[' {
+		return nil, fmt.Errorf("the answer has no single array at items, %q", "."+strings.Join(path, "."))
+	}
+	items, err := f.readItems(document, list)
+	if err != nil {
+		return nil, err
+	}
+	permitted, err := f.permittedItems(ctx, items)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errUndecided, err)
+	}
+	f.enforcer.Observer.Answers.Kept.Add(float64(len(permitted)))
+	f.enforcer.Observer.Answers.Removed.Add(float64(len(items) - len(permitted)))
+	return document.Keep(list, permitted), nil
+}
+
+// readItems leaves out an item that has no usable id. Clients often choose what an item says,
+// and one of them must not be able to break the list for all the others.
+func (f *Followup) readItems(document inbound.Document, list strictjson.Span) ([]item, error) {
+	var items []item
+	var firstFault error
+	count := 0
+	for span := range document.Elements(list) {
+		if count == maxItems {
+			return nil, fmt.Errorf("the list has more than %d items", maxItems)
+		}
+		check, err := f.pending.Item(document, span)
+		if err == nil {
+			items = append(items, item{span, check})
+		} else if firstFault == nil {
+			firstFault = fmt.Errorf("item %d: %w", count, err)
+		}
+		count++
+	}
+	if unreadable := count - len(items); unreadable > 0 {
+		f.enforcer.Observer.Answers.Unreadable.Add(float64(unreadable))
+		f.enforcer.log.Warn("a list has items with no usable id, which a filter drops", append(f.logFields(firstFault), "items", unreadable)...)
+	}
+	return items, nil
+}
+
+// permittedItems returns the items that a dry run permits, all under one configuration: the one now in force.
+func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjson.Span, error) {
+	e := f.enforcer
+	// The wait for live sources counts from now, since the backend may have listed what it has only just committed.
+	ctx = source.WithArrival(ctx, time.Now())
+	ctx, cancel := context.WithTimeout(ctx, e.State().Timeout)
+	defer cancel()
+	if f.list.fresh {
+		if err := e.graph.CatchUp(ctx, true); err != nil {
+			return nil, err
+		}
+	}
+	permitted := make([]strictjson.Span, 0, len(items))
+	err := e.WithState(func(state *State) error {
+		permitted = permitted[:0]
+		request := f.list.dryRun(state)
+		for _, item := range items {
+			request.Object = item.Object
+			request.Action = item.Action
+			decision, err := e.Engine.Decide(ctx, request)
+			if err != nil {
+				return fmt.Errorf("%s: %w", item.Object, err)
+			}
+			if decision.Outcome == pdp.Permit {
+				permitted = append(permitted, item.span)
+			}
+		}
+		return nil
+	})
+	return permitted, err
+}
+
+// dryRun returns the request that each item's check is made from.
+func (l *listRequest) dryRun(state *State) pdp.Request {
+	request := l.check
+	request.Policy = state.Policy
+	request.DryRun = true
+	request.PostCheck = nil
+	if state.Rego != nil {
+		post := newPostChecks(state.Rego, l.request, l.target, l.claims, 1)
+		post.shareInput()
+		request.PostCheck = post.of(0)
+	}
+	return request
+}

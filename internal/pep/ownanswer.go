@@ -1,0 +1,44 @@
+package pep
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/settle"
+)
+
+// answerItself ends a permitted request on a route with the key answer, which the backend never sees.
+// The client hears of success only once the effects are durable.
+func (f *Followup) answerItself(ctx context.Context, headers []inbound.Header) Verdict {
+	if len(f.plan.Effects.Succeeded) == 0 {
+		return *f.reply(f.route.OwnStatus, headers) // the route writes nothing
+	}
+	s := settle.Settlement{Effects: f.plan.Effects, Thorough: true}
+	if f.note != nil {
+		s.ID = f.id
+	}
+	err := f.write(ctx, s)
+	if errors.Is(err, settle.ErrConflict) {
+		return f.refuseEffects(ctx, err)
+	}
+	if err != nil {
+		f.enforcer.log.Error("a route's effects could not be written", f.logFields(err)...)
+		return *f.refuse(http.StatusServiceUnavailable, "")
+	}
+	f.enforcer.Observer.Answers.Count(observe.Applied)
+	return *f.reply(f.route.OwnStatus, headers)
+}
+
+func (f *Followup) refuseEffects(ctx context.Context, conflict error) Verdict {
+	f.enforcer.log.Warn("a route's effects were refused", f.logFields(conflict)...)
+	if f.note != nil {
+		f.settleFailure(ctx, false)
+	}
+	if errors.Is(conflict, settle.ErrForgotten) {
+		return *f.refuse(http.StatusConflict, "what the request names has just been deleted")
+	}
+	return *f.refuse(http.StatusConflict, "the relationship is held outside the sidecar's store, and cannot be removed here")
+}
