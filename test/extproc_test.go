@@ -179,4 +179,40 @@ func TestTheIstioFilterWorksInEnvoy(t *testing.T) {
 	Equal(t, s.expect(200, "ana", "GET /docs", obliging).Body, anasList)
 	s.expect(201, "ben", "POST /docs", created("7"))
 	s.expect(200, "ben", "GET /docs/7", gives(200, ""))
+	// Django reads no body that lacks a length. The decision reads the first of these, and not the second.
+	for _, target := range []string{"/docs/1/move", "/docs/1"} {
+		length := s.expect(200, "ana", "POST "+target+` {"to": "a"}`, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.ContentLength) })
+		Equal(t, length.Body, "11")
+	}
+}
+
+func TestEveryShippedFilterHasTheTestedSettings(t *testing.T) {
+	shipped := func(name string) []any { return manifestsIn(t, Must(harness.Rewrite("../examples/answers/"+name))(t)) }
+	tested := valueAt[map[string]any](shipped("envoy.yaml"), 0, "static_resources", "listeners", 0, "filter_chains", 0, "filters", 0,
+		"typed_config", "http_filters", 0, "typed_config")
+	istio := valueAt[map[string]any](shipped("istio.yaml"), 0, "spec", "configPatches", 1, "patch", "value", "typed_config")
+	for _, filter := range []map[string]any{tested, istio} {
+		delete(filter, "grpc_service")
+		delete(filter, "request_attributes")
+	}
+	Equal(t, istio, tested)
+
+	// Envoy Gateway has names of its own, and needs a patch for one setting.
+	gateway := shipped("envoy-gateway.yaml")
+	policy := valueAt[map[string]any](gateway, 0, "spec", "extProc", 0)
+	mode := func(part string) string {
+		name := valueAt[string](policy, "processingMode", part, "body")
+		return strings.ToUpper(strings.Replace(name, "Partial", "_Partial", 1))
+	}
+	patch := valueAt[map[string]any](gateway, 1, "spec", "jsonPatches", 0, "operation")
+	Equal(t, map[string]any{
+		"@type":               tested["@type"],
+		"message_timeout":     policy["messageTimeout"],
+		"failure_mode_allow":  policy["failOpen"],
+		"status_on_error":     map[string]any{"code": strings.ReplaceAll(http.StatusText(valueAt[int](policy, "statusOnError")), " ", "")},
+		"processing_mode":     map[string]any{"request_body_mode": mode("request"), "response_body_mode": mode("response")},
+		"allow_mode_override": valueAt[any](policy, "processingMode", "allowModeOverride"),
+		"response_attributes": valueAt[any](policy, "processingMode", "response", "attributes"),
+		strings.TrimPrefix(valueAt[string](patch, "path"), "/"): patch["value"],
+	}, tested)
 }

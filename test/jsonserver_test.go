@@ -19,7 +19,8 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			data := Dir(t, map[string]string{"db.json": `{"documents": [], "invoices": [{"id": 7}], "submissions": [{"id": 1}], "approvals": [], "payments": [{"id": 1}]}`})
 			startProxy(t, data, backend, "node", Must(harness.Find("json-server/node_modules/.bin/json-server"))(t), "--host", "127.0.0.1", "--port", harness.Port(backend), "--quiet", "db.json")
 			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\ndecision_timeout: 30s", map[string]string{
-				"sidecar.yaml":      Must(harness.Rewrite("../examples/answers/sidecar.yaml", "jwks_url: https://login.example.com/keys", "jwks_file: keys.json", ":9191", ":0", ":8282", ":0"))(t),
+				"sidecar.yaml":      Must(harness.Rewrite("../examples/answers/sidecar.yaml", "jwks_url: https://login.example.com/keys", "jwks_file: keys.json", "checks.rego}", "checks.rego, timeout: 30s}", ":9191", ":0", ":8282", ":0"))(t),
+				"checks.rego": Must(harness.Rewrite("../examples/answers/checks.rego"))(t),
 				"relationships.csv": Must(harness.Rewrite("../examples/answers/relationships.csv"))(t),
 			}))
 			address := front.start(t, s, backend)
@@ -45,14 +46,14 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			expect(201, "ben", `POST /documents {"title": "memo"}`)
 			expect(200, "ana", "GET /documents/1")
 			expect(403, "ana", "GET /documents/2")
-			Equal(t, []string{titles("ana", ""), titles("ben", "?_page=1"), titles("eve", ""), titles("ben", "?id=1")}, []string{"plan", "memo", "", ""})
+			Equal(t, []string{titles("ana", ""), titles("ben", "?_page=1"), titles("eve", ""), titles("ben", "?_limit=1")}, []string{"plan", "memo", "", ""})
 			expect(204, "ben", "PUT /documents/2/viewers/ana")
 			etag := Must(harness.Call("GET", "http://"+backend+"/documents", ""))(t).Header.Get("Etag")
 			Equal(t, titles("ana", "", "If-None-Match", etag), "plan memo")
 			expect(403, "ana", `PATCH /documents/2 {"title": "mine"}`)
-			expect(500, "eve", `POST /documents {"id": 1, "title": "taken"}`)
+			expect(403, "eve", `POST /documents {"id": 1, "title": "taken"}`)
 			expect(403, "eve", "GET /documents/1")
-			Lacks(t, expect(502, "eve", "GET /documents?callback=f").Body, "plan")
+			expect(403, "ana", "GET /documents/1?_embed=payments")
 
 			// json-server gives a deleted document's id to the next one.
 			expect(200, "ben", "DELETE /documents/2")
@@ -61,13 +62,13 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			expect(403, "ben", "GET /documents/2")
 			Equal(t, []string{titles("ana", ""), titles("cho", "")}, []string{"plan", "diary"})
 
-			// It answers 500 to an id that it has already.
-			expect(500, "ben", `POST /invoices/7/submissions {"id": 1}`)
+			expect(403, "ben", `POST /invoices/7/submissions {"invoiceId": 8}`)
 			expect(403, "cho", "POST /invoices/7/approvals {}")
 			expect(201, "ben", "POST /invoices/7/submissions {}")
 			expect(403, "ben", "POST /invoices/7/approvals {}")
 			expect(201, "cho", "POST /invoices/7/approvals {}")
-			expect(500, "dee", `POST /invoices/7/payments {"id": 1}`)
+			// Express reads no JSON under this charset, and says so before it does anything.
+			expect(415, "dee", "POST /invoices/7/payments {}", "Content-Type", "application/json; charset=iso-8859-1")
 			expect(201, "dee", "POST /invoices/7/payments {}")
 			expect(403, "dee", "POST /invoices/7/payments {}")
 			Equal(t, len(decode[[]any](t, Must(harness.Call("GET", "http://"+backend+"/invoices/7/payments", ""))(t))), 1)

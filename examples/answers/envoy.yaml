@@ -37,7 +37,7 @@ static_resources:
                     - name: service
                       domains: ["*"]
                       routes:
-                        # No retry_policy: the sidecar would see only the last of several answers.
+                        # No retry_policy: a retry could make two payments of one permit.
                         - match: {prefix: /}
                           route: {cluster: service}
                 http_filters:
@@ -53,14 +53,15 @@ static_resources:
                       # Everything is on here. For each request, the sidecar turns off what it does not need.
                       processing_mode: {request_body_mode: BUFFERED_PARTIAL, response_body_mode: BUFFERED}
                       allow_mode_override: true
+                      # Without this, Envoy removes Content-Length, and Django then reads an empty body.
                       allow_content_length_header: true
                       request_attributes:
                         - source.address
                         - connection.uri_san_peer_certificate
                         - connection.dns_san_peer_certificate
                         - connection.subject_peer_certificate
-                      # Tells the service's errors from Envoy's own.
-                      response_attributes: [response.code_details]
+                      # These tell the service's answers from Envoy's own, and a first attempt from a retry.
+                      response_attributes: [response.code_details, upstream.request_attempt_count]
                   - name: envoy.filters.http.router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

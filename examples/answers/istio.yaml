@@ -40,7 +40,10 @@ spec:
             grpc_service: {envoy_grpc: {cluster_name: rppm}}
             message_timeout: 10s
             failure_mode_allow: false
+            status_on_error: {code: ServiceUnavailable}
             processing_mode: {request_body_mode: BUFFERED_PARTIAL, response_body_mode: BUFFERED}
             allow_mode_override: true
+            # Without this, Envoy removes Content-Length, and Django then reads an empty body.
+            allow_content_length_header: true
             request_attributes: [source.address, connection.uri_san_peer_certificate]
-            response_attributes: [response.code_details]
+            response_attributes: [response.code_details, upstream.request_attempt_count]

@@ -1,7 +1,6 @@
 # yaml-language-server: $schema=../../config/sidecar.schema.json
 # Documents and invoices in a REST service that knows nothing of the sidecar, such as json-server.
-# It checks no query. If the service can put other objects into an answer, as json-server does for _expand
-# and _embed, refuse those queries: step 10 of docs/tutorial.md shows how.
+# The service must give the statuses below only in their usual meaning, and must choose each new id itself.
 version: 1
 
 model:
@@ -34,6 +33,9 @@ policy:
   separation_of_duty:
     - {name: payments, object: "invoice:*", actions: [submit, approve, pay]}
 
+# Refuses the keys of a query or a body that could point the service at another object.
+rego: {files: checks.rego}
+
 subject:
   - jwt: {type: user, issuer: https://login.example.com, audience: files, jwks_url: https://login.example.com/keys}
 
@@ -52,7 +54,7 @@ routes:
     filter: {items: ".", object: "doc:{item.id}", action: read, drop: [header.x-total-count, header.link]}
   - {match: "GET /documents/{id}", object: "doc:{id}", action: read}
   - {match: "PATCH /documents/{id}", object: "doc:{id}", action: edit}
-  - {match: "DELETE /documents/{id}", object: "doc:{id}", action: delete, on_success: {forget: ["{object}"]}}
+  - {match: "DELETE /documents/{id}", object: "doc:{id}", action: delete, on_success: {status: [200, 204], forget: ["{object}"]}}
 
   # The service has no routes for sharing, so the sidecar answers these two.
   - match: PUT /documents/{id}/viewers/{user}
@@ -66,10 +68,17 @@ routes:
     answer: 204
     on_success: {remove: ["user:{user} views {object}"]}
 
-  # List 500 only if the service gives it when it has done nothing, as by rolling back.
-  - {match: "POST /invoices/{id}/submissions", where: &number {id: "[1-9][0-9]*"}, object: "invoice:{id}", action: submit, withdraw_on: [4xx, 500]}
-  - {match: "POST /invoices/{id}/approvals", where: *number, object: "invoice:{id}", action: approve, withdraw_on: [4xx, 500]}
-  - {match: "POST /invoices/{id}/payments", where: *number, object: "invoice:{id}", action: pay, withdraw_on: [4xx, 500]}
+  # withdraw_on lists the statuses by which this service says that it did nothing. A 500 or a 406 can come after it has paid.
+  # Only 201 is a success, since Django answers 200 to a form that has errors.
+  - &step
+    match: POST /invoices/{id}/submissions
+    where: {id: "[1-9][0-9]*"}
+    object: invoice:{id}
+    action: submit
+    on_success: {status: 201}
+    withdraw_on: [400, 404, 415, 422]
+  - {<<: *step, match: "POST /invoices/{id}/approvals", action: approve}
+  - {<<: *step, match: "POST /invoices/{id}/payments", action: pay}
 
 # Envoy's ext_proc service is on this listener too.
 ext_authz: {listen: "127.0.0.1:9191"}

@@ -8,3 +8,5 @@ steps:
   - {request: GET /documents, as: "user:ben", backend: {body: [{id: 1}]}, status: 200, sees: [{id: 1}]}
   - {request: DELETE /documents/1, as: "user:ana", backend: {status: 200}, status: 200}
   - deny: user:ben read doc:1
+  - {request: POST /documents, as: "user:eve", body: {id: 1, title: Mine now}, status: 403}
+  - {request: "POST /documents?_method=DELETE", as: "user:eve", status: 403}
