@@ -1,0 +1,3 @@
+package rppm
+
+allow if input.action.name == "read"
