@@ -209,6 +209,19 @@ func TestLanguageACachedAllEndsWithAWildcardsFirstEdge(t *testing.T) {
 	}
 }
 
+func TestLanguageExplainShowsWildcardsAndUnknownEntities(t *testing.T) {
+	given := edges("user:ana manages team:a", "user:ana manages team:b", "user:bob member team:a", "user:* member team:b")
+	walkOf := func(path, words string) pdp.Walk {
+		s := start(t, teamModel, allowing(path), pdp.CacheOptions{}, given...)
+		return Must(s.Explain(t.Context(), request(words)))(t).Matches[0].Walks[0]
+	}
+	all := walkOf("all(manages ; ^member)", "user:ana x user:bob")
+	Equal(t, all.Also[len(all.Also)-1].Steps, []pdp.Step{{Label: "member", To: "user:bob", Reversed: true, Wildcard: "user:*"}})
+	// From team b to a member other than the three that are known, and back.
+	given = append(given, edges("user:ana knows user:ana", "user:bob knows user:bob", "user:* knows user:*")...)
+	Equal(t, walkOf("^member ; (self - knows) ; member", "team:b x team:b").Steps[0].To, "user:(unknown 1)")
+}
+
 func TestLanguageAWallRecordsOnlyEntitiesThatHaveNames(t *testing.T) {
 	spec := allowing("always")
 	spec.ChineseWalls = []pdp.ChineseWall{{Name: "w", Owner: "^views", Class: "knows"}}

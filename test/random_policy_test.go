@@ -162,6 +162,9 @@ func (p *randomPolicy) path(depth int) randomPath {
 	case "there and back":
 		return joinPaths(reversePath(part), ";", part)
 	case "all":
+		if p.IntN(3) == 0 {
+			part = randomPath{text: "self"}
+		}
 		return p.branch(part, "all(%s)")
 	default:
 		return joinPaths(part, op, p.path(depth-1))

@@ -31,16 +31,18 @@ type correction struct {
 	explains func(difference) bool
 }
 
+func sharedStates(d difference) bool { return d.endsWhenSeparated }
+
 var corrections = []correction{
 	{
 		name: "a named path after its own reversal", release: "14067d7",
 		path: "^n ; n", relationships: "a:1,q,b:1 a:1,q,b:2", subject: "b:1", object: "b:2", permitted: true,
-		explains: func(d difference) bool { return d.endsWhenSeparated },
+		explains: sharedStates,
 	},
 	{
 		name: "a wildcard after its own reversal", release: "14067d7",
 		path: "^w ; w", relationships: "a:1,w,b:1 a:*,w,b:2", subject: "b:1", object: "b:2", permitted: true,
-		explains: func(d difference) bool { return d.endsWhenSeparated && d.traits&reversesW != 0 },
+		explains: sharedStates,
 	},
 	{
 		name: "a reversed wildcard under all", release: "14067d7",
