@@ -149,3 +149,66 @@ func TestAPanicInACommitFailsOnlyItsOwnCaller(t *testing.T) {
 	Fails(t, s.Graph.System().Commit(t.Context(), 1, func(*graph.View) graph.Recording { panic("bug") }), "bug")
 	Equal(t, s.outcome("user:a submit doc:1"), pdp.Permit)
 }
+
+func TestACallerThatGivesUpDuringItsCommitLearnsThatItWasMade(t *testing.T) {
+	withFaults(t, time.Second, func(t *testing.T, s system, _ *faulty) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		Must(s.Write(ctx, edges("user:a owns doc:1"), nil))(t)
+		Equal(t, s.all(), edges("user:a owns doc:1"))
+	})
+}
+
+func TestCallersCanGiveUpOnAFullQueueOfJobs(t *testing.T) {
+	withFaults(t, time.Second, func(t *testing.T, s system, _ *faulty) {
+		go s.outcome("user:a submit doc:1")
+		synctest.Wait()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		var callers sync.WaitGroup
+		for range 1100 {
+			callers.Go(func() {
+				if _, err := s.Write(ctx, edges("user:a owns doc:1"), nil); !errors.Is(err, context.DeadlineExceeded) {
+					t.Error(err)
+				}
+			})
+		}
+		callers.Wait()
+		time.Sleep(time.Minute)
+		Equal(t, s.all(), nil)
+	})
+}
+
+func TestADecisionGivesUpOnAFullBacklog(t *testing.T) {
+	withFaults(t, 0, func(t *testing.T, s system, disk *faulty) {
+		disk.failing.Store(true)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		var err error
+		for i := 0; err == nil; i++ {
+			_, err = s.decide(ctx, fmt.Sprint("user:a browse doc:", i))
+		}
+		Fails(t, err, "queuing faster")
+	})
+}
+
+func TestAClosedGraphKeepsNobodyWaiting(t *testing.T) {
+	s := open(t, pip.Options{})
+	OK(t, s.Close())
+	for range 20 { // a job may find the graph closed before it is queued, or after
+		_, err := s.Write(t.Context(), edges("user:a owns doc:1"), nil)
+		Fails(t, err, "closed")
+	}
+	Fails(t, s.WaitFor(t.Context(), 1000), "closed")
+	_, err := s.History(t.Context(), pip.Filter{}, pip.Relationship{}, 1)
+	Fails(t, err, "closed")
+}
+
+func TestAFirstPolicyNeedsItsHistory(t *testing.T) {
+	disk := &faulty{Store: memory.New()}
+	disk.failing.Store(true)
+	g := Must(pip.Open(t.Context(), model, pip.Options{Store: disk, Logger: Quiet}))(t)
+	defer g.Close()
+	_, err := pdp.New(t.Context(), g, policy(t, model, "submit", "approve"), pdp.CacheOptions{})
+	Is(t, err, errDisk)
+}

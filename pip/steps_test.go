@@ -22,6 +22,7 @@ type gated struct {
 	store.Store
 	beforeCommit func(store.Batch)
 	afterRecord  func(count int)
+	afterRead    func()
 }
 
 func (g *gated) Commit(ctx context.Context, at store.Position, batch store.Batch) (store.Result, error) {
@@ -32,6 +33,9 @@ func (g *gated) Commit(ctx context.Context, at store.Position, batch store.Batch
 }
 
 func (g *gated) Read(ctx context.Context, read func(store.Snapshot) error) error {
+	if g.afterRead != nil {
+		defer g.afterRead()
+	}
 	return g.Store.Read(ctx, func(s store.Snapshot) error { return read(gatedSnapshot{s, g}) })
 }
 

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -37,6 +38,29 @@ func TestALostMessageIsSentAgainAndCountsOnce(t *testing.T) {
 		return err == nil && len(log.Entries) == 1
 	})
 	Equal(t, relay.Injected.Load(), 3)
+}
+
+func TestOnlyTheLogCanEndADoubt(t *testing.T) {
+	database := newDatabase(t)
+	s := connect(t, server.Address, database, "default")
+	resend := func(base store.Position) error {
+		c := commit{base: base, token: 1, message: Must(s.commitMessage(base, 1, &store.Batch{Basis: store.Basis{store.AnyCommit}}))(t)}
+		_, err := s.resolveDoubt(t.Context(), c, errors.New("no answer"))
+		return err
+	}
+	old := storetest.Position(t, s)
+	storetest.Commit(t, s, oneEdge)
+	Is(t, resend(old), store.ErrBehind)
+	Is(t, resend(store.Position{Revision: old.Revision, Token: old.Token + 1}), store.ErrInDoubt)
+}
+
+func TestAStatementThatFailsLeavesNoDoubt(t *testing.T) {
+	database := newDatabase(t)
+	s := connect(t, server.Address, database, "default")
+	OK(t, harness.Exec(harness.URL(server.Address, database), "ALTER TABLE rppm_log ADD CONSTRAINT never CHECK (false) NOT VALID"))
+	_, err := storetest.Try(s, storetest.Position(t, s), oneEdge)
+	Fails(t, err, "never")
+	Equal(t, [2]any{errors.Is(err, store.ErrInDoubt), len(storetest.Read(t, s).History)}, [2]any{false, 0})
 }
 
 func TestACommitPassesOverOnlyThoseThatTouchedNothingItRead(t *testing.T) {
