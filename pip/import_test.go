@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/store"
@@ -48,4 +49,15 @@ func TestAnImportStopsIfTheStoreLosesAPartOfIt(t *testing.T) {
 		Must(export.Import(t.Context(), s.System(), export.Reader()))(t)
 		Equal(t, s.outcome("user:5000 approve doc:1"), pdp.Deny)
 	}
+}
+
+func TestAnImportLeavesWhatTheStoreHasAlready(t *testing.T) {
+	s := open(t, pip.Options{})
+	Must(s.Write(t.Context(), edges("user:a owns doc:1"), nil))(t)
+	part := store.Batch{Notes: []store.Note{{Kind: store.NoteRead, Key: "allowed(submit)", Value: "{}"}}}
+	for _, r := range edges("user:a owns doc:1", "user:a owns doc:2") {
+		part.Add = append(part.Add, store.Edge{Relationship: store.Relationship(r), Terms: store.Terms{Expires: time.Unix(1, 0).UTC()}})
+	}
+	OK(t, s.System().Import(t.Context(), part))
+	Equal(t, [2]any{s.all(), s.stats().Relationships}, [2]any{edges("user:a owns doc:1"), 2})
 }

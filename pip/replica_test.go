@@ -57,3 +57,29 @@ func TestAnErasureOfFormat1TakesAllThatItsFilterSelects(t *testing.T) {
 	r.applyLogLocked(t, r.position(), first, store.Entry{Position: first.Next(), Swept: swept})
 	Equal(t, [2]any{r.latest().History, r.latest().HolderBitsOf(recorded.Record[3].Relationship)}, [2]any{1, graph.Stored})
 }
+
+func TestACommitThatMemoryCannotPlaceIsLoadedFromTheStore(t *testing.T) {
+	g := openAtNoon(t, Options{})
+	start := g.replica.position()
+	// Memory lacks the commit that the proposal rests on, as it may after a resync from another past.
+	p := proposal{basePosition: Must(g.store.Commit(t.Context(), start, store.Batch{}))(t).Position}
+	p.batch.Add = []store.Edge{{Relationship: store.Relationship(aToB)}}
+	result := Must(g.store.Commit(t.Context(), p.basePosition, p.batch))(t)
+	OK(t, g.committer.putInForce(t.Context(), &p, result))
+	Equal(t, [2]any{g.replica.position(), g.replica.latest().Relationships}, [2]any{result.Position, 1})
+
+	// Whoever else found the same gap need not load the store again.
+	Equal(t, Must(g.follower.resyncFrom(t.Context(), start))(t), false)
+}
+
+func TestNewHoldersCanTakeTheNumbersOfThoseThatGo(t *testing.T) {
+	d := graph.NewDraft(nil)
+	for i := range graph.MaxHolders {
+		Must(d.Holder(graph.FileHolder, fmt.Sprint(i)))(t)
+	}
+	files := graph.NewDraft(nil)
+	holder := Must(files.Holder(graph.FileHolder, "new"))(t)
+	OK(t, files.AddCopy(aToB.From, Must(files.Labels.Key(aToB.Label))(t), aToB.To, graph.Copy{Holder: holder}))
+	OK(t, compareFiles(&d.View, &files.View).apply(d))
+	Equal(t, d.HolderName(d.CopiesOf(store.Relationship(aToB))[0].Holder).Name, "new")
+}

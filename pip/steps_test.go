@@ -150,8 +150,10 @@ func TestAPolicyWhoseHistoryCannotBeLoadedDecidesNothingUntilItIs(t *testing.T) 
 	withFaults(t, 0, func(t *testing.T, s system, disk *faulty) {
 		s.outcome("user:a browse doc:1")
 		disk.failing.Store(true)
-		OK(t, s.engine.Reload(t.Context(), policy(t, model, "browse", "approve"), nil))
-		Equal(t, [2]pdp.Outcome{s.outcome("user:a approve doc:1"), s.outcome("user:b edit doc:1")}, [2]pdp.Outcome{})
+		for range 2 { // the second must not take the first's history for loaded
+			OK(t, s.engine.Reload(t.Context(), policy(t, model, "browse", "approve"), nil))
+			Equal(t, [2]pdp.Outcome{s.outcome("user:a approve doc:1"), s.outcome("user:b edit doc:1")}, [2]pdp.Outcome{})
+		}
 		disk.failing.Store(false)
 		time.Sleep(2 * time.Second)
 		OK(t, s.Ready())
@@ -176,4 +178,23 @@ func TestALargeGraphIsRebuiltWhileWritesGoOn(t *testing.T) {
 		return s.stats().Entities < 100_000
 	})
 	Equal(t, [2]int{s.stats().Relationships, s.stats().History}, [2]int{17_000, decisions})
+}
+
+func TestALabelThatIsErasedWholeAndNotReadIsPlainAuditAgain(t *testing.T) {
+	s := open(t, pip.Options{})
+	OK(t, s.engine.Reload(t.Context(), policy(t, model, "browse", "approve"), nil))
+	Must(s.EraseHistory(t.Context(), pip.Filter{Label: "allowed(*)"}))(t)
+	Equal(t, s.System().Latest().NoteKeys(store.NoteRead), []string{"allowed(approve)", "allowed(browse)"})
+}
+
+func TestAReloadDoesNotWaitLongForACommit(t *testing.T) {
+	withFaults(t, 5*time.Second, func(t *testing.T, s system, _ *faulty) {
+		go s.outcome("user:a submit doc:1")
+		synctest.Wait()
+		start := time.Now()
+		OK(t, s.engine.Reload(t.Context(), policy(t, model, "submit", "approve"), files(t, "user:b,owns,doc:1")))
+		Equal(t, time.Since(start), time.Second)
+		Equal(t, s.outcome("user:a approve doc:1"), pdp.Deny)
+		Equal(t, s.all(), edges("user:b owns doc:1"))
+	})
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/schema/condition"
-	"github.com/rppm/rppm/internal/store"
 )
 
 var (
@@ -18,7 +17,7 @@ var (
 	ErrHeldByFile = errors.New("a file holds this relationship")
 
 	// ErrPrecondition marks a [Change] that expected a relationship which is not there, or found one that it did not expect.
-	ErrPrecondition = store.ErrPrecondition
+	ErrPrecondition = errors.New("nothing was written")
 )
 
 // A Model is the paper's system model: the types of entity, and for each

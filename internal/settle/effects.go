@@ -33,15 +33,6 @@ type Added struct {
 	Params    string        `json:"params,omitempty"`
 }
 
-// AddsTo returns the ends of the edges in Add, each once.
-func (e *Effects) AddsTo() (entities []string) {
-	for _, a := range e.Add {
-		entities = append(entities, a.From, a.To)
-	}
-	slices.Sort(entities)
-	return slices.Compact(entities)
-}
-
 // Entities returns those whose relationships the effects change, with repeats.
 func (e *Effects) Entities() []string {
 	all := slices.Clone(e.Forget)

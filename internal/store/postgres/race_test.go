@@ -145,7 +145,7 @@ func TestForgettingReachesARequestThatItHadNotHeardOf(t *testing.T) {
 	Must(first.Write(t.Context(), []pip.Relationship{{From: "user:ben", Label: "owns", To: "invoice:1"}}, nil))(t)
 	second.fallBehind()
 	effects := settle.Effects{Add: []settle.Added{{Pattern: settle.Pattern{From: "user:ana", Label: "owns", To: "invoice:1"}}}}
-	OK(t, first.System().Unsettle(t.Context(), settle.Unsettled{ID: "1", Subject: "user:ana", Adds: effects.AddsTo()}))
+	OK(t, first.System().Unsettle(t.Context(), settle.Unsettled{ID: "1", Subject: "user:ana", Adds: []string{"invoice:1"}}))
 	OK(t, second.settle(settle.Settlement{Effects: settle.Effects{Forget: []string{"invoice:1"}}}))
 	Is(t, first.settle(settle.Settlement{ID: "1", Effects: effects}), settle.ErrForgotten)
 }
