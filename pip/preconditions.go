@@ -39,7 +39,8 @@ func (t *transaction) expect(field string, filters []Filter, wanted presence) er
 			continue
 		}
 		if wanted == present {
-			return fmt.Errorf("%w: %s[%d]: there is no %s %s %s", ErrPrecondition, field, i, cmp.Or(f.From, "*"), f.Label, cmp.Or(f.To, "*"))
+			return fmt.Errorf("%w: %s[%d]: there is no %s %s %s",
+				ErrPrecondition, field, i, cmp.Or(f.From, "*"), f.Label, cmp.Or(f.To, "*"))
 		}
 		return fmt.Errorf("%w: %s[%d]: there is %s", ErrPrecondition, field, i, Relationship(found))
 	}

@@ -21,8 +21,9 @@ func (t *transaction) spellings(r Relationship) []store.Relationship {
 }
 
 // Relationships returns the first limit of the selected relationships that follow
-// after, ordered by From, Label and To. Pass the zero Relationship for the first page, and then the last of each page. Each is
-// as it was written, and those that the model no longer admits are among them. Those that have expired are not.
+// after, ordered by From, Label and To. Pass the zero Relationship for the first page,
+// and then the last of each page. Each is as it was written, and those that the model
+// no longer admits are among them. Those that have expired are not.
 func (g *Graph) Relationships(filter Filter, after Relationship, limit int) ([]Relationship, error) {
 	page, err := g.list(filter, after, limit)
 	var relationships []Relationship
@@ -78,9 +79,10 @@ func (g *Graph) list(filter Filter, after Relationship, limit int) ([]listedCopy
 			continue
 		}
 		copies = view.AppendCopies(copies[:0], e)
+		isCertain := func(c graph.Copy) bool { return !c.Unknown && !c.Expired(now) }
 		for _, c := range copies {
 			// A copy whose expiry cannot be read may not be in force, so any other comes before it.
-			if !c.Expired(now) && (!c.Unknown || !slices.ContainsFunc(copies, func(c graph.Copy) bool { return !c.Unknown && !c.Expired(now) })) {
+			if !c.Expired(now) && (!c.Unknown || !slices.ContainsFunc(copies, isCertain)) {
 				page = append(page, listedCopy{store.Edge{Relationship: spelt, Terms: c.Terms}, c.Unknown})
 			}
 		}

@@ -50,7 +50,8 @@ func TestAnErasureOfFormat1TakesAllThatItsFilterSelects(t *testing.T) {
 	OK(t, g.loader.reconfigure(t.Context(), graph.Setup{Model: r.latest().Setup.Model, Reads: graph.Reads{"allowed(*)"}}, nil))
 	var recorded store.Batch
 	for _, ends := range [][2]string{{"n:a", "n:1"}, {"n:a", "n:2"}, {"n:b", "n:1"}, {"n:b", "n:2"}} {
-		recorded.Record = append(recorded.Record, store.Record{Relationship: store.Relationship{From: ends[0], Label: "allowed(x)", To: ends[1]}})
+		allowed := store.Relationship{From: ends[0], Label: "allowed(x)", To: ends[1]}
+		recorded.Record = append(recorded.Record, store.Record{Relationship: allowed})
 	}
 	first := store.Entry{Position: r.position().Next(), Batch: recorded}
 	swept := []store.Filter{{From: "n:a"}, store.Filter(recorded.Record[2].Relationship)}

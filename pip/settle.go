@@ -240,7 +240,8 @@ func checkTrail(s store.Snapshot, revision uint64, entities []string) error {
 		return err
 	}
 	if dropped.Revision > revision {
-		return fmt.Errorf("%w: changes since the request have been pruned from the trail, so its entities may have changed", settle.ErrConflict)
+		return fmt.Errorf("%w: changes since the request have been pruned from the trail, so its entities may have changed",
+			settle.ErrConflict)
 	}
 	return s.Changes(store.Place{Revision: revision + 1}, func(c store.Change) error {
 		if c.Op == store.OpErase {
@@ -248,7 +249,8 @@ func checkTrail(s store.Snapshot, revision uint64, entities []string) error {
 		}
 		for _, entity := range entities {
 			if c.From == entity || c.To == entity {
-				return fmt.Errorf("%w: %s has changed since the request: %s %s", settle.ErrConflict, entity, c.Op, Relationship(c.Relationship))
+				return fmt.Errorf("%w: %s has changed since the request: %s %s",
+					settle.ErrConflict, entity, c.Op, Relationship(c.Relationship))
 			}
 		}
 		return nil

@@ -27,7 +27,8 @@ func adding(words string) settle.Effects {
 // reserve records a permit that can be withdrawn.
 func (s system) reserve(id, words string) {
 	r := store.Relationship(edges(words)[0])
-	recording := graph.Recording{Edges: []store.Relationship{r, r}, Unsettled: &settle.Unsettled{ID: id, Subject: r.From}, Withdrawable: true}
+	request := &settle.Unsettled{ID: id, Subject: r.From}
+	recording := graph.Recording{Edges: []store.Relationship{r, r}, Unsettled: request, Withdrawable: true}
 	OK(s.t, s.System().Commit(s.t.Context(), 2, func(*graph.View) graph.Recording { return recording }))
 }
 

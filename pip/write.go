@@ -12,8 +12,9 @@ import (
 
 // A Change is one write to the stored relationships, with the preconditions on which it is made.
 type Change struct {
-	// Each filter of IfPresent must select a relationship, and no filter of IfAbsent may. A filter needs a label and at least one end.
-	// A relationship counts if it has not expired, whoever holds it. Its condition is not evaluated.
+	// Each filter of IfPresent must select a relationship, and no filter of IfAbsent may.
+	// A filter needs a label and at least one end. A relationship counts if it has not expired,
+	// whether it is stored or in a file. Its condition is not evaluated.
 	IfPresent, IfAbsent []Filter
 	// Remove is applied before Add.
 	Remove []Relationship

@@ -103,7 +103,8 @@ func (s sidecar) pay(id string) (permitted bool) {
 		if !permitted {
 			return graph.Recording{}
 		}
-		return graph.Recording{Edges: []store.Relationship{paid}, Unsettled: &settle.Unsettled{ID: id, Subject: paid.From}, Withdrawable: true}
+		request := &settle.Unsettled{ID: id, Subject: paid.From}
+		return graph.Recording{Edges: []store.Relationship{paid}, Unsettled: request, Withdrawable: true}
 	}))
 	return permitted
 }
