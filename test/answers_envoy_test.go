@@ -140,7 +140,7 @@ func TestNoAnswerOfEnvoysOwnIsTakenForTheBackends(t *testing.T) {
 	// To a request that is labelled as gRPC, Envoy gives every answer of its own the status 200.
 	for _, contentType := range []string{"application/json", "application/grpc"} {
 		rows := []row{
-			{"plain", gives(200, ""), succeeded, nil},
+			{"plain", gives(201, ""), succeeded, nil},
 			{"plain", gives(503, ""), withdrawn, nil},
 			{"plain", nil, withdrawn, []string{"X-Envoy-Max-Retries", "many"}},
 			{"plain", hangsUp, inDoubt, nil},
@@ -150,7 +150,7 @@ func TestNoAnswerOfEnvoysOwnIsTakenForTheBackends(t *testing.T) {
 			{"timeout of a try", neverAnswers, inDoubt, nil},
 			{"script", nil, inDoubt, nil},
 			{"retry", inTurn(hangsUp, gives(409, "")), inDoubt, nil},
-			{"retry", inTurn(gives(500, ""), gives(200, "")), succeeded, nil},
+			{"retry", inTurn(gives(500, ""), gives(201, "")), succeeded, nil},
 			{"hedge", inTurn(neverAnswers, gives(409, "")), inDoubt, nil},
 		}
 		for _, name := range []string{
@@ -205,7 +205,7 @@ func TestWithoutItsAttributesEnvoyIsBelievedOnlyWhereItTimedTheBackend(t *testin
 	t.Parallel()
 	bare := extProcWith("response_attributes: [response.code_details, upstream.request_attempt_count]", "")
 	s := newStage(t, frontEnd{start: bare}, "", anyErrorWithdraws...)
-	for want, script := range map[fate]http.HandlerFunc{succeeded: gives(200, ""), withdrawn: gives(409, ""), inDoubt: hangsUp} {
+	for want, script := range map[fate]http.HandlerFunc{succeeded: gives(201, ""), withdrawn: gives(409, ""), inDoubt: hangsUp} {
 		Equal(t, s.fateOf(func(line string) { _, _ = s.try(t.Context(), "dee", line, script, "Content-Type", "application/grpc") }), want)
 	}
 	Contains(t, s.Log(), "response_attributes lack upstream.request_attempt_count")

@@ -100,6 +100,8 @@ func TestAnAnswerOfARemoteCallIsJudgedByItsOwnStatus(t *testing.T) {
 			{trailing(call(plain), "Grpc-Status", "1"), inDoubt},
 			{trailing(call(plain), "Grpc-Status", "0", "Grpc-Status", "9"), inDoubt},
 			{trailing(call(plain), "Grpc-Message", "no status"), inDoubt},
+			{gives(200, "", "Grpc-Status", "0"), succeeded},
+			{trailing(call(plain, "Grpc-Status", "0"), "Grpc-Status", "13"), inDoubt},
 			{call(plain), inDoubt},
 			{call("application/grpc-web+proto"), inDoubt},
 			{call("application/connect+json"), inDoubt},
@@ -108,6 +110,8 @@ func TestAnAnswerOfARemoteCallIsJudgedByItsOwnStatus(t *testing.T) {
 			got := s.fateOf(func(line string) { _, _ = s.try(t.Context(), "dee", line, c.script) })
 			Equal(t, [3]any{name, i, got}, [3]any{name, i, c.want})
 		}
+		maintenancePage := func(line string) { s.expect(200, "dee", line, call("text/html"), "Content-Type", plain) }
+		Equal(t, s.fateOf(maintenancePage), inDoubt)
 	}
 }
 

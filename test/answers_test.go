@@ -102,6 +102,15 @@ func TestABadIDInAnAnswerWritesNothingAndIsListed(t *testing.T) {
 	})
 }
 
+// Envoy joins the two into one, in which the route's expression would find the second id.
+func TestARepeatedHeaderOfTheAnswerGivesNoID(t *testing.T) {
+	onEachFollower(t, "", func(t *testing.T, s *stage) {
+		s.expect(201, "eve", "POST /forms", gives(201, "", "Location", "/docs/9", "Location", "/docs/mine"))
+		s.expect(201, "eve", "POST /forms", gives(201, "", "Location", "/docs/9, /docs/mine"))
+		Equal(t, [2]int{len(s.edges("from=user:eve")), len(s.unsettled())}, [2]int{0, 2})
+	})
+}
+
 func TestAnEdgeStaysWhileAnyPermitRestsOnIt(t *testing.T) {
 	onEachFollower(t, "", func(t *testing.T, s *stage) {
 		ok, failed := gives(200, "{}"), gives(500, `"file 0 says"`, "X-Quote", "file 0 says")

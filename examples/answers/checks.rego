@@ -25,5 +25,11 @@ body_fits if {
 	not input.attributes.request.http.body
 } else if {
 	is_object(input.parsed_body)
-	every key, _ in input.parsed_body { key in body_keys[input.action.name] }
+	every key, value in input.parsed_body {
+		key in body_keys[input.action.name]
+
+		# One huge document would make everyone's list too long to filter.
+		is_string(value)
+		count(value) <= 10000
+	}
 }

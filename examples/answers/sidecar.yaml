@@ -82,4 +82,6 @@ routes:
 
 # Envoy's ext_proc service is on this listener too.
 ext_authz: {listen: "127.0.0.1:9191"}
+# `sidecar unsettled` needs the API. Put a token in that file, and turn this on.
+# api: {listen: "127.0.0.1:8181", admin_token_file: admin.token}
 diagnostics: {listen: "127.0.0.1:8282"}

@@ -29,6 +29,7 @@ type Followup struct {
 
 	id, method              string
 	subject, object, action string
+	isRPC                   bool // the request is labelled as a remote call
 
 	pending *route.Pending // nil if monitor mode let through a request that could not be read
 	plan    Plan
@@ -63,7 +64,7 @@ type Edit struct {
 func (e *Enforcer) newFollowup(x *exchange) *Followup {
 	f := &Followup{
 		enforcer: e, route: x.answering, denials: x.denials, id: x.event.ID, method: x.request.Method,
-		subject: x.event.Subject, object: x.event.Object, action: x.event.Action,
+		subject: x.event.Subject, object: x.event.Object, action: x.event.Action, isRPC: inbound.IsRPC(x.request.Headers),
 	}
 	if x.event.Monitor {
 		f.mode = monitoredPermit
@@ -79,16 +80,16 @@ func (f *Followup) MostNeeded() inbound.Need { return f.route.Need(f.mode != enf
 
 // Needs returns how much must be read of an answer, of which only the headers have come.
 // With NeedTrailers, the front end passes on the headers and the body first, and Answered returns no edit.
+// If the answer ends with its headers, there is nothing to wait for.
 func (f *Followup) Needs(answer *inbound.Answer) inbound.Need {
 	maySucceed := f.Writes() && answer.Origin == inbound.FromBackend && f.route.Success.Has(answer.Status)
 	mayEdit := f.list != nil && f.mode == enforced
-	_, grpcStatuses := answer.GRPCStatus()
 	switch {
 	case f.filters(answer) && answer.MayBeJSON():
 		return f.MostNeeded()
 	case maySucceed && f.route.ReadsBody && answer.MayBeJSON():
 		return inbound.NeedShortBody
-	case maySucceed && answer.IsRPC() && grpcStatuses == 0 && !mayEdit:
+	case maySucceed && f.needsGRPCStatus(answer) && !mayEdit:
 		return inbound.NeedTrailers
 	}
 	return inbound.NeedHeaders

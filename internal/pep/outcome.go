@@ -3,6 +3,7 @@ package pep
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"strconv"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
@@ -51,10 +52,16 @@ func (f *Followup) outcomeOfLastAttempt(answer *inbound.Answer) (outcome, error)
 		return rejected, nil
 	case !f.route.Success.Has(answer.Status):
 		return failed, nil
-	case answer.IsRPC():
+	case f.needsGRPCStatus(answer):
 		return outcomeOfCall(answer)
 	}
 	return succeeded, nil
+}
+
+// needsGRPCStatus reports whether an answer's HTTP status is no proof of success.
+// That includes a plain 200 to a remote call, such as a maintenance page, which its client takes for a failure.
+func (f *Followup) needsGRPCStatus(answer *inbound.Answer) bool {
+	return inbound.IsRPC(answer.Headers) || f.isRPC && answer.Status == http.StatusOK
 }
 
 func outcomeOfCall(answer *inbound.Answer) (outcome, error) {
@@ -62,7 +69,7 @@ func outcomeOfCall(answer *inbound.Answer) (outcome, error) {
 	status, err := strconv.ParseUint(text, 10, 32)
 	switch {
 	case count != 1 || err != nil:
-		return inDoubt, errors.New("the answer is that of a remote call, and no single grpc-status was seen")
+		return inDoubt, errors.New("this is a remote call, and no single grpc-status was seen")
 	case status == grpcOK:
 		return succeeded, nil
 	case status == grpcCancelled || status == grpcDeadlineExceeded:

@@ -10,3 +10,4 @@ steps:
   - deny: user:ben read doc:1
   - {request: POST /documents, as: "user:eve", body: {id: 1, title: Mine now}, status: 403}
   - {request: "POST /documents?_method=DELETE", as: "user:eve", status: 403}
+  - {request: POST /documents, as: "user:eve", body: {text: [[0]]}, status: 403}

@@ -63,7 +63,7 @@ func (f *follower) follow(response *http.Response) error {
 	answer.Headers = listHeaders(response.Header)
 
 	need := f.Needs(answer)
-	if need == inbound.NeedTrailers {
+	if need == inbound.NeedTrailers && response.ContentLength != 0 {
 		// The proxy sends the trailers on only after it has read the body's end.
 		response.Body = &watchedBody{ReadCloser: response.Body, atEnd: func() {
 			answer.Trailers = listHeaders(response.Trailer)
@@ -72,7 +72,7 @@ func (f *follower) follow(response *http.Response) error {
 		}}
 		return nil
 	}
-	if need != inbound.NeedHeaders {
+	if need >= inbound.NeedShortBody {
 		answer.Body, answer.BodyErr = answer.Claim.ReadAll(response.Body, inbound.MaxAnswerBytes)
 	}
 	edit := f.Answered(ctx, answer)

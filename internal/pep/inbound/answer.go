@@ -1,6 +1,9 @@
 package inbound
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // A Reach is how far a front end can go with a request, beyond letting it through.
 type Reach uint8
@@ -80,22 +83,16 @@ func findHeader(headers []Header, name string) (value string, count int) {
 
 const grpcStatus = "grpc-status"
 
-// IsRPC reports whether the answer is in a protocol that sends its errors under the status 200:
-// gRPC, gRPC-Web, or a stream of Connect.
-func (a *Answer) IsRPC() bool {
-	for _, h := range a.Headers {
-		if h.Name == grpcStatus {
-			return true
-		}
+// IsRPC reports whether the headers of a request or an answer are those of a protocol that sends
+// its errors under the status 200: gRPC, gRPC-Web, or a stream of Connect.
+func IsRPC(headers []Header) bool {
+	return slices.ContainsFunc(headers, func(h Header) bool {
 		if h.Name != "content-type" {
-			continue
+			return h.Name == grpcStatus
 		}
 		mediaType := strings.ToLower(h.Value)
-		if strings.HasPrefix(mediaType, "application/grpc") || strings.HasPrefix(mediaType, "application/connect+") {
-			return true
-		}
-	}
-	return false
+		return strings.HasPrefix(mediaType, "application/grpc") || strings.HasPrefix(mediaType, "application/connect+")
+	})
 }
 
 // GRPCStatus returns the status of a call, and how often the answer states it.

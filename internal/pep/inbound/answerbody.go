@@ -58,7 +58,7 @@ func (a *Answer) JSON() (Document, error) {
 	}
 	valid, ok := strictjson.Check(bytes.TrimPrefix(data, []byte("\ufeff")))
 	if !ok {
-		return Document{}, errors.New("the answer's body is not JSON")
+		return Document{}, errors.New("the answer's body is not JSON, or the proxy cut it short")
 	}
 	return Document{Valid: valid, singleByte: format.singleByte}, nil
 }

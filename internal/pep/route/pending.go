@@ -159,7 +159,8 @@ func (f *filler) value(v variable) string {
 	case v.source == fromGroup:
 		return v.group.part(f.value(v.group.variable), v.segment)
 	case v.source == fromResponseHeader:
-		if value, count := f.answer.Header(v.key); count == 1 {
+		// A comma counts as a repeat, since proxies join repeats so.
+		if value, count := f.answer.Header(v.key); count == 1 && !strings.Contains(value, ",") {
 			return value
 		}
 	case f.body.Valid != nil:
