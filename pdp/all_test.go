@@ -101,13 +101,22 @@ func TestARequirementThatFailsRaisesNoWall(t *testing.T) {
 	}
 	Equal(t, []string{b.ask(of("company:1"), "user:a", "read file:0"), b.ask(of("company:unknown"), "user:a", "read file:0")}, []string{"1 deny r", "1 deny r"})
 	Equal(t, b.ask(of("company:0"), "user:a", "read file:1"), "1 permit rules[0]")
+	Equal(t, b.ask(of("company:1"), "user:a", "burn file:1"), "1 not-applicable ")
 }
 
 func TestTheAnonymousSubjectPassesNoDutyOrWall(t *testing.T) {
-	b, anonymous := newBank(t, pdp.ChineseWall{}), eval.Options{Anonymous: true}
-	Equal(t, b.ask(eval.Options{}, "user:guest", "read file:0"), "1 permit rules[0]")
-	for check, want := range map[string]string{"read file:0": "1 deny chinese_walls:w", "sign note:1": "1 deny separation_of_duty:d", "read note:1": "1 permit rules[0]"} {
-		Equal(t, b.ask(anonymous, "user:guest", check), want)
+	// Either the caller or the policy can know who is anonymous.
+	byCaller, byPolicy := newBank(t, pdp.ChineseWall{}), newBank(t, pdp.ChineseWall{})
+	OK(t, byPolicy.Reload(t.Context(), Must(pdp.Compile(banks, bankSpec(pdp.ChineseWall{})))(t).WithAnonymous("user:guest"), nil))
+	Equal(t, byCaller.ask(eval.Options{}, "user:guest", "read file:0"), "1 permit rules[0]")
+	for check, want := range map[string]string{
+		"read file:0": "1 deny chinese_walls:w",
+		"sign note:1": "1 deny separation_of_duty:d",
+		"read note:1": "1 permit rules[0]",
+		"burn file:0": "1 not-applicable ",
+	} {
+		Equal(t, byCaller.ask(eval.Options{Anonymous: true}, "user:guest", check), want)
+		Equal(t, byPolicy.ask(eval.Options{}, "user:guest", check), want)
 	}
 }
 

@@ -21,10 +21,14 @@ func TestTheAnonymousSubjectIsDeniedWhereOwnHistoryCouldDeny(t *testing.T) {
 	only := func(p pdp.PrincipalRule) pdp.Spec {
 		return pdp.Spec{Principals: []pdp.PrincipalRule{p}, Rules: []pdp.Rule{allow}}
 	}
+	named := only(principal("anyone", "always", pdp.Condition{Path: "paid"}))
+	named.Paths = map[string]string{"paid": "allowed(pay)"}
 	for name, c := range map[string]struct {
 		spec pdp.Spec
 		want pdp.Outcome
 	}{
+		"no history":                {only(anyone), pdp.Permit},
+		"a named path":              {named, pdp.Deny},
 		"a deny rule":               {pdp.Spec{Principals: both, Rules: []pdp.Rule{allow, deny}}, pdp.Deny},
 		"one for another object":    {pdp.Spec{Principals: both, Rules: []pdp.Rule{allow, rule("paid", "doc:2", "deny")}}, pdp.Permit},
 		"one that is overridden":    {pdp.Spec{Conflict: "allow-override", Principals: both, Rules: []pdp.Rule{allow, deny}}, pdp.Permit},

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
+	"github.com/rppm/rppm/internal/eval"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/source"
@@ -25,6 +26,8 @@ type laggingFeed struct {
 	read      bool
 	outdated  bool
 	awaited   func() // if not nil
+	quiet     bool   // Await has nothing new
+	failure   error
 }
 
 func (f *laggingFeed) Holders() []string                      { return []string{"table"} }
@@ -53,6 +56,9 @@ func (f *laggingFeed) Await(ctx context.Context, _ time.Time) error {
 	if f.awaited != nil {
 		f.awaited()
 	}
+	if f.quiet || f.failure != nil {
+		return f.failure
+	}
 	f.read, f.outdated = true, false
 	return f.sink.Replace(ctx, f)
 }
@@ -75,6 +81,42 @@ func fedEngine(t *testing.T, feed *laggingFeed) (*pip.Graph, *pdp.Engine) {
 // The last two keep both entities known, or a denial would not be recorded anyway.
 var fedEdges = []store.Relationship{
 	{From: "user:ana", Label: "views", To: "doc:plan"}, {From: "user:ana", Label: "views", To: "doc:x"}, {From: "user:x", Label: "views", To: "doc:plan"},
+}
+
+func TestOnlyAFreshPermitWaitsForTheSource(t *testing.T) {
+	feed := &laggingFeed{committed: fedEdges}
+	_, e := fedEngine(t, feed)
+	checks := []pdp.Request{request("user:ana read doc:plan")}
+	feed.committed = fedEdges[1:]
+	Equal(t, Must(e.DecideWith(t.Context(), checks, eval.Options{}))(t)[0].Outcome, pdp.Permit)
+	Equal(t, Must(e.DecideWith(t.Context(), checks, eval.Options{Fresh: true}))(t)[0].Outcome, pdp.NotApplicable)
+
+	feed.committed = fedEdges
+	Equal(t, Must(e.Explain(t.Context(), checks[0]))(t).Outcome, pdp.Permit)
+}
+
+func TestARefusalStandsOnlyIfTheSourceConfirmsIt(t *testing.T) {
+	feed := &laggingFeed{committed: fedEdges}
+	_, e := fedEngine(t, feed)
+	granted, refused := request("user:ana read doc:plan"), request("user:x read doc:x")
+	feed.quiet = true
+	Equal(t, Must(e.Decide(t.Context(), refused))(t).Outcome, pdp.NotApplicable)
+	Equal(t, Must(e.Explain(t.Context(), refused))(t).Outcome, pdp.NotApplicable)
+
+	feed.failure = errors.New("the database is down")
+	_, err := e.Decide(t.Context(), refused)
+	Is(t, err, feed.failure)
+	_, err = e.Explain(t.Context(), refused)
+	Is(t, err, feed.failure)
+	_, err = e.SearchObjects(t.Context(), granted, "doc", pdp.Page{Limit: 1})
+	Is(t, err, feed.failure)
+	_, err = e.DecideWith(t.Context(), []pdp.Request{granted}, eval.Options{Fresh: true})
+	Is(t, err, feed.failure)
+
+	// Neither a permit nor a fault in the request needs the source.
+	Equal(t, Must(e.Decide(t.Context(), granted))(t).Outcome, pdp.Permit)
+	_, err = e.Decide(t.Context(), request("usr:ana read doc:plan"))
+	Is(t, err, pip.ErrInvalid)
 }
 
 func TestAPermitThatItsCommitTurnsIntoADenialWaitsForTheSourceToo(t *testing.T) {

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+	"weak"
 
 	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/review"
@@ -251,6 +253,20 @@ func TestALaterPageDoesNotWalkAgain(t *testing.T) {
 	Equal(t, looks("b:0000") <= first-4, true)
 	Must(s.graph.Write(t.Context(), edges("a:1 q b:new"), nil))(t)
 	Equal(t, looks("b:4999"), first)
+}
+
+func TestAReloadFreesThePolicyOfAnUnfinishedSearch(t *testing.T) {
+	s := start(t, randomModel, allowing("q"), pdp.CacheOptions{}, edges("a:1 q b:1", "a:1 q b:2")...)
+	reload := func() weak.Pointer[pdp.Policy] {
+		policy := Must(pdp.Compile(randomModel, allowing("q")))(t)
+		OK(t, s.Reload(t.Context(), policy, nil))
+		return weak.Make(policy)
+	}
+	old := reload()
+	Must(s.SearchObjects(t.Context(), request("a:1 x -"), "b", pdp.Page{Limit: 1}))(t)
+	reload()
+	runtime.GC()
+	Equal(t, old.Value(), nil)
 }
 
 type countingContext struct {

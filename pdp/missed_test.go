@@ -1,6 +1,7 @@
 package pdp_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -77,6 +78,26 @@ func TestAMissShowsHowFarEachEndCame(t *testing.T) {
 	miss := missOf("a:1 x b:1")
 	Equal(t, [][]string{miss.Forward.Reached, miss.Forward.Needs, miss.Backward.Reached}, [][]string{{"a:2"}, {"q"}, {"a:4", "a:5", "a:3"}})
 	Contains(t, missOf("a:4 x b:1").Reason, "it also needs s? to lead to b:1")
+}
+
+func TestAMissShowsTheHistoryThatBarsARule(t *testing.T) {
+	spec := allowing("always")
+	spec.Principals[0].Unless = []pdp.Condition{{From: "object", Path: "^allowed(pay)", To: "any"}}
+	s := start(t, groups, spec, pdp.CacheOptions{})
+	s.ask(t, "user:ana pay doc:1")
+	x := Must(explain.Request(t.Context(), s.graph.System(), evalRequest(request("user:anna pay doc:1")), explain.Full))(t)
+	miss := x.Missed[0]
+	Equal(t, miss.Walk.String(), "doc:1 <-allowed(pay)- user:ana")
+	Equal(t, [2]any{miss.History[0].Relationship, miss.History[0].At.IsZero()}, [2]any{edge("user:ana allowed(pay) doc:1"), false})
+	Equal(t, x.Unknown, []explain.UnknownEntity{{Entity: "user:anna", Suggestion: "user:ana"}})
+}
+
+func TestAStandingNamesTheOwnersThatAWallHasClosed(t *testing.T) {
+	b := newBank(t, pdp.ChineseWall{Blocked: "derived"})
+	b.ask(eval.Options{}, "user:a", "read file:0")
+	for entity, want := range map[string]string{"user:a": "[{w [] [] [company:0] [company:1]}]", "file:3": "[{w [company:3] [sector:1] [] []}]"} {
+		Equal(t, fmt.Sprint(Must(explain.Standings(t.Context(), b.graph.System(), entity))(t)), want)
+	}
 }
 
 func TestEveryChangeThatTurnsAnOutcomeIsRelevant(t *testing.T) {
