@@ -58,7 +58,7 @@ func ownHistory(conditions []Condition, named map[string]*pathcond.Expr) (all in
 			continue
 		}
 		path, _ := pathcond.Parse(c.Path) // it has compiled
-		labels := path.Bearing(func(name string) *pathcond.Expr { return named[name] })
+		labels := path.Polarity(func(name string) *pathcond.Expr { return named[name] })
 		all = all.and(influence{switchesOn: hasHistory(labels.For), switchesOff: hasHistory(labels.Against)})
 	}
 	return all

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -73,7 +74,9 @@ func (c *lateContext) Err() error {
 }
 
 func TestACallerThatGivesUpDuringItsCommitLeavesNoHistory(t *testing.T) {
-	s, ctx := startWithDuty(t, pip.Options{}), &lateContext{Context: t.Context()}
+	// This policy needs no search, which would look at the context too.
+	s := startOn(t, pip.Options{SyncAlways: true}, groups, allowing("always"), pdp.CacheOptions{})
+	ctx := &lateContext{Context: t.Context()}
 	_, err := s.Decide(ctx, meanwhile("user:ana write doc:1", func() { ctx.armed.Store(true) }))
 	Is(t, err, context.Canceled)
 	Equal(t, s.history(t), nil)
@@ -127,7 +130,8 @@ func TestAReservationOutlastsTheWithdrawalOfOneOfItsPermits(t *testing.T) {
 	for _, id := range []string{"first", "second"} {
 		note := &eval.Unsettled{ID: id, Withdrawable: true}
 		Equal(t, b.ask(eval.Options{Unsettled: note}, "user:a", "read file:0"), "1 permit rules[0]")
-		Equal(t, [3]any{system.IsUnsettled(id), note.Walled, note.Recorded[0].Label}, [3]any{true, true, "interested(w)"})
+		reserved := slices.Contains(note.Recorded, store.Relationship(edge("user:a interested(w) company:0")))
+		Equal(t, [3]any{system.IsUnsettled(id), note.Walled, reserved}, [3]any{true, true, true})
 	}
 
 	withdraw("first")
