@@ -1,7 +1,9 @@
 package test
 
 import (
+	"go/ast"
 	"go/importer"
+	"go/parser"
 	"go/token"
 	"go/types"
 	"io"
@@ -112,6 +114,46 @@ func TestTheExportedNamesAreThePromisedOnes(t *testing.T) {
 		for _, line := range got {
 			if !slices.Contains(promised, line) {
 				t.Errorf("not in %s: %s", file, line)
+			}
+		}
+	}
+}
+
+// deprecatedFuncs returns the functions and methods of a folder that are marked so, as "Type.Name" or ".Name".
+func deprecatedFuncs(t *testing.T, folder string) map[string]bool {
+	marked := map[string]bool{}
+	for _, path := range Must(filepath.Glob(filepath.Join("..", folder, "*.go")))(t) {
+		for _, declaration := range Must(parser.ParseFile(token.NewFileSet(), path, nil, parser.ParseComments))(t).Decls {
+			f, isFunc := declaration.(*ast.FuncDecl)
+			if !isFunc || !strings.Contains(f.Doc.Text(), "\n\nDeprecated: ") {
+				continue
+			}
+			owner := ""
+			if f.Recv != nil {
+				owner = strings.TrimPrefix(types.ExprString(f.Recv.List[0].Type), "*")
+			}
+			marked[owner+"."+f.Name.Name] = true
+		}
+	}
+	return marked
+}
+
+// These are how the project's own packages reach each other. They are noise to a reader of go doc, so there are at most ten.
+func TestFewExportedNamesCarryAnInternalType(t *testing.T) {
+	t.Parallel()
+	allowed := [10]string{
+		"config.Config.Parts", "config.LoadFor",
+		"extauthz.NewServer",
+		"pdp.Engine.DecideWith", "pdp.Policy.SetupFor", "pdp.Policy.WithPaths",
+		"pip.Files.View", "pip.Graph.System", "pip.Model.Compile",
+	}
+	for folder, public := range publicPackages(t) {
+		deprecated := deprecatedFuncs(t, folder)
+		for owner, o := range exportedNames(public) {
+			member := owner + "." + o.Name()
+			name := public.Name() + "." + strings.TrimPrefix(member, ".")
+			if carriesInternalType(o) && !deprecated[member] && !slices.Contains(allowed[:], name) {
+				t.Errorf("%s carries an internal type, and is neither deprecated nor one of the ten", name)
 			}
 		}
 	}
