@@ -172,10 +172,10 @@ func gather(first *job, queue chan *job) []*job {
 func (j *job) run(t *transaction) error {
 	t.author = j.author
 	j.err = j.checkSafely(t)
-	if j.err != nil || j.apply == nil {
-		return nil
+	if j.err == nil && j.apply != nil {
+		return j.apply(t)
 	}
-	return j.apply(t)
+	return nil
 }
 
 // checkSafely keeps a panic in one decision from failing the others in its group.

@@ -144,7 +144,7 @@ func (e *erasure) find(s store.Snapshot) (found []store.Relationship, err error)
 		}
 		unreadLabels := slices.DeleteFunc(slices.Clone(all), read.Has)
 		readLabels := slices.DeleteFunc(all, func(label string) bool { return !read.Has(label) })
-		e.labels = append(unreadLabels, readLabels...)
+		e.labels = slices.Concat(unreadLabels, readLabels)
 	}
 	room := maxGroupEdges
 	amongRead := false
