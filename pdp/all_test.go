@@ -122,7 +122,8 @@ func TestTheAnonymousSubjectPassesNoDutyOrWall(t *testing.T) {
 
 func TestACoveredObjectNeedsAnOwner(t *testing.T) {
 	b := newBank(t, pdp.ChineseWall{Covers: &[]string{"file"}})
-	Equal(t, []string{b.ask(eval.Options{}, "user:a", "read file:new"), b.ask(eval.Options{}, "user:a", "read note:1")}, []string{"1 deny chinese_walls:w", "1 permit rules[0]"})
+	Equal(t, b.ask(eval.Options{}, "user:a", "read file:new"), "1 deny chinese_walls:w")
+	Equal(t, b.ask(eval.Options{}, "user:a", "read note:1"), "1 permit rules[0]")
 	x := Must(b.Explain(t.Context(), pdp.Request{Subject: "user:a", Action: "read", Object: "file:new"}))(t)
 	Equal(t, [2]any{x.Reason, x.History == nil}, [2]any{"the wall covers every file, and file:new has no owner", true})
 	_, err := pdp.Compile(banks, bankSpec(pdp.ChineseWall{Covers: &[]string{"fiel"}}))

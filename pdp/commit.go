@@ -73,7 +73,9 @@ func (s *secondPass) record() graph.Recording {
 	r := graph.Recording{Edges: s.history}
 	if s.needsNote() {
 		u, check := s.options.Unsettled, &s.checks[0]
-		r.Unsettled = &settle.Unsettled{ID: u.ID, Subject: check.Subject, Object: check.Object, Action: check.Action, Adds: u.Adds, Plan: u.Plan}
+		r.Unsettled = &settle.Unsettled{
+			ID: u.ID, Subject: check.Subject, Object: check.Object, Action: check.Action, Adds: u.Adds, Plan: u.Plan,
+		}
 		r.Withdrawable = u.Withdrawable
 	}
 	return r

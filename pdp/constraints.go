@@ -55,8 +55,9 @@ func (c *compiler) compileWalls() {
 			Class:      c.program(field+".class", spec.Class),
 			Interested: c.read(field, schema.HistoryLabel(schema.Interested, spec.Name)),
 			Blocked:    c.read(field, schema.HistoryLabel(schema.Blocked, spec.Name)),
-			Derived:    oneOf(c, field+".blocked", cmp.Or(spec.Blocked, blockedRecorded), blockedRecorded, blockedDerived) == blockedDerived,
 		}
+		blocked := oneOf(c, field+".blocked", cmp.Or(spec.Blocked, blockedRecorded), blockedRecorded, blockedDerived)
+		wall.Derived = blocked == blockedDerived
 		if spec.Covers != nil {
 			wall.Covers = *spec.Covers
 		}

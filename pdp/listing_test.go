@@ -56,7 +56,8 @@ func eachTriple(listing review.Listing, known []string, visit func(words string,
 	for _, subject := range among(listing.Subject) {
 		for _, action := range listing.Actions {
 			for _, object := range among(listing.Object) {
-				visit(subject+" "+action+" "+object, pdp.Request{Subject: subject, Action: action, Object: object, DryRun: true, PostCheck: listing.PostCheck})
+				r := pdp.Request{Subject: subject, Action: action, Object: object, DryRun: true, PostCheck: listing.PostCheck}
+				visit(subject+" "+action+" "+object, r)
 			}
 		}
 	}
@@ -198,7 +199,8 @@ func TestAReplayAnswersAsTheEngineDid(t *testing.T) {
 			}
 			decisions := Must(s.DecideWith(t.Context(), checks, eval.Options{}))(t)
 			last := decisions[len(decisions)-1]
-			Equal(t, Must(replayer.Replay(t.Context(), r))(t), review.Answer{Outcome: eval.Outcome(last.Outcome), DecidedBy: last.DecidedBy})
+			want := review.Answer{Outcome: eval.Outcome(last.Outcome), DecidedBy: last.DecidedBy}
+			Equal(t, Must(replayer.Replay(t.Context(), r))(t), want)
 			if last.Outcome == pdp.Permit {
 				permits++
 			}

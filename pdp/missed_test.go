@@ -50,7 +50,9 @@ func TestEachMissIsTrueInTheWholeLanguage(t *testing.T) {
 			Equal(t, x.Outcome == eval.Permit && len(x.Missed) > 0, false)
 			for _, miss := range x.Missed {
 				kinds[miss.Kind]++
-				want := map[string]truth{explain.MissedMatch: no, explain.MissedExcluded: no, explain.MissedUnless: yes, explain.MissedUnknown: maybe}
+				want := map[string]truth{
+					explain.MissedMatch: no, explain.MissedExcluded: no, explain.MissedUnless: yes, explain.MissedUnknown: maybe,
+				}
 				if miss.Kind != explain.MissedDisplaced {
 					Equal(t, s.condition(w.world, r, pdp.Condition{Path: miss.Path, From: miss.From, To: miss.To}), want[miss.Kind])
 				}
@@ -95,7 +97,10 @@ func TestAMissShowsTheHistoryThatBarsARule(t *testing.T) {
 func TestAStandingNamesTheOwnersThatAWallHasClosed(t *testing.T) {
 	b := newBank(t, pdp.ChineseWall{Blocked: "derived"})
 	b.ask(eval.Options{}, "user:a", "read file:0")
-	for entity, want := range map[string]string{"user:a": "[{w [] [] [company:0] [company:1]}]", "file:3": "[{w [company:3] [sector:1] [] []}]"} {
+	for entity, want := range map[string]string{
+		"user:a": "[{w [] [] [company:0] [company:1]}]",
+		"file:3": "[{w [company:3] [sector:1] [] []}]",
+	} {
 		Equal(t, fmt.Sprint(Must(explain.Standings(t.Context(), b.graph.System(), entity))(t)), want)
 	}
 }

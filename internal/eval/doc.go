@@ -1,5 +1,7 @@
 // Package eval works out what a compiled policy says about one request on one view of the graph.
 //
-// It takes no lock and writes nothing. Package pdp compiles the policy, caches principals, and records
-// decisions in order. Package review puts the same evaluation to work for audits, so the two cannot disagree.
+// It records nothing. Package pdp compiles the policy, caches principals, and records decisions in order.
+// Package review puts the same evaluation to work for audits, so that they have no rules of their own.
+//
+// Start reading at [Evaluation].
 package eval

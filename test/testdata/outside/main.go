@@ -75,7 +75,8 @@ func useEngine(graph *pip.Graph, policy *pdp.Policy) {
 	x, why, err := engine.ExplainFully(ctx, request)
 	check(err)
 	barred := why.Missed[0]
-	fmt.Println("barred:", x.Outcome, barred.Principal, barred.Kind, end(*barred.Walk), barred.History[0].Label, barred.History[0].At.IsZero())
+	earlier := barred.History[0]
+	fmt.Println("barred:", x.Outcome, barred.Principal, barred.Kind, end(*barred.Walk), earlier.Label, earlier.At.IsZero())
 
 	request.Object = "doc:plam"
 	_, why, err = engine.ExplainFully(ctx, request)
