@@ -76,7 +76,7 @@ const (
 // String returns "permit", "deny", "not-applicable" or "indeterminate".
 func (o Outcome) String() string { return eval.Outcome(o).String() }
 
-// ByPostCheck, which is "post-check", is Decision.DecidedBy when the post-check denies.
+// ByPostCheck is Decision.DecidedBy when the post-check denies. Its text is "post-check".
 const ByPostCheck = eval.ByPostCheck
 
 // A Decision is an outcome with its reasons. The zero Decision is Indeterminate.
