@@ -120,7 +120,7 @@ func (s *Store) sendCommit(ctx context.Context, c commit) (store.Result, outcome
 		return store.Result{}, behind, err
 	case answer == "lost":
 		return store.Result{}, lostTrack, err
-	case codeOf(err) == lockNotAvailable && ctx.Err() == nil:
+	case answer == "" && codeOf(err) == lockNotAvailable && ctx.Err() == nil:
 		return store.Result{}, locked, err
 	case !r.sent:
 		return store.Result{}, refused, err
