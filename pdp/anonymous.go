@@ -54,7 +54,7 @@ func (c *compiler) personalRules() map[*eval.Rule]bool {
 func ownHistory(conditions []Condition, named map[string]*pathcond.Expr) (all influence) {
 	const subject = string(eval.SubjectEnd)
 	for _, c := range conditions {
-		if cmp.Or(c.From, subject) != subject && c.To != subject {
+		if c.isAlways() || cmp.Or(c.From, subject) != subject && c.To != subject {
 			continue
 		}
 		path, _ := pathcond.Parse(c.Path) // it has compiled

@@ -28,6 +28,7 @@ func TestTheAnonymousSubjectIsDeniedWhereOwnHistoryCouldDeny(t *testing.T) {
 		want pdp.Outcome
 	}{
 		"no history":                {only(anyone), pdp.Permit},
+		"a pasted no-break space":   {only(principal("anyone", "always\u00a0", pdp.Condition{Path: "allowed(pay)"})), pdp.Deny},
 		"a named path":              {named, pdp.Deny},
 		"a deny rule":               {pdp.Spec{Principals: both, Rules: []pdp.Rule{allow, deny}}, pdp.Deny},
 		"one for another object":    {pdp.Spec{Principals: both, Rules: []pdp.Rule{allow, rule("paid", "doc:2", "deny")}}, pdp.Permit},

@@ -27,12 +27,14 @@ func (c *compiler) compilePrincipals() {
 	}
 }
 
+func (c Condition) isAlways() bool { return strings.TrimSpace(c.Path) == always }
+
 func (c *compiler) conditions(field string, specs []Condition) []eval.Condition {
 	const subject, object = string(eval.SubjectEnd), string(eval.ObjectEnd)
 	conditions := make([]eval.Condition, len(specs))
 	for i, spec := range specs {
 		field := fmt.Sprintf("%s[%d]", field, i)
-		if strings.TrimSpace(spec.Path) == always {
+		if spec.isAlways() {
 			if spec.From != "" || spec.To != "" {
 				c.problems.Addf(field, `"always" takes no from or to`)
 			}
