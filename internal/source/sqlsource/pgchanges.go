@@ -123,7 +123,10 @@ func (t *target) row(tuple *pglogrepl.TupleData) (row mapping.Row, unchanged []i
 		case pglogrepl.TupleDataTypeToast:
 			unchanged = append(unchanged, i)
 		case pglogrepl.TupleDataTypeText:
-			row[i] = column.Data // never nil, so empty text is not NULL
+			row[i] = column.Data
+			if row[i] == nil {
+				row[i] = []byte{} // empty text is not NULL
+			}
 			if t.columns[i].BaseName == "bpchar" {
 				row[i] = unpad(row[i])
 			}
