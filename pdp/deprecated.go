@@ -40,7 +40,8 @@ func (e *Engine) ExplainFully(ctx context.Context, request Request) (Explanation
 			miss.Walk = new(walkOf(*m.Walk))
 		}
 		for _, edge := range m.History {
-			miss.History = append(miss.History, store.Record{Relationship: store.Relationship(edge.Relationship), At: edge.At})
+			r := store.Relationship(edge.Relationship)
+			miss.History = append(miss.History, record{Record: store.Record{Relationship: r, At: edge.At}, Edge: r})
 		}
 		why.Missed = append(why.Missed, miss)
 	}
@@ -58,9 +59,13 @@ type (
 		Rule                         int
 		Kind, Path, From, To, Reason string
 		Walk                         *Walk
-		History                      []store.Record
+		History                      []record
 		Forward, Backward            *frontier
 		Lapsed                       []explain.Lapsed
+	}
+	record struct {
+		store.Record
+		Edge store.Relationship `json:"-"`
 	}
 	frontier struct {
 		explain.Frontier

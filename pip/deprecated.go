@@ -38,8 +38,8 @@ func (g *Graph) RemoveSelected(ctx context.Context, filter store.Filter) (Tally,
 // Check returns the edge as stores keep it, or why it does not fit a model.
 //
 // Deprecated: Its types are internal. A write checks each edge, and fails with [ErrInvalid].
-func (e Edge) Check(model *schema.Model) (store.Edge, error) {
-	packed, err := e.pack()
+func (e Edge) Check(model *schema.Model) (packedEdge, error) {
+	packed, err := e.Pack()
 	if err != nil {
 		return packed, err
 	}
@@ -49,4 +49,14 @@ func (e Edge) Check(model *schema.Model) (store.Edge, error) {
 // Pack returns the edge as stores keep it.
 //
 // Deprecated: Its result is internal. Use the fields of the Edge.
-func (e Edge) Pack() (store.Edge, error) { return e.pack() }
+func (e Edge) Pack() (packedEdge, error) {
+	packed, err := e.pack()
+	return packedEdge{packed.Relationship, packed.Terms, packed.Relationship}, err
+}
+
+// A packedEdge keeps the shape that the result of Pack has always had.
+type packedEdge struct {
+	store.Relationship
+	store.Terms
+	Edge store.Relationship `json:"-"`
+}

@@ -61,7 +61,7 @@ func useGraph(graph *pip.Graph, model pip.Model) {
 	}
 	fmt.Println("added:", must(graph.WriteAndCount(ctx, add[:3], nil)).Added, must(graph.WriteIf(ctx, nil, nil, add, nil)).Added)
 	fmt.Println("stats:", graph.System().Stats().Relationships)
-	fmt.Println("packed:", must(add[0].Pack()).From, must(add[0].Check(must(model.Compile()))).To)
+	fmt.Println("packed:", must(add[0].Pack()).Edge.From, must(add[0].Check(must(model.Compile()))).To)
 }
 
 func useEngine(graph *pip.Graph, policy *pdp.Policy) {
@@ -76,7 +76,7 @@ func useEngine(graph *pip.Graph, policy *pdp.Policy) {
 	check(err)
 	barred := why.Missed[0]
 	earlier := barred.History[0]
-	fmt.Println("barred:", x.Outcome, barred.Principal, barred.Kind, end(*barred.Walk), earlier.Label, earlier.At.IsZero())
+	fmt.Println("barred:", x.Outcome, barred.Principal, barred.Kind, end(*barred.Walk), earlier.Edge.Label, earlier.At.IsZero())
 
 	request.Object = "doc:plam"
 	_, why, err = engine.ExplainFully(ctx, request)
