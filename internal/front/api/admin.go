@@ -60,7 +60,7 @@ type (
 
 func (s *server) writeRelationships(w http.ResponseWriter, r *http.Request) (any, error) {
 	var write Write
-	if err := readJSON(w, r, &write, true); err != nil {
+	if err := s.readJSON(w, r, &write, true); err != nil {
 		return nil, err
 	}
 	if count := len(write.Add) + len(write.Remove) + len(write.IfPresent) + len(write.IfAbsent); count > maxWrite {
@@ -159,7 +159,7 @@ func (s *server) eraseHistory(w http.ResponseWriter, r *http.Request) (any, erro
 
 func (s *server) explain(w http.ResponseWriter, r *http.Request) (any, error) {
 	var q Explain
-	if err := readJSON(w, r, &q, true); err != nil {
+	if err := s.readJSON(w, r, &q, true); err != nil {
 		return nil, err
 	}
 	contextual, err := s.contextual(q.Context)

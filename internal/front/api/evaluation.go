@@ -33,7 +33,7 @@ type itemError struct {
 
 func (s *server) evaluation(w http.ResponseWriter, r *http.Request) (any, error) {
 	var q question
-	if err := readAuthZEN(w, r, &q); err != nil {
+	if err := s.readAuthZEN(w, r, &q); err != nil {
 		return nil, err
 	}
 	return s.evaluate(r, q, controls{})
@@ -86,7 +86,7 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) (any, error
 			Semantic string `json:"evaluations_semantic"`
 		} `json:"options"`
 	}
-	if err := readAuthZEN(w, r, &batch); err != nil {
+	if err := s.readAuthZEN(w, r, &batch); err != nil {
 		return nil, err
 	}
 	stops, known := stopsAt[cmp.Or(batch.Options.Semantic, "execute_all")]

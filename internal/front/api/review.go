@@ -188,7 +188,7 @@ func (s *server) diff(w http.ResponseWriter, r *http.Request) (any, error) {
 	var body struct {
 		Config string `json:"config"`
 	}
-	if err := readJSON(w, r, &body, true); err != nil {
+	if err := s.readJSON(w, r, &body, true); err != nil {
 		return nil, err
 	}
 	return s.streamRows(w, r, false, diffTimeout, func(ctx context.Context, old *review.World, selection review.Selection, out review.Output) (review.Summary, error) {

@@ -66,7 +66,7 @@ func asEntity(name string) any {
 
 func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) (any, error) {
 	var q searchRequest
-	if err := readAuthZEN(w, r, &q); err != nil {
+	if err := s.readAuthZEN(w, r, &q); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(q.Subject.checkType("subject"), q.Action.check(), q.Resource.check("resource")); err != nil {
@@ -82,7 +82,7 @@ func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) (any, er
 
 func (s *server) searchResources(w http.ResponseWriter, r *http.Request) (any, error) {
 	var q searchRequest
-	if err := readAuthZEN(w, r, &q); err != nil {
+	if err := s.readAuthZEN(w, r, &q); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(q.Subject.check("subject"), q.Action.check(), q.Resource.checkType("resource")); err != nil {
@@ -98,7 +98,7 @@ func (s *server) searchResources(w http.ResponseWriter, r *http.Request) (any, e
 
 func (s *server) searchActions(w http.ResponseWriter, r *http.Request) (any, error) {
 	var q searchRequest
-	if err := readAuthZEN(w, r, &q); err != nil {
+	if err := s.readAuthZEN(w, r, &q); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(q.Subject.check("subject"), q.Resource.check("resource")); err != nil {

@@ -74,7 +74,7 @@ func (s *server) showUnsettled(_ http.ResponseWriter, r *http.Request) (any, err
 
 func (s *server) settle(w http.ResponseWriter, r *http.Request) (any, error) {
 	var body Settle
-	if err := readJSON(w, r, &body, true); err != nil {
+	if err := s.readJSON(w, r, &body, true); err != nil {
 		return nil, err
 	}
 	switch {

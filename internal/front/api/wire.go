@@ -8,13 +8,14 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"io"
 	"mime"
 	"net/http"
 	"os"
 	"strings"
 	"time"
 
+	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/store/backup"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/pdp"
@@ -64,7 +65,7 @@ func writeError(w http.ResponseWriter, err error) {
 	if status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	writeJSON(w, status, "application/problem+json", Problem{http.StatusText(status), status, err.Error()})
+	writeJSON(w, status, pep.ProblemType, Problem{http.StatusText(status), status, err.Error()})
 }
 
 func writeJSON(w http.ResponseWriter, status int, contentType string, body any) {
@@ -83,21 +84,27 @@ func extendDeadlines(w http.ResponseWriter) {
 }
 
 // readAuthZEN follows that specification: the content type counts, and unknown fields do not.
-func readAuthZEN(w http.ResponseWriter, r *http.Request, into any) error {
+func (s *server) readAuthZEN(w http.ResponseWriter, r *http.Request, into any) error {
 	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType != "application/json" {
 		return badRequest("Content-Type must be application/json")
 	}
-	return readJSON(w, r, into, false)
+	return s.readJSON(w, r, into, false)
 }
 
 // readJSON, if strict, refuses unknown fields: a misspelt "remove" must not pass for a revocation.
-func readJSON(w http.ResponseWriter, r *http.Request, into any, strict bool) error {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
-	if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
+func (s *server) readJSON(w http.ResponseWriter, r *http.Request, into any, strict bool) error {
+	claim := s.enforcer.Bodies.NewClaim()
+	defer claim.Release()
+	body, err := claim.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes), maxBodyBytes)
+	_, tooLong := errors.AsType[*http.MaxBytesError](err)
+	switch {
+	case tooLong:
 		return statusError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is longer than %d bytes", maxBodyBytes)}
-	} else if errors.Is(err, os.ErrDeadlineExceeded) {
+	case errors.Is(err, os.ErrDeadlineExceeded):
 		return statusError{http.StatusRequestTimeout, "the body did not arrive in time"}
-	} else if err != nil {
+	case errors.Is(err, inbound.ErrNoRoom):
+		return err
+	case err != nil:
 		return badRequest("cannot read the body: %v", err)
 	}
 	// Go's decoder would let the last of two keys win, and make one id of all broken surrogates.

@@ -117,7 +117,7 @@ func (s *Sidecar) serve(w http.ResponseWriter, r *http.Request, handle func(*Sid
 	}
 	status, contentType := http.StatusOK, "application/json"
 	if err != nil {
-		status, contentType = statusOf(err), "application/problem+json"
+		status, contentType = statusOf(err), pep.ProblemType
 		reply = map[string]any{"title": http.StatusText(status), "status": status, "detail": err.Error()}
 	}
 	if status == http.StatusUnauthorized {
