@@ -17,7 +17,7 @@ func TestStalledReadersShareOneBudgetAndAreCutOff(t *testing.T) {
 	list := gives(200, `[{"id": 1, "text": "`+strings.Repeat("x", 15<<20)+`"}]`)
 	stalled := 0
 	for range 32 {
-		response := Must(s.send(t.Context(), "ana", "GET /docs", list))(t)
+		response := Must(s.send(t.Context(), "ana", "GET /docs", list))(t) //nolint:bodyclose // on the next line
 		defer response.Body.Close()
 		Equal(t, s.metric(bufferedBytes) <= inbound.BudgetBytes, true)
 		if response.StatusCode == http.StatusServiceUnavailable {

@@ -20,7 +20,7 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			startProxy(t, data, backend, "node", Must(harness.Find("json-server/node_modules/.bin/json-server"))(t), "--host", "127.0.0.1", "--port", harness.Port(backend), "--quiet", "db.json")
 			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\ndecision_timeout: 30s", map[string]string{
 				"sidecar.yaml":      Must(harness.Rewrite("../examples/answers/sidecar.yaml", "jwks_url: https://login.example.com/keys", "jwks_file: keys.json", "checks.rego}", "checks.rego, timeout: 30s}", ":9191", ":0", ":8282", ":0"))(t),
-				"checks.rego": Must(harness.Rewrite("../examples/answers/checks.rego"))(t),
+				"checks.rego":       Must(harness.Rewrite("../examples/answers/checks.rego"))(t),
 				"relationships.csv": Must(harness.Rewrite("../examples/answers/relationships.csv"))(t),
 			}))
 			address := front.start(t, s, backend)

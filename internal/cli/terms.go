@@ -24,7 +24,7 @@ var termFlags = []string{"expires", "condition", "params"}
 
 func addTermFlags(cmd *cobra.Command) {
 	cmd.Flags().String("expires", "", "end the relationship at this `time`, such as 2027-03-05T17:00:00Z; never clears it")
-	cmd.Flags().String("condition", "", "make it hold only under the condition of this `name`; null clears it")
+	cmd.Flags().String("condition", "", "put it in force only under the condition of this `name`; null clears it")
 	cmd.Flags().String("params", "", "the condition's stored parameters, as a `JSON` object; null clears them")
 	for _, name := range termFlags {
 		cmd.MarkFlagsMutuallyExclusive("file", name)

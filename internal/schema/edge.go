@@ -49,7 +49,7 @@ func (m *Model) CheckEnds(from, label, to string) error {
 	return m.misfit(label, pair)
 }
 
-// IsWildcardEdge reports whether an edge from this entity holds from every entity of its type.
+// IsWildcardEdge reports whether an edge from this entity leads from every entity of its type.
 func (m *Model) IsWildcardEdge(from, label string) bool {
 	typ := TypeOf(from)
 	return from[len(typ):] == ":"+Any && slices.Contains(m.Labels[label].Wildcards(), typ)

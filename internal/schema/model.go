@@ -36,7 +36,7 @@ type Label struct {
 // A Pair is an edge of the permissible relationship graph.
 type Pair struct {
 	From, To  string
-	Wildcard  bool   // the pair admits edges from From:*, which hold from every entity of the type
+	Wildcard  bool   // the pair admits edges from From:*, which lead from every entity of the type
 	Condition string // that its edges must name; empty for none
 }
 

@@ -23,9 +23,9 @@ var (
 
 // A Settler keeps the unsettled requests, and ends them.
 type Settler interface {
-	// Settle makes a settlement, all or none of it. held, unless it is empty, says that a file
+	// Settle makes a settlement, all or none of it. stillInForce, unless it is empty, says that a file
 	// or a table still has a relationship that was to be removed.
-	Settle(ctx context.Context, s Settlement) (held string, err error)
+	Settle(ctx context.Context, s Settlement) (stillInForce string, err error)
 
 	// Unsettle notes a request that had no permit, and so has no reservations. A permit's note is made with its decision.
 	Unsettle(ctx context.Context, u Unsettled) error

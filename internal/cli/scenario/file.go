@@ -50,7 +50,7 @@ type step struct {
 	} `yaml:"properties"`
 	Context yaml.Node `yaml:"context"`
 	Input   yaml.Node `yaml:"input"`
-	// Relationships hold for this step alone.
+	// Relationships exist for this step alone.
 	Relationships []yaml.Node `yaml:"relationships"`
 
 	Now     string      `yaml:"now"`

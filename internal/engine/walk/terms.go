@@ -130,7 +130,7 @@ func (s *Searcher) judgeCopy(e *graph.Entry) (result status, reason string) {
 		switch r := s.evaluate(clause); {
 		case r.Unknown != "":
 			result.inForce, reason = maybe, "condition "+clause.Condition+": "+r.Unknown
-		case !r.Holds:
+		case !r.True:
 			result.inForce = no
 		}
 	}

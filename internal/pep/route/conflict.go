@@ -109,13 +109,13 @@ func compareMethods(a, b string) overlap {
 
 func compareParts(a, b part) overlap {
 	// As in ServeMux, a segment that is just %2F conflicts with no variable.
-	holds := func(variable, fixed part) bool { return fixed.literal != "/" && variable.takes(fixed.literal) }
+	covers := func(variable, fixed part) bool { return fixed.literal != "/" && variable.takes(fixed.literal) }
 	switch {
 	case a.wild && b.wild:
 		return compareText(a.prefix, b.prefix, strings.HasPrefix) | compareText(a.suffix, b.suffix, strings.HasSuffix)
-	case a.wild && holds(a, b):
+	case a.wild && covers(a, b):
 		return wider
-	case b.wild && holds(b, a):
+	case b.wild && covers(b, a):
 		return narrower
 	case a == b:
 		return same

@@ -54,7 +54,7 @@ func Records(at time.Time, edges ...store.Relationship) []store.Record {
 	return records
 }
 
-// Plain makes relationships that always hold.
+// Plain makes relationships that are always in force.
 func Plain(edges ...store.Relationship) (all []store.Edge) {
 	for _, e := range edges {
 		all = append(all, store.Edge{Relationship: e})

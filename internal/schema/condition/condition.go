@@ -182,7 +182,7 @@ func DecodeParams(stored string) (params map[string]any, err error) {
 
 // A Result is what an evaluation found.
 type Result struct {
-	Holds bool
+	True bool
 	// Unknown says why the condition is neither true nor false. It is empty if it is one of them.
 	Unknown string
 	// Missing lists the parameters whose absence made it unknown.
@@ -207,10 +207,10 @@ func (c *Condition) Evaluate(stored string, request map[string]any, now time.Tim
 	if cost := details.ActualCost(); cost != nil {
 		result.Cost += int(min(*cost, maxCost))
 	}
-	holds, isBool := value.(types.Bool)
+	truth, isBool := value.(types.Bool)
 	switch {
 	case err == nil && isBool:
-		result.Holds = bool(holds)
+		result.True = bool(truth)
 	case len(in.missing) > 0:
 		result.Missing, result.Unknown = in.missing, "the request lacks the parameter "+strings.Join(in.missing, ", and ")
 	case err != nil:

@@ -60,9 +60,9 @@ func TestEvaluation(t *testing.T) {
 		result := Must(compiled(c.params, c.cel))(t).Evaluate(c.stored, Must(DecodeParams(c.request))(t), time.Time{})
 		got := result.Unknown
 		if got == "" {
-			got = string(Must(json.Marshal(result.Holds))(t))
+			got = string(Must(json.Marshal(result.True))(t))
 		}
-		if !strings.Contains(got, c.want) || result.Holds != (c.want == "true") {
+		if !strings.Contains(got, c.want) || result.True != (c.want == "true") {
 			t.Errorf("%s with %s and %.60s: got %s, want %s", c.cel, c.stored, c.request, got, c.want)
 		}
 	}
@@ -77,8 +77,8 @@ func TestOnlyWhatReadsTheRequestSaysSo(t *testing.T) {
 func TestGoValuesAreParameters(t *testing.T) {
 	c := Must(compiled("n:int d:duration t:timestamp a:ipaddress l:list<string>", "n == 1 && d == duration('1s') && t.getFullYear() == 1970 && a.in_cidr('::/0') && 'x' in l"))(t)
 	params := map[string]any{"n": 1, "d": time.Second, "t": time.Unix(0, 0), "a": netip.IPv6Loopback(), "l": []string{"x"}}
-	Equal(t, c.Evaluate("", params, time.Time{}).Holds, true)
-	Equal(t, c.Evaluate(Must(EncodeParams(params))(t), nil, time.Time{}).Holds, true)
+	Equal(t, c.Evaluate("", params, time.Time{}).True, true)
+	Equal(t, c.Evaluate(Must(EncodeParams(params))(t), nil, time.Time{}).True, true)
 }
 
 func TestFaults(t *testing.T) {

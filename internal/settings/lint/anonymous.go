@@ -37,7 +37,7 @@ func (l *linter) reach(p pdp.PrincipalRule, model *schema.Model, typ string) str
 		if isAlways(c) || cmp.Or(c.From, "subject") != "subject" && c.To != "subject" {
 			continue
 		}
-		labels := slices.Sorted(maps.Keys(l.bearing(c).For))
+		labels := slices.Sorted(maps.Keys(l.polarity(c).For))
 		at := slices.IndexFunc(labels, func(label string) bool { return slices.Contains(model.Labels[label].Wildcards(), typ) })
 		if at < 0 {
 			return ""

@@ -144,8 +144,8 @@ func (l *linter) withdrawableGrants() {
 	for i, p := range l.policy.Principals {
 		for key, conditions := range map[string][]pdp.Condition{"match": p.Match, "unless": p.Unless} {
 			for j, c := range conditions {
-				field, bearing := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.bearing(c)
-				matches, bars := bearing.For, bearing.Against
+				field, polarity := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.polarity(c)
+				matches, bars := polarity.For, polarity.Against
 				if key == "unless" {
 					matches, bars = bars, matches
 				}
@@ -160,6 +160,6 @@ func (l *linter) withdrawableGrants() {
 		}
 	}
 	for field, c := range l.requirements {
-		warn(field, l.bearing(c).For)
+		warn(field, l.polarity(c).For)
 	}
 }

@@ -49,13 +49,13 @@ func needs(e *pathcond.Expr, label string) bool {
 	}
 }
 
-// bearing is empty for always.
-func (l *linter) bearing(c pdp.Condition) pathcond.Bearing {
+// polarity is empty for always.
+func (l *linter) polarity(c pdp.Condition) pathcond.Polarity {
 	e, err := pathcond.Parse(c.Path)
 	if err != nil || isAlways(c) {
-		return pathcond.Bearing{}
+		return pathcond.Polarity{}
 	}
-	return e.Bearing(func(name string) *pathcond.Expr {
+	return e.Polarity(func(name string) *pathcond.Expr {
 		inner, _ := pathcond.Parse(l.policy.Paths[name])
 		return inner
 	})
@@ -66,7 +66,7 @@ func (l *linter) denials() (all []denial) {
 		grants, bars := l.hasRule(p.Name, "allow"), l.hasRule(p.Name, "deny") && l.policy.Conflict != "allow-override" || l.displacesGrants(i)
 		for _, key := range []string{"match", "unless"} {
 			for j, c := range map[string][]pdp.Condition{"match": p.Match, "unless": p.Unless}[key] {
-				field, b := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.bearing(c)
+				field, b := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.polarity(c)
 				if key == "unless" {
 					b.For, b.Against = b.Against, b.For
 				}
@@ -81,7 +81,7 @@ func (l *linter) denials() (all []denial) {
 	}
 	for i, w := range l.policy.ChineseWalls {
 		for _, path := range []string{w.Owner, w.Class} {
-			all = append(all, denial{field: fmt.Sprintf("policy.chinese_walls[%d]", i), labels: l.bearing(pdp.Condition{Path: path}).For})
+			all = append(all, denial{field: fmt.Sprintf("policy.chinese_walls[%d]", i), labels: l.polarity(pdp.Condition{Path: path}).For})
 		}
 	}
 	return all
@@ -107,8 +107,8 @@ func (l *linter) displacesGrants(index int) bool {
 	})
 }
 
-func every[T any](items []T, holds func(T) bool) bool {
-	return !slices.ContainsFunc(items, func(item T) bool { return !holds(item) })
+func every[T any](items []T, test func(T) bool) bool {
+	return !slices.ContainsFunc(items, func(item T) bool { return !test(item) })
 }
 
 // A tokenSource is a jwt or an envoy_jwt source.

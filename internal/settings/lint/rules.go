@@ -26,7 +26,7 @@ func (l *linter) unusedPrincipals() {
 	}
 }
 
-// implies reports whether a is sure to hold whenever b does, going by their text.
+// implies reports whether a is sure to be true whenever b is, going by their text.
 func implies(b, a pdp.PrincipalRule) bool {
 	within := func(some, all []pdp.Condition) bool {
 		return !slices.ContainsFunc(some, func(c pdp.Condition) bool { return !slices.Contains(all, c) })

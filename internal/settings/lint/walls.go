@@ -37,7 +37,7 @@ func (l *linter) uncoveredTypes() {
 // conditionalWalls is mild, as a relationship that stores all its parameters is sound.
 func (l *linter) conditionalWalls() {
 	for i, w := range l.policy.ChineseWalls {
-		owner, class := l.bearing(pdp.Condition{Path: w.Owner}), l.bearing(pdp.Condition{Path: w.Class})
+		owner, class := l.polarity(pdp.Condition{Path: w.Owner}), l.polarity(pdp.Condition{Path: w.Class})
 		for _, name := range l.types.model.LabelNames() {
 			read := owner.For[name] || owner.Against[name] || class.For[name] || class.Against[name]
 			if read && slices.ContainsFunc(l.types.model.Labels[name].Pairs, func(p schema.Pair) bool { return p.Condition != "" }) {

@@ -48,7 +48,7 @@ function modelPart({ model }, { params }) {
       footnote(large ? spaced(model.types.map((type) => h("a", { href: link(type) }, type))) : "Choose a type to see only its labels.",
         touching.length > lines.length && "Some pairs are only in the table.")),
     labels.length > 0 && card("Labels", "", table(["Label", "May join"], labels.map(([label, pairs]) => [h("b", {}, label), spaced(pairs.map(code))]))),
-    conditions.length > 0 && card("Conditions", "", table(["Name", "Parameters", "Holds when"], conditions.map(([name, c]) =>
+    conditions.length > 0 && card("Conditions", "", table(["Name", "Parameters", "True when"], conditions.map(([name, c]) =>
       [h("b", {}, name), spaced(Object.entries(c.params ?? {}).map(([param, type]) => code(`${param}: ${type}`))), code(c.cel)]))),
   ];
 }
