@@ -17,7 +17,8 @@ const jwtNamespace = "envoy.filters.http.jwt_authn"
 // Body trusts Envoy's mark only as far as the declared length agrees: a body that
 // ends exactly at Envoy's limit is marked whole, and one that was not buffered is not marked.
 func (c *check) Body() (data []byte, whole bool) {
-	if data = []byte(c.at(c.rawBody)); len(data) == 0 {
+	data = []byte(c.at(c.rawBody))
+	if len(data) == 0 {
 		data = []byte(c.at(c.body))
 	}
 	partial, marked := c.request.Header(inbound.PartialBodyHeader)

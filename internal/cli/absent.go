@@ -53,10 +53,12 @@ func nearestRelationship(ctx context.Context, c *client, r pip.Relationship) (me
 		})
 		return all
 	}
-	if meant, found = nearestBy(r.From, list(pip.Filter{Label: r.Label, To: r.To}), func(e pip.Relationship) string { return e.From }); found {
+	meant, found = nearestBy(r.From, list(pip.Filter{Label: r.Label, To: r.To}), func(e pip.Relationship) string { return e.From })
+	if found {
 		return meant, true
 	}
-	if meant, found = nearestBy(r.To, list(pip.Filter{From: r.From, Label: r.Label}), func(e pip.Relationship) string { return e.To }); found {
+	meant, found = nearestBy(r.To, list(pip.Filter{From: r.From, Label: r.Label}), func(e pip.Relationship) string { return e.To })
+	if found {
 		return meant, true
 	}
 	if others := slices.Concat(list(pip.Filter{From: r.To, Label: r.Label, To: r.From}), list(pip.Filter{From: r.From, To: r.To})); len(others) > 0 {

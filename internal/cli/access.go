@@ -134,10 +134,12 @@ The exit status is 0 if there is no difference, 1 if there is some, and 2 for an
 
 // sumUp ends a comparison with the status that says whether there was a difference.
 func sumUp(cmd *cobra.Command, summary review.Summary, tally review.Tally, lead string) error {
-	if cmd.PrintErrf("%s%d gained, %d lost", lead, summary.Gained, summary.Lost); summary.Changed > 0 {
+	cmd.PrintErrf("%s%d gained, %d lost", lead, summary.Gained, summary.Lost)
+	if summary.Changed > 0 {
 		cmd.PrintErrf(", %d changed", summary.Changed)
 	}
-	if cmd.PrintErr("\n" + tally.Text()); summary.Count > 0 {
+	cmd.PrintErr("\n" + tally.Text())
+	if summary.Count > 0 {
 		return errSaid
 	}
 	return nil

@@ -57,7 +57,8 @@ store or removed, and the erasures of history. Changes to files and sources are 
 			if err = errors.Join(err, t.out.Flush()); err != nil || !page.More && !*follow {
 				return t.end(sofar, err)
 			}
-			if query.Set("page_token", page.Next); !page.More {
+			query.Set("page_token", page.Next)
+			if !page.More {
 				query.Set("wait", "25s")
 			}
 		}

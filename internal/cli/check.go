@@ -78,7 +78,8 @@ func runScenarios(cmd *cobra.Command, paths []string) error {
 	if passed+failed == 0 {
 		return fmt.Errorf("found no scenario in %q", paths)
 	}
-	if cmd.Printf("%d passed, %d failed\n", passed, failed); failed > 0 {
+	cmd.Printf("%d passed, %d failed\n", passed, failed)
+	if failed > 0 {
 		return errSaid
 	}
 	return nil

@@ -65,7 +65,8 @@ func (r *remote) connect(cmd *cobra.Command) (*client, error) {
 		if err != nil {
 			return nil, fmt.Errorf("without a configuration that has an API, give --server, and --token-file or $%s: %v", tokenVariable, err) //nolint:errorlint // keep this text in front of the problem's
 		}
-		if server = cmp.Or(server, ownURL(&file.API.Listener)); tokenFile == "" && token == "" {
+		server = cmp.Or(server, ownURL(&file.API.Listener))
+		if tokenFile == "" && token == "" {
 			tokenFile = ownToken(file.API)
 		}
 	}
@@ -121,7 +122,8 @@ func (r *remote) tlsConfig() (*tls.Config, error) {
 	read := func(path string) ([]byte, error) { return textfile.ReadPEM(path, new(problem.List)) }
 	if r.caFile != "" {
 		roots, err := read(r.caFile)
-		if config.RootCAs = x509.NewCertPool(); err != nil || !config.RootCAs.AppendCertsFromPEM(roots) {
+		config.RootCAs = x509.NewCertPool()
+		if err != nil || !config.RootCAs.AppendCertsFromPEM(roots) {
 			return nil, cmp.Or(err, fmt.Errorf("%s holds no PEM certificate", r.caFile))
 		}
 	}

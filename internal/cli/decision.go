@@ -29,7 +29,8 @@ func explainDecision(cmd *cobra.Command, r *remote, id string, paths []string, c
 		if err != nil {
 			return err
 		}
-		if past.Today = &x; basis != "" {
+		past.Today = &x
+		if basis != "" {
 			past.Warning = basis + serverHint
 		}
 	}

@@ -77,7 +77,8 @@ The exit status is 0 for a permit, 1 for any other outcome, and 2 for an error.`
 			}{caveat, x})
 		case format.word == "text":
 			verdict, rest, _ := strings.Cut(x.Text(), "\n")
-			if cmd.Println(verdict); caveat != "" {
+			cmd.Println(verdict)
+			if caveat != "" {
 				cmd.Println("WARNING: " + caveat)
 			}
 			cmd.Print(rest)

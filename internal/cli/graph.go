@@ -138,7 +138,8 @@ func neighbourhood(cmd *cobra.Command, source edgeSource, entity string, depth u
 	seen, cut := map[string]bool{entity: true}, false
 	around := func(what, center string) error {
 		visit := func(e pip.HistoryEdge) bool {
-			if cut = d.Edges() >= maxDrawn; cut {
+			cut = d.Edges() >= maxDrawn
+			if cut {
 				return false
 			}
 			d.AddEdge(e.Relationship, false)

@@ -49,7 +49,8 @@ nothing and adds nothing twice, so one that was stopped can be run again.`,
 		}
 		progress := newProgress(cmd, "checking", source, size)
 		checked, err := backup.Check(progress)
-		if progress.end(); err != nil {
+		progress.end()
+		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		counts, err := importInto(cmd, r, checked)

@@ -36,7 +36,8 @@ func isTerminal(stream any) bool {
 
 func (p *progress) Read(data []byte) (int, error) {
 	count, err := p.source.Read(data)
-	if p.read += int64(count); p.terminal != nil && time.Since(p.drawn) > redrawAfter {
+	p.read += int64(count)
+	if p.terminal != nil && time.Since(p.drawn) > redrawAfter {
 		p.drawn = time.Now()
 		fmt.Fprintf(p.terminal, "\r%s: %.1f MB", p.verb, float64(p.read)/1e6)
 		if p.size > 0 {

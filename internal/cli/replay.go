@@ -42,7 +42,8 @@ The exit status is 0 if there is no difference, 1 if there is some, and 2 for an
 			t := newTable(cmd, *asJSON, old.MayDepend() || next.MayDepend(), "change", "subject", "action", "object", "time", "decision_id", "old", "new")
 			tally := review.Tally{}
 			sum, err := review.Replay(cmd.Context(), old, next, logs, t.progress, func(d review.Difference) error {
-				if tally.Add(d.Row); *asJSON {
+				tally.Add(d.Row)
+				if *asJSON {
 					return t.lines.Encode(d)
 				}
 				return t.cells(d.Change, d.Subject, d.Action, d.Object, d.Time.Format(time.RFC3339Nano), d.ID, d.Old, d.New, d.DependsOn)

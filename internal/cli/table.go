@@ -28,7 +28,8 @@ type table struct {
 func newTable(cmd *cobra.Command, asJSON, marks bool, columns ...string) *table {
 	t := &table{cmd: cmd, marks: marks, columns: columns, drawn: time.Now()}
 	t.out = bufio.NewWriterSize(clearing{t}, 64<<10)
-	if t.terminal = isTerminal(cmd.ErrOrStderr()); asJSON {
+	t.terminal = isTerminal(cmd.ErrOrStderr())
+	if asJSON {
 		t.lines, t.columns = json.NewEncoder(t.out), nil
 		t.lines.SetEscapeHTML(false)
 	} else if marks {
@@ -54,7 +55,8 @@ func (t *table) header() {
 
 // cells writes a line of CSV. The last cell is depends_on.
 func (t *table) cells(cells ...string) error {
-	if t.header(); !t.marks {
+	t.header()
+	if !t.marks {
 		cells = cells[:len(cells)-1]
 	}
 	_, err := t.out.Write(review.AppendCSV(t.out.AvailableBuffer(), cells...))
@@ -78,7 +80,8 @@ func (t *table) progress(done, total int) error {
 	}
 	t.clear()
 	err := t.out.Flush()
-	if t.drawn, t.showing = time.Now(), t.terminal; t.terminal && total > 0 {
+	t.drawn, t.showing = time.Now(), t.terminal
+	if t.terminal && total > 0 {
 		t.cmd.PrintErrf("%d of %d subjects (%d%%)\r", done, total, 100*done/total)
 	} else if t.terminal {
 		t.cmd.PrintErrf("%d requests\r", done)
@@ -97,7 +100,8 @@ func (t *table) output() review.Output { return review.Output{Row: t.row, Progre
 
 // end returns the listing's error, or its own. Rows that have gone out cannot be called back, so it says that they are not all.
 func (t *table) end(summary review.Summary, err error) error {
-	if t.clear(); err == nil {
+	t.clear()
+	if err == nil {
 		t.header()
 	}
 	if flushErr := t.out.Flush(); err == nil {

@@ -37,7 +37,8 @@ func withTermFlags(cmd *cobra.Command, r pip.Relationship) (a pip.Addition, err 
 	given := map[string]string{}
 	for _, name := range termFlags {
 		if flag := cmd.Flag(name); flag != nil && flag.Changed {
-			if given[name] = strings.TrimSpace(flag.Value.String()); given[name] == "" {
+			given[name] = strings.TrimSpace(flag.Value.String())
+			if given[name] == "" {
 				return a, errors.New("--" + name + " is empty")
 			}
 		}
@@ -46,12 +47,14 @@ func withTermFlags(cmd *cobra.Command, r pip.Relationship) (a pip.Addition, err 
 		return a, err
 	}
 	a.ClearExpires = given["expires"] != "" && a.Expires.IsZero()
-	if a.ClearCondition = given["condition"] == "null"; !a.ClearCondition {
+	a.ClearCondition = given["condition"] == "null"
+	if !a.ClearCondition {
 		a.Condition = given["condition"]
 	}
 	if given["params"] != "" {
 		value, err := strictjson.Whole([]byte(given["params"]))
-		if a.Params, _ = value.(map[string]any); err != nil || a.Params == nil && value != nil {
+		a.Params, _ = value.(map[string]any)
+		if err != nil || a.Params == nil && value != nil {
 			return a, errors.New(`--params takes a JSON object, such as '{"limit": 3}'`)
 		}
 		a.ClearParams = len(a.Params) == 0
@@ -94,7 +97,8 @@ func listRelationships(ctx context.Context, c *client, f pip.Filter, asJSON bool
 	// No cell can pass for a formula: each starts with a name, a year or a brace.
 	rows, width := [][]string{slices.Concat([]string{"from", "label", "to"}, termFlags)}, 3
 	err := c.eachEdge(ctx, f, func(e api.Edge) bool {
-		if rows = append(rows, append([]string{e.From, e.Label, e.To}, termCells(e)...)); e.Condition != nil {
+		rows = append(rows, append([]string{e.From, e.Label, e.To}, termCells(e)...))
+		if e.Condition != nil {
 			width = 6
 		} else if e.Expires != nil {
 			width = max(width, 4)

@@ -126,7 +126,8 @@ func twoWorlds(cmd *cobra.Command, r *remote, path string, before time.Time) (ol
 	}
 	// Sources that are the same are not read twice, as the database may change in between.
 	reread := p.book.Sources != book.Sources
-	if facts.Replaced = []graph.HolderKind{graph.FileHolder}; reread {
+	facts.Replaced = []graph.HolderKind{graph.FileHolder}
+	if reread {
 		facts.Replaced = append(facts.Replaced, graph.TableHolder)
 	}
 	if facts.Instead, err = p.relationships(cmd, reread); err != nil {

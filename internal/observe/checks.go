@@ -15,7 +15,8 @@ func (e *Event) SetDecisions(decisions []pdp.Decision) {
 	e.SetDecision(decisions[0], nil)
 	for i := range decisions {
 		d := &decisions[i]
-		if e.CacheHit = e.CacheHit && d.CacheHit; d.Outcome != pdp.Permit {
+		e.CacheHit = e.CacheHit && d.CacheHit
+		if d.Outcome != pdp.Permit {
 			e.Outcome, e.DecidedBy = Outcome(d.Outcome), d.DecidedBy
 		}
 		if i < len(e.Checks) {

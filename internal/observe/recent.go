@@ -152,7 +152,8 @@ func (r *Recent) Select(wanted func(*Seen) bool) (found []Seen) {
 	for _, from := range []*ring{&r.passed, &r.refused} {
 		for i := range from.slots {
 			var used bool
-			if seen, used = from.slots[i].read(); used && wanted(&seen) {
+			seen, used = from.slots[i].read()
+			if used && wanted(&seen) {
 				found = append(found, seen)
 			}
 		}

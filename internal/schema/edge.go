@@ -20,7 +20,8 @@ func (m *Model) CheckConditional(from, label, to, condition, params string) erro
 	if err != nil {
 		return err
 	}
-	if pair.Condition = condition; !known.admits(pair) {
+	pair.Condition = condition
+	if !known.admits(pair) {
 		return m.misfit(label, pair)
 	}
 	switch {

@@ -107,7 +107,8 @@ func (m *Model) compileLabel(name string, pairs []string, problems *problem.List
 		from, to, symmetric := strings.Cut(text, "<->")
 		if !symmetric {
 			var directed bool
-			if from, to, directed = strings.Cut(text, "->"); !directed {
+			from, to, directed = strings.Cut(text, "->")
+			if !directed {
 				problems.Addf(field, "%q is not a pair of types: write a -> b, or a <-> b", text)
 				continue
 			}
@@ -169,7 +170,8 @@ func (l Label) String() string {
 		if pair.Wildcard {
 			pair.From += ":" + Any
 		}
-		if pairs[i] = pair.From + arrow + pair.To; pair.Condition != "" {
+		pairs[i] = pair.From + arrow + pair.To
+		if pair.Condition != "" {
 			pairs[i] += " with " + pair.Condition
 		}
 	}

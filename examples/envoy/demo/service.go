@@ -44,7 +44,8 @@ func documentService() http.Handler {
 		if err := json.NewDecoder(r.Body).Decode(&d); err != nil {
 			return http.StatusBadRequest, err.Error()
 		}
-		if d.ID = 1; len(documents) > 0 {
+		d.ID = 1
+		if len(documents) > 0 {
 			d.ID += documents[len(documents)-1].ID
 		}
 		documents = append(documents, d)
@@ -62,7 +63,8 @@ func documentService() http.Handler {
 	})
 	handle("POST /invoices/{id}/{step}", func(*http.Request, int) (int, any) { return http.StatusCreated, "done" })
 	handle("POST /invoices/{id}/payments", func(*http.Request, int) (int, any) {
-		if payments++; payments == 1 {
+		payments++
+		if payments == 1 {
 			return http.StatusInternalServerError, "the bank is away; nothing was paid"
 		}
 		return http.StatusCreated, "paid"

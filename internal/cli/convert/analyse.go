@@ -87,7 +87,8 @@ func (a *analysis) findPossible() {
 	queued := map[*peer.Relation]bool{}
 	for todo := slices.Clone(a.relations); len(todo) > 0; todo = todo[1:] {
 		r := todo[0]
-		if queued[r] = false; a.possible[r] || !a.canBeTrue(r, r.Rule) {
+		queued[r] = false
+		if a.possible[r] || !a.canBeTrue(r, r.Rule) {
 			continue
 		}
 		a.possible[r] = true
@@ -123,7 +124,8 @@ func (a *analysis) findForbidding() {
 	done := map[*peer.Relation]bool{}
 	mark := func(r *peer.Relation, whole bool) {
 		r.Rule.Leaves(func(leaf *peer.Expr, excluded bool) {
-			if excluded = excluded || whole; excluded || leaf.Op == peer.All {
+			excluded = excluded || whole
+			if excluded || leaf.Op == peer.All {
 				for _, s := range a.steps(r, leaf) {
 					a.forbids[s.of] = true
 				}

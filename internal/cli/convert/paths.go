@@ -84,7 +84,8 @@ func (t *translation) join(r *peer.Relation, op peer.Op, parts []phrase) phrase 
 	}
 	operator, texts := operators[op], make([]string, len(parts))
 	for i, part := range parts {
-		if texts[i] = part.text; part.operator != "" && (part.operator != operator || op == peer.Exclusion) {
+		texts[i] = part.text
+		if part.operator != "" && (part.operator != operator || op == peer.Exclusion) {
 			texts[i] = "(" + part.text + ")"
 		}
 	}

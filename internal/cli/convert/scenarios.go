@@ -139,7 +139,8 @@ func (s *script) writeCheck(check peer.Check) bool {
 		more += ", outcome: indeterminate"
 	}
 	question, _ := triple(check.Subject, check.Relation, check.Object)
-	if s.steps++; more == "" {
+	s.steps++
+	if more == "" {
 		s.line("  - %s: %s", verb, question)
 	} else {
 		s.line("  - {%s: %s%s}", verb, question, more)
@@ -169,7 +170,8 @@ func (s *script) writeListing(listing peer.Listing, known ...[]string) {
 	}
 	asked := map[string]bool{}
 	for _, entity := range listing.Found {
-		if asked[entity] = true; !ask(entity, peer.Yes) {
+		asked[entity] = true
+		if !ask(entity, peer.Yes) {
 			return
 		}
 	}

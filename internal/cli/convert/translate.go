@@ -90,7 +90,8 @@ func tidy(cel string) string {
 	}
 	var lines []string
 	for line := range strings.Lines(cel) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			lines = append(lines, line)
 		}
 	}
@@ -108,7 +109,8 @@ func (t *translation) translateModel() {
 			if f.Wildcard {
 				pair += ":*"
 			}
-			if pair += " -> " + r.Type; f.Condition != "" {
+			pair += " -> " + r.Type
+			if f.Condition != "" {
 				pair += " with " + t.conditions[f.Condition]
 			}
 			if t.model.Labels[label] == nil {

@@ -108,7 +108,8 @@ func (r *runner) checkAnswer(s *step, id string, body []byte) error {
 func canonical(text []byte) string {
 	var value any
 	decoder := json.NewDecoder(strings.NewReader(string(text)))
-	if decoder.UseNumber(); json.Valid(text) && decoder.Decode(&value) == nil {
+	decoder.UseNumber()
+	if json.Valid(text) && decoder.Decode(&value) == nil {
 		text, _ = json.Marshal(value) // it has just been decoded
 	}
 	return string(text)

@@ -85,7 +85,8 @@ func (r *runner) read() error {
 	if err := r.decoder.Decode(root, &r.file); err != nil {
 		return err
 	}
-	if r.Name, r.Steps = r.file.Name, len(r.file.Steps); r.Steps == 0 {
+	r.Name, r.Steps = r.file.Name, len(r.file.Steps)
+	if r.Steps == 0 {
 		r.problems.Addf("steps", "the scenario has no steps")
 	}
 	return nil

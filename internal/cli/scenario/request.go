@@ -120,7 +120,8 @@ func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
 	if err != nil {
 		return nil, err
 	}
-	if e.body = body; isJSON {
+	e.body = body
+	if isJSON {
 		unlessGiven("content-type", "application/json")
 	}
 	unlessGiven("content-length", strconv.Itoa(len(e.body)))

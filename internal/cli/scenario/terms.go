@@ -32,7 +32,8 @@ func (r *runner) setClock(text string) error {
 func (r *runner) additions(nodes []yaml.Node, mayMerge bool) (list []pip.Addition) {
 	for i := range nodes {
 		row, err := relfile.FromNode(r.path, &nodes[i])
-		if r.problems.Add("", err); err != nil {
+		r.problems.Add("", err)
+		if err != nil {
 			continue
 		}
 		e, err := edgecodec.Unpack(row.Edge)

@@ -66,7 +66,8 @@ func (d *Draft) Holder(kind HolderKind, name string) (Holder, error) {
 	}
 	holders, at := slices.Clone(d.holders), slices.Index(d.holders, HolderName{})
 	if at < 0 {
-		if at = len(holders); at == MaxHolders {
+		at = len(holders)
+		if at == MaxHolders {
 			return 0, fmt.Errorf("cannot add %s: the limit is %d relationship files and tables together", name, MaxHolders)
 		}
 		holders = append(holders, HolderName{})

@@ -37,7 +37,8 @@ func (h *hub) put(o owner, half Half, holders HolderBits) *hub {
 	if h.chunks[i].owner != o {
 		halves = copyWithRoom(halves)
 	}
-	switch halves = putSorted(halves, 0, len(halves), half, holders); {
+	halves = putSorted(halves, 0, len(halves), half, holders)
+	switch {
 	case len(halves) > maxChunk:
 		middle := len(halves) / 2
 		h.chunks = slices.Replace(h.chunks, i, i+1, chunk{o, slices.Clone(halves[:middle])}, chunk{o, slices.Clone(halves[middle:])})

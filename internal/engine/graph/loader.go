@@ -19,7 +19,8 @@ type loading struct {
 
 // Add is Draft.AddCopy, but may put the copy off until Flush.
 func (l *Loader) Add(from string, key Key, to string, c Copy) error {
-	if l.pending = append(l.pending, loading{[2]string{from, to}, key, c}); len(l.pending) < loadBatch {
+	l.pending = append(l.pending, loading{[2]string{from, to}, key, c})
+	if len(l.pending) < loadBatch {
 		return nil
 	}
 	return l.Flush()
@@ -68,7 +69,8 @@ func (l *Loader) readAhead() {
 	}
 	for _, n := range nodes {
 		p := v.page(n)
-		if read += uint64(p.name(n % pageSize)[0]); len(p.inline(n%pageSize)) > 0 {
+		read += uint64(p.name(n % pageSize)[0])
+		if len(p.inline(n%pageSize)) > 0 {
 			read += uint64(p.inline(n % pageSize)[0])
 		}
 	}

@@ -67,7 +67,8 @@ func (v *View) traceList(l tracedList) {
 	if _, seen := t.lists[l]; seen {
 		return
 	}
-	if t.last = l; v.stamps != nil { // a scratch draft's numbers may come to mean other entities
+	t.last = l
+	if v.stamps != nil { // a scratch draft's numbers may come to mean other entities
 		t.lists[l] = struct{}{}
 	} else {
 		t.last.node = everyNode

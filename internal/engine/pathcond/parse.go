@@ -181,7 +181,8 @@ func (p *parser) group(start int) (*Expr, error) {
 func (p *parser) history(kind string, start int) (*Expr, error) {
 	argumentStart, argument := p.skipSpace(), schema.Any
 	if !p.take('*') {
-		if argument = p.word(".:/"); argument == "" {
+		argument = p.word(".:/")
+		if argument == "" {
 			return nil, p.expected(`an action, a wall or "*"`)
 		}
 		if err := schema.CheckHistoryLabel(schema.HistoryLabel(kind, argument)); err != nil {

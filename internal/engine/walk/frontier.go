@@ -87,7 +87,8 @@ func (s *Searcher) Gap(p *Program, from, to graph.Node) (gap Gap, err error) {
 			}
 		}
 		gap.Lapsed = s.lapsed(p, regions)
-		if p, to = unmet(p, regions); p == nil {
+		p, to = unmet(p, regions)
+		if p == nil {
 			break
 		}
 	}

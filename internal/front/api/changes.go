@@ -118,7 +118,8 @@ func readLimit(query url.Values) (int, error) {
 
 func (t *trailReader) read(s store.Snapshot, reply *Changes) (err error) {
 	if t.place == nil {
-		if t.place = (&trailPlace{}); t.fromNow {
+		t.place = (&trailPlace{})
+		if t.fromNow {
 			t.place.Last, err = store.LastMark(s)
 		} else {
 			t.place.Last, err = store.Dropped(s)
@@ -133,10 +134,12 @@ func (t *trailReader) read(s store.Snapshot, reply *Changes) (err error) {
 	t.place.Reached = s.Position().Revision
 	scanned := 0
 	return store.ChangesAfter(s, t.place.Last, func(c store.Change) error {
-		if reply.More = scanned == maxScanned || len(reply.Changes) == t.size; reply.More {
+		reply.More = scanned == maxScanned || len(reply.Changes) == t.size
+		if reply.More {
 			return store.ErrStop
 		}
-		if scanned, t.place.Last = scanned+1, c.Mark(); t.filter.selects(c) {
+		scanned, t.place.Last = scanned+1, c.Mark()
+		if t.filter.selects(c) {
 			reply.Changes = append(reply.Changes, review.ChangeOf(c))
 		}
 		return nil
@@ -156,7 +159,8 @@ func (s *server) listChanges(w http.ResponseWriter, r *http.Request) (any, error
 	for {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 		err := s.graph.System().Read(ctx, func(snapshot store.Snapshot) error { return t.read(snapshot, &reply) })
-		if cancel(); errors.Is(err, store.ErrPruned) || errors.Is(err, store.ErrRestored) {
+		cancel()
+		if errors.Is(err, store.ErrPruned) || errors.Is(err, store.ErrRestored) {
 			return nil, statusError{http.StatusGone, fmt.Sprintf("%v; get a token with start=now, list the relationships, and go on from that token", err)}
 		} else if err != nil {
 			return nil, err

@@ -59,7 +59,8 @@ func (s *server) evaluate(r *http.Request, q question, inherited controls) (deci
 			DryRun: c.dryRun, Policy: state.Policy, PostCheck: state.Rego.PostCheck(q.regoInput(), nil),
 		})
 		// No rule can apply to a type that the model lacks, or to what is not spelt as an id or an action.
-		if event.SetDecision(d, err); errors.Is(err, pip.ErrInvalid) {
+		event.SetDecision(d, err)
+		if errors.Is(err, pip.ErrInvalid) {
 			event.Outcome, err = observe.Outcome(pdp.NotApplicable), nil
 		}
 		return err
@@ -112,7 +113,8 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) (any, error
 		if err != nil {
 			reply.Context = decisionContext{Outcome: pdp.Indeterminate.String(), Principals: []string{}, Error: &itemError{statusOf(err), err.Error()}}
 		}
-		if replies = append(replies, reply); stops(reply.Decision) {
+		replies = append(replies, reply)
+		if stops(reply.Decision) {
 			break
 		}
 	}

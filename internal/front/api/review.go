@@ -142,7 +142,8 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, 
 	l.lines = json.NewEncoder(l.buffered)
 	l.lines.SetEscapeHTML(false)
 	summary, err := run(ctx, world, l.selection, review.Output{Progress: l.progress, Row: func(row review.Row) error {
-		if l.rows++; l.limit == 0 || l.rows <= l.limit {
+		l.rows++
+		if l.limit == 0 || l.rows <= l.limit {
 			return l.lines.Encode(&row)
 		} else if stops {
 			return errEnough
@@ -153,8 +154,10 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, 
 		err = fmt.Errorf("the list took longer than the limit of %s; narrow it: %w", timeout, err)
 	}
 	last := Line{End: &summary}
-	if summary.Truncated = l.limit > 0 && l.rows > l.limit; err != nil && !errors.Is(err, errEnough) {
-		if last = (Line{Error: err.Error()}); !l.started {
+	summary.Truncated = l.limit > 0 && l.rows > l.limit
+	if err != nil && !errors.Is(err, errEnough) {
+		last = (Line{Error: err.Error()})
+		if !l.started {
 			return nil, err
 		}
 	}

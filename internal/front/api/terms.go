@@ -41,7 +41,8 @@ func (e Edge) read() (edge pip.Edge, err error) {
 		return edge, errors.New("condition must be a name, or null")
 	}
 	params := json.NewDecoder(bytes.NewReader(e.Params))
-	if params.UseNumber(); e.Params != nil && params.Decode(&edge.Params) != nil {
+	params.UseNumber()
+	if e.Params != nil && params.Decode(&edge.Params) != nil {
 		return edge, errors.New("params must be an object, or null")
 	}
 	return edge, nil

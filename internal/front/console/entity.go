@@ -74,7 +74,8 @@ func (s *Sidecar) entity(q query) (any, error) {
 	groups, more := []group{}, false
 	if h.known {
 		for key := range h.view.Keys(h.node) {
-			if more = len(groups) == maxGroups; more {
+			more = len(groups) == maxGroups
+			if more {
 				break
 			}
 			groups = append(groups, h.group(key, "", 0, sampleSize))

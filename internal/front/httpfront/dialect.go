@@ -113,7 +113,8 @@ func (d dialect) findOriginal(r *inbound.Request, e *envelope, prefix string) {
 	carriesBody := e.request.ContentLength != 0
 	if d.read == nil {
 		var prefixed bool
-		if r.Target, prefixed = strings.CutPrefix(r.Target, prefix); !prefixed {
+		r.Target, prefixed = strings.CutPrefix(r.Target, prefix)
+		if !prefixed {
 			r.Target = ""
 		}
 		// Envoy marks a body that it has buffered. Without the mark, it kept the body back.

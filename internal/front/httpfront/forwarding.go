@@ -21,7 +21,8 @@ func vetForwarding(r *http.Request, proxies inbound.Networks) (trusted bool) {
 	if len(proxies) == 0 {
 		return false
 	}
-	if trusted = proxies.Contain(inbound.ParseAddress(r.RemoteAddr)); !trusted {
+	trusted = proxies.Contain(inbound.ParseAddress(r.RemoteAddr))
+	if !trusted {
 		for _, name := range forwardingHeaders {
 			r.Header.Del(name)
 		}

@@ -156,7 +156,8 @@ func dropHopHeaders(header http.Header) {
 		header.Del("Upgrade")
 	}
 	for name := range strings.SplitSeq(strings.Join(header.Values("Connection"), ","), ",") {
-		if name = strings.TrimSpace(name); !strings.EqualFold(name, "upgrade") && !strings.EqualFold(name, "te") {
+		name = strings.TrimSpace(name)
+		if !strings.EqualFold(name, "upgrade") && !strings.EqualFold(name, "te") {
 			header.Del(name)
 		}
 	}

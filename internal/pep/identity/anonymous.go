@@ -16,7 +16,8 @@ func (s *Sources) AnonymousSubject() string {
 }
 
 func (c *compiler) anonymousSource(field string, spec *settings.Anonymous, isLast bool) source {
-	if c.require(field, "subject", spec.Subject); spec.Subject != "" {
+	c.require(field, "subject", spec.Subject)
+	if spec.Subject != "" {
 		c.problems.Add(field+".subject", c.model.CheckEntity(spec.Subject))
 	}
 	if spec.Subject == schema.TypeOf(spec.Subject)+":"+schema.Any {

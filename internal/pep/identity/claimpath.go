@@ -16,7 +16,8 @@ import (
 // It is nil if there is none, or no single one.
 func Claim(claims map[string]any, name string) any {
 	var s claimSearch
-	if s.follow(claims, name); s.ambiguous {
+	s.follow(claims, name)
+	if s.ambiguous {
 		return nil
 	}
 	return s.value
@@ -147,7 +148,8 @@ func valuesOf(claim any, separator string) (values []string, ok bool) {
 			continue
 		}
 		for part := range strings.SplitSeq(text, separator) {
-			if part = strings.Trim(part, " "); part != "" {
+			part = strings.Trim(part, " ")
+			if part != "" {
 				values = append(values, part)
 			}
 		}

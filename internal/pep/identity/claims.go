@@ -43,7 +43,8 @@ func (c *compiler) claimReader(field string, spec settings.Claims) *claimReader 
 		field := fmt.Sprintf("%s.relationships[%d]", field, i)
 		c.require(field, "claim", r.Claim.String())
 		r.Claim = c.claimPath(field+".claim", r.Claim, "")
-		if c.checkType(field, r.Type); c.model.CheckType(spec.Type) == nil && c.model.CheckType(r.Type) == nil {
+		c.checkType(field, r.Type)
+		if c.model.CheckType(spec.Type) == nil && c.model.CheckType(r.Type) == nil {
 			c.problems.Add(field+".label", c.model.CheckEdge(spec.Type+":any", r.Label, r.Type+":any"))
 		}
 		reader.relationships = append(reader.relationships, claimRelationship{r, c.separator(field+".split", r)})

@@ -119,7 +119,8 @@ func (c *compiler) require(field, key, value string) {
 }
 
 func (c *compiler) checkType(field, typ string) {
-	if c.require(field, "type", typ); typ != "" {
+	c.require(field, "type", typ)
+	if typ != "" {
 		c.problems.Add(field+".type", c.model.CheckType(typ))
 	}
 }

@@ -69,7 +69,8 @@ func (r *remoteKeys) with(ctx context.Context, keyID string) (*keySet, error) {
 		if time.Now().Before(r.quietUntil) {
 			return false
 		}
-		if r.quietUntil = time.Now().Add(refetchAfter); r.current() == nil {
+		r.quietUntil = time.Now().Add(refetchAfter)
+		if r.current() == nil {
 			r.quietUntil = time.Now().Add(retryAfter)
 		}
 		return true
@@ -108,7 +109,8 @@ func (r *remoteKeys) fetch(ctx context.Context) {
 	keys, err := r.read(ctx)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.failure = err; err == nil {
+	r.failure = err
+	if err == nil {
 		if r.current() == nil {
 			r.quietUntil = time.Time{} // only refetches are rationed
 		}

@@ -32,7 +32,8 @@ func ParseTarget(text string) (Target, error) {
 		return Target{}, Refuse(`the path holds a raw ";", "#" or space`)
 	}
 	t := Target{Raw: strings.Split(path, "/"), Query: query}
-	if t.Segments = t.Raw; strings.IndexByte(path, '%') >= 0 {
+	t.Segments = t.Raw
+	if strings.IndexByte(path, '%') >= 0 {
 		t.Segments = make([]string, len(t.Raw))
 	}
 	for i, raw := range t.Raw {
@@ -61,7 +62,8 @@ func CheckSegment(decoded string) error {
 	}
 	for part := range strings.SplitSeq(decoded, "/") {
 		// Servlet containers cut a segment at ";", even one that a proxy has just decoded.
-		if part, _, _ = strings.Cut(part, ";"); part == "." || part == ".." {
+		part, _, _ = strings.Cut(part, ";")
+		if part == "." || part == ".." {
 			return Refuse(`the path holds a "." or ".." segment`)
 		}
 	}

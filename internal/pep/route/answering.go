@@ -103,7 +103,8 @@ func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
 		c.problems.Addf(field+".object", "the object must take its id from the item, as in doc:{item.id}")
 	}
 	if spec.Items != "." {
-		if f.Items = strings.Split(strings.TrimPrefix(spec.Items, "."), "."); slices.Contains(f.Items, "") || strings.ContainsAny(spec.Items, "[]*") {
+		f.Items = strings.Split(strings.TrimPrefix(spec.Items, "."), ".")
+		if slices.Contains(f.Items, "") || strings.ContainsAny(spec.Items, "[]*") {
 			c.problems.Addf(field+".items", `items is "." or keys with dots between, as in data.documents; it is not %q`, spec.Items)
 		}
 	}
@@ -112,7 +113,8 @@ func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
 		kind, name, _ := strings.Cut(text, ".")
 		path := strings.Split(name, ".")
 		shared := min(len(path), len(f.Items))
-		switch name = strings.ToLower(name); {
+		name = strings.ToLower(name)
+		switch {
 		case kind == "header" && httpguts.ValidHeaderFieldName(name):
 			f.DropHeaders = append(f.DropHeaders, name)
 		case kind != "body" || slices.Contains(path, ""):

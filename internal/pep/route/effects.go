@@ -69,7 +69,8 @@ func (c compiler) compileEffects(field string, route *settings.Route) {
 		c.problems.Addf(field, "forget, remove and add each take at most %d entries", maxEffects)
 		return
 	}
-	if c.scope = c.scope.with(atPermit | atAnswer); route.Answer != 0 {
+	c.scope = c.scope.with(atPermit | atAnswer)
+	if route.Answer != 0 {
 		c.scope = c.scope.with(atPermit)
 	}
 	for i, text := range spec.Forget {
@@ -145,7 +146,8 @@ func (c compiler) compileTerms(field string, spec settings.AddedEdge, e *edge) {
 		c.problems.Addf(field+".expires_in", "expires_in is a positive duration, and takes the place of expires")
 	}
 	if spec.Expires != "" {
-		if e.expires = c.compileText(field+".expires", spec.Expires); !strings.Contains(spec.Expires, "{") {
+		e.expires = c.compileText(field+".expires", spec.Expires)
+		if !strings.Contains(spec.Expires, "{") {
 			_, err := instant.Parse(spec.Expires)
 			c.problems.Add(field+".expires", err)
 		}
@@ -157,7 +159,8 @@ func (c compiler) compileTerms(field string, spec settings.AddedEdge, e *edge) {
 	e.params = map[string]template{}
 	for _, name := range slices.Sorted(maps.Keys(spec.Params)) {
 		field, text := field+".params."+name, spec.Params[name]
-		switch e.params[name] = c.compileText(field, text); {
+		e.params[name] = c.compileText(field, text)
+		switch {
 		case known == nil:
 		case !slices.Contains(known.Params(), name):
 			c.problems.Addf(field, "condition %q has no parameter %q; it has %s", spec.Condition, name, strings.Join(known.Params(), ", "))
@@ -196,7 +199,8 @@ func (c compiler) samples(t template, label string) []string {
 	}
 	var all []string
 	for _, pair := range c.model.Labels[label].Pairs {
-		if all = append(all, pair.From+":x", pair.To+":x"); t.absent() && pair.Wildcard {
+		all = append(all, pair.From+":x", pair.To+":x")
+		if t.absent() && pair.Wildcard {
 			all = append(all, pair.From+":"+schema.Any)
 		}
 	}

@@ -52,7 +52,8 @@ func parsePattern(text string) (p pattern, err error) {
 		p.method, text = text[:i], strings.TrimLeft(text[i:], " \t")
 	}
 	written, path, hasPath := strings.Cut(text, "/")
-	switch p.host = inbound.CanonicalHost(written); {
+	p.host = inbound.CanonicalHost(written)
+	switch {
 	case !hasPath:
 		return p, errors.New(`match needs a pattern with a path, such as "GET /files/{id}"`)
 	case p.method != "" && !httpguts.ValidHeaderFieldName(p.method):

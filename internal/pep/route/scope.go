@@ -136,7 +136,8 @@ func (r *route) compileWhere(field string, spec *settings.Route, problems *probl
 		if err == nil {
 			allowed, err = regexp.Compile(`\A(?:` + spec.Where[name] + `)\z`)
 		}
-		if problems.Add(field, err); err != nil {
+		problems.Add(field, err)
+		if err != nil {
 			continue
 		}
 		w := &restriction{v, allowed}

@@ -60,7 +60,8 @@ func parseTemplate(text string, s scope) (template, error) {
 		if strings.Contains(literal, "}") || more && !closed {
 			return t, problem.Problem{Message: fmt.Sprintf("the braces in %q do not pair up", text)}
 		}
-		if t.literals = append(t.literals, literal); !more {
+		t.literals = append(t.literals, literal)
+		if !more {
 			return t, nil
 		}
 		v, err := s.variable(name)

@@ -84,7 +84,8 @@ func (b *bench) filtering() {
 		var all, kept []string
 		for i, doc := range w.docs[:count] {
 			item := fmt.Sprintf(`{"id":%q,"title":"Notes on the meeting of week %d","tags":["plan","draft"],"size":%d,"author":{"id":%d,"name":"Ana"}}`, strings.TrimPrefix(doc, "doc:"), i, 31*i, i)
-			if all = append(all, item); w.allows(asker.user, doc) {
+			all = append(all, item)
+			if w.allows(asker.user, doc) {
 				kept = append(kept, item)
 			}
 		}

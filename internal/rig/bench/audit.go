@@ -22,7 +22,8 @@ type watcher struct {
 }
 
 func (w *watcher) Write(p []byte) (int, error) {
-	if w.lines += bytes.Count(p, []byte("\n")); time.Since(w.looked) < 50*time.Millisecond {
+	w.lines += bytes.Count(p, []byte("\n"))
+	if time.Since(w.looked) < 50*time.Millisecond {
 		return len(p), nil
 	}
 	w.looked = time.Now()
@@ -59,7 +60,8 @@ func (b *bench) audit() {
 	dir, want, widest, most := b.project(w, driveConfig), 0, "", 0
 	for _, user := range w.users {
 		docs := w.readable(user)
-		if want += docs; docs > most {
+		want += docs
+		if docs > most {
 			widest, most = user, docs
 		}
 	}

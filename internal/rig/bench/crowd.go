@@ -56,7 +56,8 @@ func (ts *timings) ask(t *target, path string) {
 	took := time.Since(start).Seconds() * 1000
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
-	if ts.milliseconds = append(ts.milliseconds, took); code == codes.Unavailable {
+	ts.milliseconds = append(ts.milliseconds, took)
+	if code == codes.Unavailable {
 		ts.failed++
 	} else {
 		pair{allowed: true}.verify(code == codes.OK)

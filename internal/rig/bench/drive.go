@@ -60,7 +60,8 @@ func drive(scale int) *workload {
 	random := rand.New(rand.NewPCG(1, uint64(scale)))
 	w := &workload{edges: driveEdges(scale, random), out: map[string]index{"member": {}, "viewer": {}, "contains": {}}, parent: index{}}
 	for _, e := range w.edges {
-		if w.out[e.Label][e.From] = append(w.out[e.Label][e.From], e.To); e.Label == "contains" {
+		w.out[e.Label][e.From] = append(w.out[e.Label][e.From], e.To)
+		if e.Label == "contains" {
 			w.parent[e.To] = append(w.parent[e.To], e.From)
 		}
 	}

@@ -75,7 +75,8 @@ func (b *bench) terms() {
 	open := func(config, cells string) engine {
 		rows := []string{"from,label,to,expires,condition,params"}
 		for _, e := range b.small.edges {
-			if rows = append(rows, e.From+","+e.Label+","+e.To); e.Label == "viewer" {
+			rows = append(rows, e.From+","+e.Label+","+e.To)
+			if e.Label == "viewer" {
 				rows[len(rows)-1] += cells
 			}
 		}

@@ -57,7 +57,8 @@ func (pg *Postgres) initialize(initdb string, more ...string) error {
 // command runs as nobody if we are root, which PostgreSQL and PgBouncer refuse to be.
 func (pg *Postgres) command(program string, args ...string) (*exec.Cmd, error) {
 	cmd := exec.Command(program, args...)
-	if cmd.Dir = pg.dir; os.Geteuid() != 0 {
+	cmd.Dir = pg.dir
+	if os.Geteuid() != 0 {
 		return cmd, nil
 	}
 	nobody, err := user.Lookup("nobody")

@@ -65,7 +65,8 @@ func Start(cmd *exec.Cmd, dir string) (*Process, error) {
 		return nil, err
 	}
 	defer log.Close()
-	if cmd.Stderr = log; cmd.SysProcAttr == nil {
+	cmd.Stderr = log
+	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
 	dieWithParent(cmd.SysProcAttr)

@@ -117,7 +117,8 @@ func Commit(t *testing.T, s store.Store, batch store.Batch) store.Result {
 func history(t *testing.T, s store.Snapshot, f store.Filter, after store.Relationship, limit int) (records []store.Record) {
 	t.Helper()
 	testkit.OK(t, s.History(f, after, func(r store.Record) error {
-		if records = append(records, r); len(records) == limit {
+		records = append(records, r)
+		if len(records) == limit {
 			return store.ErrStop
 		}
 		return nil

@@ -68,7 +68,8 @@ func (r *Relay) BeforeEachSend(do func(client net.Conn, sent []byte)) { r.before
 func (r *Relay) SetDown(down bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.down = down; down {
+	r.down = down
+	if down {
 		for client := range r.clients {
 			_ = client.Close()
 		}

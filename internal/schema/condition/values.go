@@ -110,7 +110,8 @@ func parseType(text string, depth int) (paramType, error) {
 	}
 	outer, rest, _ := strings.Cut(text, "<")
 	inner, closed := strings.CutSuffix(rest, ">")
-	if outer = strings.TrimSpace(outer); !closed || outer != "list" && outer != "map" {
+	outer = strings.TrimSpace(outer)
+	if !closed || outer != "list" && outer != "map" {
 		known := append(slices.Sorted(maps.Keys(scalarTypes)), "list<T>", "map<T>")
 		return paramType{}, fmt.Errorf("%.140q is not one of the types %s%s", text, strings.Join(known, ", "), problem.DidYouMean(text, known))
 	}

@@ -59,7 +59,8 @@ func (l *linter) shadowedRules() {
 			if earlier.Principal != r.Principal && !universal[earlier.Principal] || !covers(earlier.Object, r.Object) {
 				continue
 			}
-			if open = slices.DeleteFunc(open, func(action string) bool { return names(earlier, action) }); len(open) == 0 {
+			open = slices.DeleteFunc(open, func(action string) bool { return names(earlier, action) })
+			if len(open) == 0 {
 				l.warnings.Addf(fmt.Sprintf("policy.rules[%d]", i), "this rule is shadowed: under first-match, the rules up to rules[%d] decide all that it covers", j)
 				break
 			}

@@ -44,7 +44,8 @@ func (l *linter) rivalIssuers(field string, source *settings.JWT, earlier []sett
 				l.warnings.Addf(field+".jwt.type", "this issuer and that of subject[%d] share identities: either can sign in as any %s; give each a type of its own unless that is meant", i, source.Type)
 			}
 		case other.Place() == source.Place() && slices.Equal(other.AudienceClaim.Or("aud"), source.AudienceClaim.Or("aud")):
-			if open = slices.DeleteFunc(open, func(audience string) bool { return slices.Contains(other.Audience, audience) }); len(open) == 0 {
+			open = slices.DeleteFunc(open, func(audience string) bool { return slices.Contains(other.Audience, audience) })
+			if len(open) == 0 {
 				l.warnings.Addf(field, "this source is never asked: subject[%d] takes the tokens of this issuer and audience, and a bad one never falls through", i)
 				return
 			}

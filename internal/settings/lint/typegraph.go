@@ -158,7 +158,8 @@ func (g *typeGraph) ofName(name string) relation {
 		g.looped = g.looped || !done
 		return g.named[name]
 	}
-	if g.done[name] = false; g.named[name] == nil {
+	g.done[name] = false
+	if g.named[name] == nil {
 		g.named[name] = g.nothing()
 	}
 	r := g.nothing()

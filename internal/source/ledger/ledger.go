@@ -124,7 +124,8 @@ func (l *Ledger) Update(table int, like, next mapping.Row, unchanged []int) erro
 }
 
 func (l *Ledger) edgesOf(t *table, row mapping.Row) (misfit error) {
-	if l.made = l.made[:0]; t.rows.Passes == nil || t.rows.Passes(row) {
+	l.made = l.made[:0]
+	if t.rows.Passes == nil || t.rows.Passes(row) {
 		l.made, misfit = t.Edges(l.made, row)
 	}
 	return misfit
@@ -133,7 +134,8 @@ func (l *Ledger) edgesOf(t *table, row mapping.Row) (misfit error) {
 func (l *Ledger) count(table int, row mapping.Row, by int) {
 	t := l.tables[table]
 	if misfit := l.edgesOf(t, row); misfit != nil {
-		if t.misfits += by; by > 0 {
+		t.misfits += by
+		if by > 0 {
 			l.report(table, misfit)
 		}
 	}
@@ -207,7 +209,8 @@ func (l *Ledger) All() iter.Seq[source.Holding] {
 					if expiryOf(made) != never { // or no other row can say more
 						h = l.holding(i, made.Relationship)
 					}
-					if more = yield(h); !more {
+					more = yield(h)
+					if !more {
 						break
 					}
 				}

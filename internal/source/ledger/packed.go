@@ -57,7 +57,8 @@ func (p *packed) get(key []byte) (value []byte, found bool) {
 	}
 	for rest := p.buckets[p.index(key)]; len(rest) > 0; {
 		var k []byte
-		if k, value, rest = cutEntry(rest); bytes.Equal(k, key) {
+		k, value, rest = cutEntry(rest)
+		if bytes.Equal(k, key) {
 			return value, true
 		}
 	}
@@ -70,7 +71,8 @@ func (p *packed) reserve(entries int) { p.buckets = make([][]byte, entries/perBu
 // set takes a key and a value that are not the map's own memory.
 func (p *packed) set(key, value []byte) {
 	p.remove(key)
-	if p.len++; p.len > perBucket*len(p.buckets) {
+	p.len++
+	if p.len > perBucket*len(p.buckets) {
 		p.split()
 	}
 	i := p.index(key)
@@ -91,7 +93,8 @@ func (p *packed) remove(key []byte) {
 	for rest := bucket; len(rest) > 0; {
 		start := len(bucket) - len(rest)
 		var k []byte
-		if k, _, rest = cutEntry(rest); bytes.Equal(k, key) {
+		k, _, rest = cutEntry(rest)
+		if bytes.Equal(k, key) {
 			p.buckets[i] = append(bucket[:start], rest...)
 			p.len--
 			return
@@ -101,7 +104,8 @@ func (p *packed) remove(key []byte) {
 
 func (p *packed) split() {
 	added := len(p.buckets)
-	if p.buckets = append(p.buckets, nil); added == 0 {
+	p.buckets = append(p.buckets, nil)
+	if added == 0 {
 		return
 	}
 	old := added &^ (1 << (bits.Len(uint(added)) - 1))
@@ -126,7 +130,8 @@ func entriesIn(buckets [][]byte) iter.Seq2[[]byte, []byte] {
 		for _, rest := range buckets {
 			for len(rest) > 0 {
 				var key, value []byte
-				if key, value, rest = cutEntry(rest); !yield(key, value) {
+				key, value, rest = cutEntry(rest)
+				if !yield(key, value) {
 					return
 				}
 			}

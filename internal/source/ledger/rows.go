@@ -109,7 +109,8 @@ func (r *Rows) Add(row mapping.Row) error {
 		r.value = pack(r.value[:0], row, r.others)
 	}
 	r.entries.set(r.key, r.value)
-	if r.count++; r.arrivals != nil {
+	r.count++
+	if r.arrivals != nil {
 		r.noteArrival()
 	}
 	return nil
@@ -152,7 +153,8 @@ func (r *Rows) beyond(other *Rows, visit func(row mapping.Row, times int) bool) 
 		if times <= 0 {
 			continue
 		}
-		if r.unpack(row, key, value); !visit(row, times) {
+		r.unpack(row, key, value)
+		if !visit(row, times) {
 			return
 		}
 	}

@@ -66,7 +66,8 @@ func (t *tally) count(made mapping.Made, by int) {
 			t.alike.set(id[:], binary.AppendUvarint(binary.AppendUvarint(room[:0], uint64(when)), uint64(n+by)))
 			return
 		}
-		if t.alike.remove(id[:]); had == when {
+		t.alike.remove(id[:])
+		if had == when {
 			return
 		}
 		if t.mixed == nil {
@@ -75,11 +76,13 @@ func (t *tally) count(made mapping.Made, by int) {
 		m = &mixture{counts: map[expiry]int{had: n}, latest: had}
 		t.mixed[id] = m
 	}
-	if m.counts[when] += by; m.counts[when] > 0 {
+	m.counts[when] += by
+	if m.counts[when] > 0 {
 		m.latest = max(m.latest, when)
 		return
 	}
-	if delete(m.counts, when); len(m.counts) == 0 {
+	delete(m.counts, when)
+	if len(m.counts) == 0 {
 		delete(t.mixed, id)
 	} else if when == m.latest {
 		m.latest = stale

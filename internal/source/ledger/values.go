@@ -39,7 +39,8 @@ func appendValue(to, value []byte) []byte {
 // cutValue returns memory of from, unless the value is a UUID.
 func cutValue(from []byte) (value, rest []byte) {
 	tag, n := binary.Uvarint(from)
-	switch from = from[n:]; tag {
+	from = from[n:]
+	switch tag {
 	case tagNull:
 		return nil, from
 	case tagUUID:

@@ -207,14 +207,16 @@ func singular(name string) string {
 
 // asName leaves room for a number at the end.
 func asName(text string) string {
-	if text = text[:min(len(text), schema.MaxNameBytes/2)]; schema.CheckName(text) != nil {
+	text = text[:min(len(text), schema.MaxNameBytes/2)]
+	if schema.CheckName(text) != nil {
 		return "t" + text
 	}
 	return text
 }
 
 func labelName(text string) string {
-	if text = asName(text); schema.Reserved(text) {
+	text = asName(text)
+	if schema.Reserved(text) {
 		return text + "-of"
 	}
 	return text

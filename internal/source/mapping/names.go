@@ -46,7 +46,8 @@ func splitPath(text string) (path []string, err error) {
 func JoinPath(path ...string) string {
 	parts := make([]string, len(path))
 	for i, part := range path {
-		if parts[i] = part; strings.ContainsAny(part, `."`) {
+		parts[i] = part
+		if strings.ContainsAny(part, `."`) {
 			parts[i] = `"` + strings.ReplaceAll(part, `"`, `""`) + `"`
 		}
 	}

@@ -78,10 +78,12 @@ func Compile(sources []Source, model *schema.Model, problems, warnings *problem.
 }
 
 func (p *Plan) compileTimes(field string, problems, warnings *problem.List) {
-	if p.Every = defaultEvery; p.spec.Every != nil {
+	p.Every = defaultEvery
+	if p.spec.Every != nil {
 		p.Every = *p.spec.Every
 	}
-	if p.MaxStaleness = max(defaultMaxStaleness, 3*p.Every); p.spec.MaxStaleness != nil {
+	p.MaxStaleness = max(defaultMaxStaleness, 3*p.Every)
+	if p.spec.MaxStaleness != nil {
 		p.MaxStaleness = *p.spec.MaxStaleness
 	}
 	if p.spec.Every == nil {

@@ -83,7 +83,8 @@ var (
 func (e *end) fill(text []byte, row Row) (_ []byte, err error) {
 	start := len(text)
 	if e.typ != nil {
-		if text = e.typ.fill(text, row); bytes.IndexByte(text[start:], ':') >= 0 {
+		text = e.typ.fill(text, row)
+		if bytes.IndexByte(text[start:], ':') >= 0 {
 			err = errColon
 		}
 		text = append(text, ':')

@@ -52,7 +52,8 @@ func (t *Table) words(text string) (words []pattern, err error) {
 			word = append(word, piece{text: text[:at]})
 		}
 		mark := text[at]
-		switch text = text[at+1:]; {
+		text = text[at+1:]
+		switch {
 		case mark == '}':
 			return nil, errors.New("a } has no { before it")
 		case mark == '{':

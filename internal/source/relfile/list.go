@@ -34,7 +34,8 @@ func (r *reader) readList(text []byte) {
 
 // FromNode reads one relationship, written as a string or as {from, label, to} with any terms.
 func FromNode(path string, node *yaml.Node) (row Row, err error) {
-	if node = yamlfile.Resolve(node); node.Kind == yaml.ScalarNode {
+	node = yamlfile.Resolve(node)
+	if node.Kind == yaml.ScalarNode {
 		words := strings.Fields(node.Value)
 		if len(words) != 3 {
 			return row, yamlfile.At(path, node, "%.140q is not three words, FROM LABEL TO; if an id holds spaces, or it has terms, write {from, label, to}", node.Value)

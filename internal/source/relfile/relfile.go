@@ -51,7 +51,8 @@ func Read(path string, conditions bool, warnings *problem.List, visit func(Row) 
 	if err != nil {
 		return problem.From(err)
 	}
-	if parse(text); len(bytes.TrimSpace(text)) == 0 {
+	parse(text)
+	if len(bytes.TrimSpace(text)) == 0 {
 		r.warn(0, "the file is empty, as after an export that failed; give it a header if it is meant to be")
 	}
 	if r.full() {
@@ -82,7 +83,8 @@ func (r *reader) emit(line int, edge Row) {
 	}
 	err := r.visit(edge)
 	if caution, mild := errors.AsType[Caution](err); mild {
-		if r.warned++; r.warned <= maxProblems {
+		r.warned++
+		if r.warned <= maxProblems {
 			*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Message: string(caution), Mild: true})
 		}
 	} else if err != nil {
@@ -95,7 +97,8 @@ func (r *reader) fail(line int, format string, args ...any) {
 }
 
 func (r *reader) warn(line int, format string, args ...any) {
-	if r.warned++; r.warned <= maxProblems {
+	r.warned++
+	if r.warned <= maxProblems {
 		*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
 	}
 }

@@ -52,7 +52,8 @@ func (r *reader) readTable(text []byte) {
 		}
 		// Files that were joined end to end repeat their header.
 		count := len(cells)
-		if cells = tidy(cells); len(cells) == 0 || slices.Equal(cells, l.header) {
+		cells = tidy(cells)
+		if len(cells) == 0 || slices.Equal(cells, l.header) {
 			continue
 		}
 		if l.width-l.margin > len(columnNames) && count > l.headerCells && len(cells) <= l.width {

@@ -54,7 +54,8 @@ func termsOf(cells []string, columns [3]int) (terms store.Terms, err error) {
 			text[i] = cells[column]
 		}
 	}
-	if terms.Condition = text[1]; text[0] != "" {
+	terms.Condition = text[1]
+	if text[0] != "" {
 		terms.Expires, err = instant.Expiry(text[0])
 	}
 	if text[2] == "" || err != nil {

@@ -19,7 +19,8 @@ type Refusal []Flaw
 func (r Refusal) Error() string {
 	lines := make([]string, len(r))
 	for i, flaw := range r {
-		if lines[i] = flaw.Problem; len(flaw.Mend) > 0 {
+		lines[i] = flaw.Problem
+		if len(flaw.Mend) > 0 {
 			lines[i] += " (to mend it: " + strings.Join(flaw.Mend, " ") + ")"
 		}
 	}

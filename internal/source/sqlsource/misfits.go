@@ -22,7 +22,8 @@ func (m *misfitLog) report(table int, misfit error) {
 	if time.Since(m.since) > misfitPeriod {
 		m.since, m.lines = time.Now(), map[int]int{}
 	}
-	switch m.lines[table]++; {
+	m.lines[table]++
+	switch {
 	case m.lines[table] <= misfitLines:
 		m.log.Warn("a row does not fit; if it is a ban, the ban may not be in force", "table", m.tables[table].Name, "error", misfit)
 	case m.lines[table] == misfitLines+1:

@@ -47,7 +47,8 @@ func (pg *postgres) inspect(ctx context.Context, plan *mapping.Plan) ([]*liveTab
 		if err := refusal.take(err); err != nil {
 			return nil, err
 		}
-		if tables = append(tables, live); live != nil && !live.published && !slices.Contains(unpublished, live.name) {
+		tables = append(tables, live)
+		if live != nil && !live.published && !slices.Contains(unpublished, live.name) {
 			unpublished = append(unpublished, live.name)
 		}
 	}

@@ -194,7 +194,8 @@ func (t *liveTable) pickColumns(all []pgColumn, names []string, user string, ref
 			refusal.add("%s has no column %q%s", t.name, name, problem.Suggest(name, known))
 			continue
 		}
-		if t.columns = append(t.columns, all[at]); all[at].Generated {
+		t.columns = append(t.columns, all[at])
+		if all[at].Generated {
 			refusal.add("column %q of %s is generated, and PostgreSQL does not send its changes; use the columns that it is made from", name, t.name)
 		}
 	}

@@ -39,7 +39,8 @@ func Check(r io.Reader) (c *Checked, err error) {
 	c.Counts, err = scan(r, func(part *store.Batch, line []byte) error {
 		*part = store.Batch{}
 		_, _ = kept.Write(line)
-		if _ = kept.WriteByte('\n'); c.zipped.Len() > maxHeldBytes {
+		_ = kept.WriteByte('\n')
+		if c.zipped.Len() > maxHeldBytes {
 			return fmt.Errorf("%w: it takes more than %d bytes when compressed", ErrMalformed, maxHeldBytes)
 		}
 		return nil
@@ -81,7 +82,8 @@ func (c *Checked) Import(ctx context.Context, system Target, source io.Reader) (
 	}
 	var rest *store.Batch
 	_, err := scan(source, func(part *store.Batch, _ []byte) error {
-		if rest, lines = part, lines+1; lines%importStep != 0 {
+		rest, lines = part, lines+1
+		if lines%importStep != 0 {
 			return nil
 		}
 		count(part)

@@ -186,7 +186,8 @@ func (s *snapshot) Labels() (map[string]int64, error) {
 	var label string
 	var count int64
 	_, err := pgx.ForEachRow(rows, []any{&label, &count}, func() error {
-		if counts[label] = count; count <= 0 {
+		counts[label] = count
+		if count <= 0 {
 			return s.damaged(fmt.Errorf("it has lost its count of the edges labelled %s", label))
 		}
 		return nil

@@ -71,7 +71,8 @@ func parse(text string) (time.Time, error) {
 	text = weekday.ReplaceAllString(strings.ToLower(strings.Join(strings.Fields(text), " ")), "")
 	if m := compact.FindStringSubmatch(text); m != nil {
 		rest := text[len(m[0]):]
-		if text = m[1] + "-" + m[2] + "-" + m[3]; m[4] != "" {
+		text = m[1] + "-" + m[2] + "-" + m[3]
+		if m[4] != "" {
 			text += "t" + m[4] + ":" + m[5] + ":" + m[6] + rest
 		}
 	}
@@ -135,10 +136,12 @@ func sinceMidnight(text string) (time.Duration, error) {
 		hour += 12
 	}
 	since := time.Duration((hour*60+minute)*60+second)*time.Second + time.Duration(number((m[4] + "000000000")[:9]))
-	if text = text[len(m[0]):]; text == "" {
+	text = text[len(m[0]):]
+	if text == "" {
 		return since, nil
 	}
-	if m = zone.FindStringSubmatch(text); m == nil || number(m[2]) > 15 || number(m[3]) > 59 {
+	m = zone.FindStringSubmatch(text)
+	if m == nil || number(m[2]) > 15 || number(m[3]) > 59 {
 		return 0, errors.New("write its time zone as Z, UTC or an offset such as +01:00")
 	}
 	offset := time.Duration(number(m[2])*60+number(m[3])) * time.Minute

@@ -50,7 +50,8 @@ type List []Problem
 func (l List) Error() string {
 	lines := make([]string, len(l))
 	for i, p := range l {
-		if lines[i] = p.Error(); p.Aside {
+		lines[i] = p.Error()
+		if p.Aside {
 			lines[i] = "warning: " + lines[i]
 		}
 	}

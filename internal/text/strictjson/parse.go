@@ -98,7 +98,8 @@ func (p *parser) list(keep bool) any {
 			list = append(list, item)
 		}
 	}
-	if p.at++; !keep {
+	p.at++
+	if !keep {
 		return nil
 	}
 	return list
@@ -132,7 +133,8 @@ func (p *parser) object(keep bool) any {
 		} else {
 			p.passOver(many != nil)
 		}
-		if p.path = p.path[:len(p.path)-1]; seen {
+		p.path = p.path[:len(p.path)-1]
+		if seen {
 			object[string(earlier)], object[name] = repeated{}, repeated{}
 		}
 	}
@@ -167,7 +169,8 @@ func (p *parser) noteKey(text []byte, first int, many *map[string][]byte) (earli
 	if *many == nil {
 		*many = map[string][]byte{}
 	}
-	if earlier, seen = (*many)[string(folded)]; !seen {
+	earlier, seen = (*many)[string(folded)]
+	if !seen {
 		(*many)[string(folded)] = text
 	}
 	p.folded = p.folded[:start]
@@ -180,7 +183,8 @@ func (p *parser) quoted() []byte {
 	for p.at++; ; p.at++ {
 		c, isHigh, isLow := p.data[p.at], false, false
 		if c == '\\' {
-			if p.at++; p.data[p.at] == 'u' {
+			p.at++
+			if p.data[p.at] == 'u' {
 				const lower = 'a' - 'A'
 				isSurrogate, second := p.data[p.at+1]|lower == 'd', p.data[p.at+2]|lower
 				isHigh, isLow = isSurrogate && second >= '8' && second <= 'b', isSurrogate && second >= 'c'
@@ -190,7 +194,8 @@ func (p *parser) quoted() []byte {
 		if isLow != awaitsLow && p.doubt == nil {
 			p.doubt = errors.New("the body holds half of a surrogate pair")
 		}
-		if awaitsLow = isHigh; c == '"' {
+		awaitsLow = isHigh
+		if c == '"' {
 			p.at++
 			return p.data[start:p.at]
 		}

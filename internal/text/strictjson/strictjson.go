@@ -39,7 +39,8 @@ func (p *parser) parse() (document, error) {
 	if !utf8.Valid(p.data) || !json.Valid(p.data) {
 		return document{}, errNotJSON
 	}
-	if p.root = p.value(true); *p.budget < 0 {
+	p.root = p.value(true)
+	if *p.budget < 0 {
 		return document{}, fmt.Errorf("the decision would read more than %d values of the body", MaxValues)
 	}
 	return p.document, nil
@@ -68,7 +69,8 @@ func At(data []byte, path []string) (any, error) {
 	value := d.root
 	for _, key := range path {
 		object, _ := value.(map[string]any)
-		if value = object[key]; value == (repeated{}) {
+		value = object[key]
+		if value == (repeated{}) {
 			return nil, repeatedKey(key)
 		}
 	}

@@ -109,10 +109,12 @@ func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
 	for ; len(data) >= 2; data = data[2:] {
 		r := rune(order.Uint16(data))
 		if utf16.IsSurrogate(r) {
-			if data = data[2:]; len(data) < 2 {
+			data = data[2:]
+			if len(data) < 2 {
 				return text, errCutShort
 			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(data)))
+			if r == utf8.RuneError {
 				return text, errors.New("the UTF-16 text holds half of a surrogate pair")
 			}
 		}

@@ -13,7 +13,8 @@ type Nullable struct {
 }
 
 func (d *Decoder) decodeNullable(node *yaml.Node, field string, target *Nullable) {
-	if target.Null = node.Tag == "!!null"; !target.Null {
+	target.Null = node.Tag == "!!null"
+	if !target.Null {
 		d.decode(node, field, reflect.ValueOf(&target.Text).Elem())
 	}
 }

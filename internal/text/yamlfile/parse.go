@@ -142,9 +142,11 @@ func (m *measurer) measure(node *yaml.Node, depth int, inAlias bool) error {
 	if depth > maxDepth {
 		return At(m.path, node, "values nest more than %d deep", maxDepth)
 	}
-	if inAlias = inAlias || node.Kind == yaml.AliasNode; inAlias {
+	inAlias = inAlias || node.Kind == yaml.AliasNode
+	if inAlias {
 		// A long scalar counts for more, as each use of it is work too.
-		if m.aliased += 1 + len(Resolve(node).Value)/256; m.aliased > maxAliased {
+		m.aliased += 1 + len(Resolve(node).Value)/256
+		if m.aliased > maxAliased {
 			return At(m.path, node, "aliases expand to more than %d values", maxAliased)
 		}
 	}

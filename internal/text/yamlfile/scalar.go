@@ -27,7 +27,8 @@ func (d *Decoder) decodeScalar(node *yaml.Node, target reflect.Value) error {
 	case *string:
 		*value = text
 	case *bool:
-		if *value = strings.EqualFold(text, "true"); !*value && !strings.EqualFold(text, "false") {
+		*value = strings.EqualFold(text, "true")
+		if !*value && !strings.EqualFold(text, "false") {
 			err = strconv.ErrSyntax
 		}
 		want = "true or false"

@@ -19,7 +19,8 @@ func Value(path string, node *yaml.Node) (any, error) {
 }
 
 func (d *Decoder) value(node *yaml.Node) any {
-	switch node = Resolve(node); {
+	node = Resolve(node)
+	switch {
 	case node.Kind == yaml.MappingNode:
 		object := map[string]any{}
 		for _, e := range d.entries(node, "the data") {

@@ -136,7 +136,8 @@ func (r *testReader) read(node *yaml.Node) (test peer.Test, err error) {
 		if len(users) == 0 || len(objects) == 0 {
 			return test, test.At.Problem("each check of this test needs a user and an object")
 		}
-		if r.checks += len(users) * len(objects) * len(c.Assertions); r.checks > maxChecks {
+		r.checks += len(users) * len(objects) * len(c.Assertions)
+		if r.checks > maxChecks {
 			return test, test.At.Problem("the tests hold more than %d checks, which is the limit", maxChecks)
 		}
 		context := r.context(&c.Context)

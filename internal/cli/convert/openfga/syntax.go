@@ -31,10 +31,12 @@ func (s *source) stripComments() string {
 	asSpaces := strings.NewReplacer("\f", " ", "\r", " ") // which the lexer would take for line ends
 	for i, line := range s.written {
 		line, _, _ = strings.Cut(line, " #")
-		if line = strings.TrimRight(line, " \r"); isComment(line) {
+		line = strings.TrimRight(line, " \r")
+		if isComment(line) {
 			line = ""
 		}
-		if s.bare = append(s.bare, line); strings.TrimSpace(line) != "" {
+		s.bare = append(s.bare, line)
+		if strings.TrimSpace(line) != "" {
 			kept, s.lineOf = append(kept, asSpaces.Replace(line)), append(s.lineOf, i)
 		}
 	}
@@ -86,7 +88,8 @@ func (s *source) checkSizes(tokens []antlr.Token) error {
 		case grammar.OpenFGALexerRBRACE:
 			brace = nil
 		case grammar.OpenFGALexerLPAREN:
-			if depth++; depth > peer.MaxNesting {
+			depth++
+			if depth > peer.MaxNesting {
 				return s.at(token).Problem("parentheses nest more than %d deep", peer.MaxNesting)
 			}
 		case grammar.OpenFGALexerRPAREN:

@@ -92,7 +92,8 @@ func fromRow(row, header []string, at peer.Place) (peer.Tuple, error) {
 		user += "#" + relation
 	}
 	t, err := newTuple(user, cell("relation"), cell("object_type")+":"+cell("object_id"), at)
-	if t.Condition = cell("condition_name"); err != nil || cell("condition_context") == "" {
+	t.Condition = cell("condition_name")
+	if err != nil || cell("condition_context") == "" {
 		return t, err
 	}
 	if t.Params, err = peer.ParseContext(cell("condition_context")); err != nil {

@@ -139,7 +139,8 @@ func newTuple(user, relation, object string, at peer.Place) (peer.Tuple, error) 
 	}
 	t := peer.Tuple{Object: object, Relation: relation, At: at}
 	var isSet bool
-	if t.Subject, t.SubjectRelation, isSet = strings.Cut(user, "#"); isSet && t.SubjectRelation == "" || strings.Contains(object, "#") {
+	t.Subject, t.SubjectRelation, isSet = strings.Cut(user, "#")
+	if isSet && t.SubjectRelation == "" || strings.Contains(object, "#") {
 		return t, at.Problem("in a tuple, # stands only between a user's id and a relation")
 	}
 	return t, nil

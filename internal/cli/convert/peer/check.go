@@ -91,12 +91,14 @@ func (c *checker) checkForm(r *Relation, form Form) {
 }
 
 func (c *checker) checkLeaf(r *Relation, leaf *Expr) {
-	if c.terms++; c.terms > maxTerms {
+	c.terms++
+	if c.terms > maxTerms {
 		return
 	}
 	switch leaf.Op {
 	case Direct:
-		if c.terms += len(r.Admits); len(r.Admits) == 0 {
+		c.terms += len(r.Admits)
+		if len(r.Admits) == 0 {
 			c.fail(r.At, "%s takes tuples, but lists no type for them", r)
 		}
 	case Computed:

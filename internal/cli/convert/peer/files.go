@@ -84,7 +84,8 @@ func (f *Files) YAML(path string) (*yaml.Node, error) {
 
 // Count charges a text to the limit on a model's size. A reader calls it before it parses.
 func (f *Files) Count(text Text) error {
-	if f.modelBytes += len(text.Content); f.modelBytes > maxModelBytes {
+	f.modelBytes += len(text.Content)
+	if f.modelBytes > maxModelBytes {
 		return text.Start.Problem("the model is larger than %d MiB, which is the limit", maxModelBytes>>20)
 	}
 	return nil

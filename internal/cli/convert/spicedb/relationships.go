@@ -44,7 +44,8 @@ func ReadRelationships(files *peer.Files, path string) ([]peer.Tuple, error) {
 // ParseRelationships passes over empty lines and comments.
 func ParseRelationships(text peer.Text) (tuples []peer.Tuple, err error) {
 	for i, line := range strings.Split(text.Content, "\n") {
-		if line = strings.TrimSpace(line); line == "" || strings.HasPrefix(line, "//") {
+		line = strings.TrimSpace(line)
+		if line == "" || strings.HasPrefix(line, "//") {
 			continue
 		}
 		t, err := parseRelationship(line, text.At(i))
@@ -66,7 +67,8 @@ func parseRelationship(line string, at peer.Place) (t peer.Tuple, err error) {
 	}
 	t = peer.Tuple{Object: parts[1], Relation: parts[2] + parts[3], Subject: parts[4], SubjectRelation: subjectRelation(parts[5]), At: at}
 	rest := strings.TrimSpace(line[len(parts[0]):])
-	if parts = expiration.FindStringSubmatch(rest); parts != nil {
+	parts = expiration.FindStringSubmatch(rest)
+	if parts != nil {
 		// The zero time would be read as "never".
 		if t.Expires, err = time.Parse(time.RFC3339Nano, parts[1]); err != nil || t.Expires.IsZero() {
 			return t, at.Problem("the expiration %.80q is not a time such as 2030-01-02T15:04:05Z", parts[1])
@@ -76,10 +78,12 @@ func parseRelationship(line string, at peer.Place) (t peer.Tuple, err error) {
 	if rest == "" {
 		return t, nil
 	}
-	if parts = withCaveat.FindStringSubmatch(rest); parts == nil {
+	parts = withCaveat.FindStringSubmatch(rest)
+	if parts == nil {
 		return t, malformed()
 	}
-	if t.Condition = parts[1]; parts[2] != "" {
+	t.Condition = parts[1]
+	if parts[2] != "" {
 		if t.Params, err = peer.ParseContext(parts[2]); err != nil {
 			return t, at.Problem("%v", err)
 		}

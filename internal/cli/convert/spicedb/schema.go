@@ -107,7 +107,8 @@ func (b *builder) addImport(n *node) error {
 // fill adds the relations and permissions of a definition or a partial, which stands within the given partials.
 func (b *builder) fill(t *peer.Type, body *node, within []*node) (err error) {
 	for _, n := range body.children[dslshape.NodePredicateChild] {
-		if b.written += 1 + len(n.quote()); b.written > maxWritten {
+		b.written += 1 + len(n.quote())
+		if b.written > maxWritten {
 			return t.At.Problem("the definitions are larger than %d MiB with their partials written out, which is the limit", maxWritten>>20)
 		}
 		switch n.kind {

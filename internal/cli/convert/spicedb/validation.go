@@ -123,7 +123,8 @@ func expectations(files *peer.Files, path string, node *yaml.Node) (checks []pee
 			}
 			want := peer.Yes
 			for subject := range strings.SplitSeq(strings.TrimSuffix(parts[1]+parts[2]+","+parts[3], ","), ",") {
-				if subject = strings.TrimSpace(subject); strings.HasSuffix(subject, "[...]") {
+				subject = strings.TrimSpace(subject)
+				if strings.HasSuffix(subject, "[...]") {
 					files.Warn(at, "the expectation for %.140q is left out: it does not say what the caveat gives", subject)
 				} else if check, err := parseCheck(key.Value+"@"+subject, want, at); err != nil {
 					return nil, err
