@@ -61,23 +61,25 @@ func TestNoWayOfAskingGetsAnUnpermittedItem(t *testing.T) {
 		Equal(t, s.expect(200, "ana", `POST /search {"q":"a"}`, gives(200, `{"count":3,"data":{"total":3,"hits":["secret",1,"mine"],"page":1},"x":[2]}`)).Body,
 			`{"data":{"hits":[1,"mine"],"page":1},"x":[2]}`)
 		s.expect(204, "ana", "GET /docs", gives(204, ""))
+		Equal(t, s.expect(200, "ana", "GET /docs", gives(200, "null")).Body, "null")
 		Equal(t, s.expect(404, "ana", "GET /docs", gives(404, "no such page")).Body, "no such page")
 		Equal(t, s.expect(302, "ana", "GET /docs", gives(302, "", "Location", "/docs/secret")).Header.Get("Location"), "/docs/secret")
 		s.expect(403, "ana", "GET /docs/secret", nil)
 
 		for name, script := range map[string]http.HandlerFunc{
-			"CSV":           gives(200, "id,text\nsecret,LEAK", "Content-Type", "text/csv"),
-			"JSONP":         gives(200, "f("+wholeList+")", "Content-Type", "text/javascript"),
-			"two documents": gives(200, "[]\n"+wholeList),
-			"brotli":        gives(200, wholeList, "Content-Encoding", "br"),
-			"gzip twice":    gives(200, gzipped(gzipped(wholeList)), "Content-Encoding", "gzip"),
-			"a gzip bomb":   gives(200, gzipped(wholeList+strings.Repeat(" ", 17<<20)), "Content-Encoding", "gzip"),
-			"a range":       gives(206, `[{"id":1}]`, "Content-Range", "bytes 0-9/100"),
-			"an object":     gives(200, `{"id":"secret","text":"LEAK"}`),
-			"no body":       gives(200, ""),
-			"UTF-16":        gives(200, wholeList, "Content-Type", "application/json; charset=utf-16"),
-			"two types":     gives(200, wholeList, "Content-Type", "application/json", "Content-Type", "text/csv"),
-			"a page":        gives(200, "<p>LEAK", "Content-Type", "text/html"),
+			"CSV":            gives(200, "id,text\nsecret,LEAK", "Content-Type", "text/csv"),
+			"JSONP":          gives(200, "f("+wholeList+")", "Content-Type", "text/javascript"),
+			"two documents":  gives(200, "[]\n"+wholeList),
+			"brotli":         gives(200, wholeList, "Content-Encoding", "br"),
+			"gzip twice":     gives(200, gzipped(gzipped(wholeList)), "Content-Encoding", "gzip"),
+			"a gzip bomb":    gives(200, gzipped(wholeList+strings.Repeat(" ", 17<<20)), "Content-Encoding", "gzip"),
+			"a range":        gives(206, `[{"id":1}]`, "Content-Range", "bytes 0-9/100"),
+			"an object":      gives(200, `{"id":"secret","text":"LEAK"}`),
+			"no body":        gives(200, ""),
+			"too many items": gives(200, "["+strings.Repeat("0,", 100_000)+"0]"),
+			"UTF-16":         gives(200, wholeList, "Content-Type", "application/json; charset=utf-16"),
+			"two types":      gives(200, wholeList, "Content-Type", "application/json", "Content-Type", "text/csv"),
+			"a page":         gives(200, "<p>LEAK", "Content-Type", "text/html"),
 		} {
 			reply := Must(s.try(t.Context(), "ana", "GET /docs", script))(t)
 			Equal(t, [3]any{name, reply.Status, strings.Contains(reply.Body, "LEAK")}, [3]any{name, 502, false})

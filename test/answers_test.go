@@ -205,6 +205,16 @@ func TestHistoryComesBackIfARequestThatWasWithdrawnByHandSucceeds(t *testing.T) 
 	two.expect(403, "ana", "GET /files/1", gives(200, "{}"))
 }
 
+func TestHistoryComesBackIfARequestThatWasWithdrawnByHandIsLost(t *testing.T) {
+	f := newFleet(t)
+	store := fmt.Sprintf("store: {postgres: %q%s}", f.url(), patient)
+	one, two := newStage(t, frontEnds["proxy"], store), newStage(t, frontEnds["proxy"], store)
+	finish := one.inFlight(t.Context(), "ana", "POST /invoices/1/pay", hangsUp)
+	Equal(t, two.admin("POST /v1/unsettled/"+two.onlyUnsettled().ID, `{"succeeded": false}`).Status, http.StatusOK)
+	Equal(t, finish().Status, http.StatusBadGateway)
+	two.expect(403, "ben", "POST /invoices/1/pay", nil)
+}
+
 func TestOnlyAnErrorThatProvesNothingWasSentWithdraws(t *testing.T) {
 	onEachFollower(t, "", func(t *testing.T, s *stage) {
 		failsAtTheProxy := func(user, line string, script http.HandlerFunc, headers ...string) {
@@ -318,6 +328,12 @@ func TestMonitorModeCountsAndListsButWritesNothingForARefusal(t *testing.T) {
 		Equal(t, [2]any{reply.Body, reply.Header.Get("X-Total-Count")}, [2]any{wholeList, "4"})
 		Equal(t, s.metric(`rppm_filter_items_total{result="removed"}`), 2)
 		Equal(t, s.expect(200, "ana", "GET /docs", gives(200, "a,b")).Body, "a,b")
+		// A list that breaks off must not pass for a whole one.
+		broken, err := s.try(t.Context(), "ana", "GET /docs", func(w http.ResponseWriter, r *http.Request) {
+			trailing(gives(200, "["))(w, r)
+			hangsUp(w, r)
+		})
+		Equal(t, err == nil && broken.Status == 200, false)
 		s.expect(403, "eve", "PUT /docs/1/views/eve", nil)
 		s.expect(401, "", "PUT /docs/1/views/eve", nil)
 		s.expect(201, "ben", "POST /docs", created("7"))

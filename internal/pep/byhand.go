@@ -14,8 +14,11 @@ type Ending uint8
 
 // The endings.
 const (
+	// Dropped changes nothing, so the history stays.
 	Dropped Ending = iota
-	Failed
+	// Rejected says that the backend did nothing. It withdraws the history, if the route had withdraw_on.
+	Rejected
+	// Succeeded applies the effects.
 	Succeeded
 )
 
@@ -51,7 +54,7 @@ func settlementByHand(u *settle.Unsettled, ending Ending) (settle.Settlement, er
 	if err != nil {
 		return settle.Settlement{}, err
 	}
-	if ending == Failed {
+	if ending == Rejected {
 		return settle.Settlement{ID: u.ID, Withdraw: plan.Withdrawable}, nil
 	}
 	if len(plan.Missing) > 0 {

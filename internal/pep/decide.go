@@ -2,7 +2,6 @@ package pep
 
 import (
 	"context"
-	"errors"
 	"sync"
 
 	"github.com/rppm/rppm/internal/eval"
@@ -71,10 +70,7 @@ func (e *Enforcer) decideAll(ctx context.Context, x *exchange, checks []pdp.Requ
 	}
 	// The engine stops at the first check that is not a permit, so the last decision is that of the whole.
 	last := len(decisions) - 1
-	permitted := last >= 0 && decisions[last].Outcome == pdp.Permit
-	if last < 0 || permitted && len(decisions) < len(checks) {
-		return errors.New("a check was left undecided")
-	}
+	permitted := decisions[last].Outcome == pdp.Permit
 	x.event.SetDecisions(decisions)
 	switch {
 	case post != nil && permitted:

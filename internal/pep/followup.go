@@ -16,7 +16,8 @@ import (
 //
 // If the answer decides a write, the permit has left a note in the store, and the request is unsettled.
 // Its history is in force from that moment, so a second payment is refused while the first is in flight.
-// The answer settles the request: it ends the note, and applies the effects or withdraws the history.
+// The answer settles the request, which ends the note. A success applies the effects, a status in withdraw_on
+// withdraws the history, and any other failure changes nothing.
 // Without an answer that can be believed, the note and the history both stay.
 //
 // A front end asks Needs how much of the answer to read, and then calls Answered, NeverSent or Lost.
@@ -137,7 +138,7 @@ func (f *Followup) NeverSent(ctx context.Context) {
 // Lost is for a request that the backend may have acted on, and whose answer will not be seen.
 func (f *Followup) Lost(ctx context.Context, why error) {
 	if f.end() && f.Writes() {
-		f.leaveUnsettled(ctx, answerNotSeen, why)
+		f.settleBy(ctx, inDoubt, why, nil)
 	}
 }
 

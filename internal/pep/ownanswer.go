@@ -20,7 +20,9 @@ func (f *Followup) answerItself(ctx context.Context, headers []inbound.Header) V
 	if f.note != nil {
 		s.ID = f.id
 	}
-	err := f.write(ctx, s)
+	ctx, cancel := f.writeContext(ctx)
+	defer cancel()
+	err := f.enforcer.write(ctx, s, f.subject, f.id)
 	if errors.Is(err, settle.ErrConflict) {
 		return f.refuseEffects(ctx, err)
 	}
@@ -35,7 +37,7 @@ func (f *Followup) answerItself(ctx context.Context, headers []inbound.Header) V
 func (f *Followup) refuseEffects(ctx context.Context, conflict error) Verdict {
 	f.enforcer.log.Warn("a route's effects were refused", f.logFields(conflict)...)
 	if f.note != nil {
-		f.settleFailure(ctx, false)
+		f.settleUnchanged(ctx)
 	}
 	if errors.Is(conflict, settle.ErrForgotten) {
 		return *f.refuse(http.StatusConflict, "what the request names has just been deleted")

@@ -168,7 +168,7 @@ func (u unaffordable) Body() ([]byte, bool) {
 func TestABodyThatFindsNoRoomIsA503AndNeverAPermit(t *testing.T) {
 	for _, state := range []*State{
 		stateWith(t, "allow := true", "{body.do}", "*"),
-		stateWith(t, `allow if not contains(object.get(input.attributes.request.http, "body", ""), "secret")`, "{action}", "*"),
+		stateWith(t, `allow if not input.attributes.request.http.body`, "{action}", "*"),
 	} {
 		e := enforcerOf(t, state)
 		request := &inbound.Request{Method: "POST", Target: "/a", Peer: "ana", Claim: e.Bodies.NewClaim()}

@@ -21,6 +21,8 @@ const (
 
 // settleBy makes the write that an outcome calls for. doubt goes with inDoubt, and body with succeeded.
 func (f *Followup) settleBy(ctx context.Context, result outcome, doubt error, body *lazyBody) {
+	ctx, cancel := f.writeContext(ctx)
+	defer cancel()
 	if f.mode == monitoredRefusal {
 		f.listUnpermitted(ctx, result, doubt, body)
 		return
@@ -28,10 +30,10 @@ func (f *Followup) settleBy(ctx context.Context, result outcome, doubt error, bo
 	settled := false
 	switch result {
 	case notSent, rejected:
-		f.settleFailure(ctx, f.note.Withdrawable)
+		f.withdraw(ctx)
 		return
 	case failed:
-		settled = f.settleFailure(ctx, false)
+		settled = f.settleUnchanged(ctx)
 	case succeeded:
 		settled = f.settleSuccess(ctx, body)
 	case inDoubt:
@@ -51,13 +53,18 @@ func (f *Followup) settleSuccess(ctx context.Context, body *lazyBody) bool {
 	return f.endNote(ctx, settle.Settlement{ID: f.id, Effects: f.plan.Effects}, observe.Applied)
 }
 
-// settleFailure applies no effect, and reports whether it ended the note.
-func (f *Followup) settleFailure(ctx context.Context, withdraw bool) bool {
-	result := observe.Unchanged
-	if withdraw {
-		result = observe.Withdrawn
+// settleUnchanged applies no effect and keeps the history. It reports whether it ended the note.
+func (f *Followup) settleUnchanged(ctx context.Context) bool {
+	return f.endNote(ctx, settle.Settlement{ID: f.id}, observe.Unchanged)
+}
+
+// withdraw takes back the permit's history, if the route has withdraw_on.
+func (f *Followup) withdraw(ctx context.Context) {
+	if !f.note.Withdrawable {
+		f.settleUnchanged(ctx)
+		return
 	}
-	return f.endNote(ctx, settle.Settlement{ID: f.id, Withdraw: withdraw}, result)
+	f.endNote(ctx, settle.Settlement{ID: f.id, Withdraw: true}, observe.Withdrawn)
 }
 
 // completePlan puts the answer's values into the plan's effects.
@@ -85,7 +92,7 @@ func (f *Followup) completePlan(body *lazyBody) error {
 
 // endNote makes a settlement, and reports whether that worked.
 func (f *Followup) endNote(ctx context.Context, s settle.Settlement, result observe.Result) (settled bool) {
-	err := f.write(ctx, s)
+	err := f.enforcer.write(ctx, s, f.subject, f.id)
 	switch {
 	case err == nil:
 		f.enforcer.Observer.Answers.Count(result)
@@ -99,25 +106,21 @@ func (f *Followup) endNote(ctx context.Context, s settle.Settlement, result obse
 }
 
 // restoreHistory records the permit's history again if its note has gone.
-// An operator may have withdrawn the request through another sidecar, and now the backend may have acted after all.
+// An operator may have withdrawn the request meanwhile, and the backend may have acted all the same.
 func (f *Followup) restoreHistory(ctx context.Context) {
-	if f.enforcer.graph.IsUnsettled(f.id) {
-		return // the history is still reserved
+	_, err := f.enforcer.graph.FindUnsettled(ctx, f.id)
+	if !errors.Is(err, settle.ErrSettled) {
+		return // the history is still reserved, or the store is down
 	}
+	// A settlement records whatever history is in Succeeded, under any label.
 	var again settle.Settlement
 	for _, recorded := range f.note.Recorded {
 		again.Succeeded = append(again.Succeeded, settle.Pattern(recorded))
 	}
-	if err := f.write(ctx, again); err != nil {
-		const message = "the backend acted on a request that had been settled by hand, and its history could not be recorded again"
+	if err := f.enforcer.write(ctx, again, f.subject, f.id); err != nil {
+		const message = "the backend may have acted on a request that was settled by hand, and its history could not be recorded again"
 		f.enforcer.log.Error(message, f.logFields(err)...)
 	}
-}
-
-func (f *Followup) write(ctx context.Context, s settle.Settlement) error {
-	ctx, cancel := f.writeContext(ctx)
-	defer cancel()
-	return f.enforcer.write(ctx, s, f.subject, f.id)
 }
 
 // writeContext goes on if the client hangs up. It ends early enough for the answer to pass before a proxy's own timeout.
@@ -153,12 +156,7 @@ func (f *Followup) noteUnpermitted(ctx context.Context) error {
 	if f.enforcer.graph.CountUnsettled() >= maxUnpermittedNotes {
 		return fmt.Errorf("%d requests are unsettled already", maxUnpermittedNotes)
 	}
-	plan, err := json.Marshal(f.plan)
-	if err != nil {
-		return err
-	}
-	ctx, cancel := f.writeContext(ctx)
-	defer cancel()
+	plan, _ := json.Marshal(f.plan) // never fails for these types
 	return f.enforcer.graph.Unsettle(ctx, settle.Unsettled{ID: f.id, Subject: f.subject, Object: f.object, Action: f.action, Plan: plan})
 }
 

@@ -11,6 +11,7 @@
 //
 // The first paragraph of the comment is for users. "Default:" and "See" may end it, in that order. Leave out "Default:"
 // if [Defaults] gives the value. The setting tag lists each [Trait], and the loader refuses a word that oneof lacks.
+// With zero:"refuse" it also refuses an empty or zero value. Any other check, such as a range, is for the code that uses the key.
 //
 // Then run `make generate`, which writes the JSON Schema and the manual's tables.
 package settings

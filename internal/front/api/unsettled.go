@@ -83,7 +83,7 @@ func (s *server) settle(w http.ResponseWriter, r *http.Request) (any, error) {
 	case *body.Succeeded:
 		return s.endUnsettled(r, pep.Succeeded, "succeeded")
 	}
-	return s.endUnsettled(r, pep.Failed, "failed")
+	return s.endUnsettled(r, pep.Rejected, "failed")
 }
 
 func (s *server) dropUnsettled(_ http.ResponseWriter, r *http.Request) (any, error) {

@@ -29,7 +29,7 @@ type passage struct {
 	pep.Verdict
 	envelope *envelope
 	trusted  bool        // it came from a trusted proxy
-	follower *follower   // nil unless the answer is needed
+	watcher  *watcher    // nil unless the answer is needed
 	once     *singleSend // nil if the request only reads, and so may be sent again
 }
 
@@ -79,12 +79,12 @@ func (p *proxy) pass(w http.ResponseWriter, r *http.Request, passage *passage) {
 	writes := passage.Followup != nil && passage.Followup.Writes()
 	if passage.Followup != nil {
 		w = finalOnly{w}
-		passage.follower = &follower{Followup: passage.Followup, client: w}
-		passage.follower.answer.Claim = p.enforcer.Bodies.NewClaim()
-		defer passage.follower.close(ctx)
+		passage.watcher = &watcher{Followup: passage.Followup, client: w}
+		passage.watcher.answer.Claim = p.enforcer.Bodies.NewClaim()
+		defer passage.watcher.close(ctx)
 	}
 	if writes {
-		ctx, cancel = passage.follower.outliveClient(ctx)
+		ctx, cancel = passage.watcher.outliveClient(ctx)
 		defer cancel()
 	}
 	if writes || !inbound.Bodiless(r.Method) {
@@ -101,10 +101,10 @@ func onAnswer(response *http.Response) error {
 	for _, h := range passage.ResponseHeaders {
 		response.Header.Add(h.Name, h.Value)
 	}
-	if passage.follower == nil {
+	if passage.watcher == nil {
 		return nil
 	}
-	return passage.follower.follow(response)
+	return passage.watcher.follow(response)
 }
 
 func (p *proxy) onError(w http.ResponseWriter, r *http.Request, err error) {
@@ -114,11 +114,11 @@ func (p *proxy) onError(w http.ResponseWriter, r *http.Request, err error) {
 	}
 	passage := passageOf(r)
 	switch {
-	case passage.follower == nil:
+	case passage.watcher == nil:
 	case passage.once != nil && !passage.once.connected.Load():
-		passage.follower.NeverSent(r.Context())
+		passage.watcher.NeverSent(r.Context())
 	default:
-		passage.follower.Lost(r.Context(), err)
+		passage.watcher.Lost(r.Context(), err)
 	}
 	if !errors.Is(context.Cause(r.Context()), context.Canceled) { // a client that hangs up is no fault of the backend
 		p.log.Warn("the upstream failed", "error", err)

@@ -16,8 +16,8 @@ import (
 // afterHangUp is how long the proxy still waits for an answer that decides a write, once the client has gone.
 const afterHangUp = 30 * time.Second
 
-// A follower carries out a pep.Followup on the proxy.
-type follower struct {
+// A watcher carries out a pep.Followup on the proxy.
+type watcher struct {
 	*pep.Followup
 	client   http.ResponseWriter
 	answer   inbound.Answer
@@ -25,12 +25,12 @@ type follower struct {
 }
 
 // outliveClient returns a context for the call to the backend that goes on for a while after the client's has ended.
-func (f *follower) outliveClient(client context.Context) (context.Context, context.CancelFunc) {
+func (w *watcher) outliveClient(client context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(client))
 	stop := context.AfterFunc(client, func() {
 		defer cancel()
-		f.ClientGone()
-		if f.answered.Load() {
+		w.ClientGone()
+		if w.answered.Load() {
 			return
 		}
 		select {
@@ -45,9 +45,9 @@ func (f *follower) outliveClient(client context.Context) (context.Context, conte
 }
 
 // close comes last, whatever has happened.
-func (f *follower) close(ctx context.Context) {
-	f.Lost(ctx, errors.New("the answer broke off")) // this counts only if nothing else has ended the followup
-	f.answer.Claim.Release()
+func (w *watcher) close(ctx context.Context) {
+	w.Lost(ctx, errors.New("the answer broke off")) // this counts only if nothing else has ended the followup
+	w.answer.Claim.Release()
 }
 
 // A replacement is the error by which an answer gives way to the sidecar's own.
@@ -56,51 +56,51 @@ type replacement struct{ *pep.Verdict }
 func (replacement) Error() string { return "the answer was replaced" }
 
 // follow is called when the answer's headers have come, before the client gets anything.
-func (f *follower) follow(response *http.Response) error {
-	ctx, answer := response.Request.Context(), &f.answer
+func (w *watcher) follow(response *http.Response) error {
+	ctx, answer := response.Request.Context(), &w.answer
 	answer.Origin = inbound.FromBackend // Go's transport makes no answers of its own, only errors
 	answer.Status = response.StatusCode
 	answer.Headers = listHeaders(response.Header)
 
-	need := f.Needs(answer)
+	need := w.Needs(answer)
 	if need == inbound.NeedTrailers && response.ContentLength != 0 {
 		// The proxy sends the trailers on only after it has read the body's end.
 		response.Body = &watchedBody{ReadCloser: response.Body, atEnd: func() {
 			answer.Trailers = listHeaders(response.Trailer)
-			f.Answered(ctx, answer)
-			f.answered.Store(true)
+			w.Answered(ctx, answer)
+			w.answered.Store(true)
 		}}
 		return nil
 	}
 	if need >= inbound.NeedShortBody {
 		answer.Body, answer.BodyErr = answer.Claim.ReadAll(response.Body, inbound.MaxAnswerBytes)
 	}
-	edit := f.Answered(ctx, answer)
-	f.answered.Store(true)
+	edit := w.Answered(ctx, answer)
+	w.answered.Store(true)
 	if edit.Instead != nil {
 		return replacement{edit.Instead}
 	}
-	f.apply(edit, response)
+	w.apply(edit, response)
 	return nil
 }
 
 // apply edits the answer, and puts back what was read of its body.
-func (f *follower) apply(edit pep.Edit, response *http.Response) {
+func (w *watcher) apply(edit pep.Edit, response *http.Response) {
 	for _, name := range edit.Remove {
 		response.Header.Del(name)
 	}
 	replaceHeaders(response.Header, edit.Set)
 
-	buffered, rest := f.answer.Body, unread(response.Body, f.answer.BodyErr)
-	f.answer.Body = nil
+	buffered, rest := w.answer.Body, unread(response.Body, w.answer.BodyErr)
+	w.answer.Body = nil
 	if edit.Body != nil {
 		buffered, rest = edit.Body, http.NoBody
 		response.ContentLength = int64(len(edit.Body))
 		response.Trailer = nil
 	}
 	if buffered != nil {
-		f.answer.Claim.ShrinkTo(cap(buffered))
-		paced := &pacedBuffer{data: buffered, claim: &f.answer.Claim, client: http.NewResponseController(f.client)}
+		w.answer.Claim.ShrinkTo(cap(buffered))
+		paced := &pacedBuffer{data: buffered, claim: &w.answer.Claim, client: http.NewResponseController(w.client)}
 		response.Body = readCloser{io.MultiReader(paced, rest), response.Body}
 	}
 }
