@@ -39,6 +39,9 @@
 //
 // A permit is recorded when it is given, whether or not you then act on it. To ask without recording, as when you
 // choose which buttons to show, set [Request.DryRun]. Do not act on a dry run.
+// To take a permit back, erase its edge with [pip.Graph.EraseHistory].
+//
+// Decide never records succeeded(action), as it cannot know what came of a permit. Only the sidecar's routes do.
 //
 // Names are compared byte for byte. Give each object one name: if "invoice:7" and "invoice:007" are the same
 // invoice to your program, a subject can escape its history by using the other.

@@ -33,7 +33,7 @@ func (c *committer) commit(group []*job) (store.Result, error) {
 	c.health.startWriting()
 	defer c.health.stopWriting()
 
-	mayBeStale := c.health.shared
+	mayBeBehind := c.health.shared
 	for {
 		p, err := c.propose(ctx, group)
 		if err != nil {
@@ -47,7 +47,7 @@ func (c *committer) commit(group []*job) (store.Result, error) {
 			if !isConflict(err) {
 				return result, err
 			}
-		case mayBeStale:
+		case mayBeBehind:
 			// With no batch, the store checks nothing. But a job may have refused only because its view was old.
 		default:
 			return store.Result{Position: p.basePosition}, nil
@@ -55,7 +55,7 @@ func (c *committer) commit(group []*job) (store.Result, error) {
 		if err := c.follower.catchUp(ctx); err != nil {
 			return store.Result{}, err
 		}
-		mayBeStale = false
+		mayBeBehind = false
 	}
 }
 

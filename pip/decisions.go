@@ -13,13 +13,13 @@ import (
 // edge that such a permit leaves, allowed(pay), so neither is answered yet. Each goes to Commit, and is decided again there.
 //
 //   - On one sidecar, the committer runs one job after the other. The second sees the first's edge, in the group's draft
-//     or in the view that the first's commit published. It is denied.
+//     or in the view that the first's commit published. It is refused.
 //   - On two sidecars, each may permit its own, and send the edge to the store with a list of what it read. The store takes
 //     one commit at a time, and refuses the later, as the earlier changed what it read. That sidecar catches up,
-//     decides again, and denies. See committer.commit.
+//     decides again, and refuses. See committer.commit.
 //
 // A permit is answered only when its edge is durable. If the route can withdraw the permit, the edge is a reservation,
-// which denies the second payment just the same. Only a withdrawal frees the invoice: see reservations.go.
+// which refuses the second payment just the same. Only a withdrawal frees the invoice: see reservations.go.
 
 // Commit implements graph.Decider.
 func (s system) Commit(ctx context.Context, edges int, decide func(*graph.View) graph.Recording) error {

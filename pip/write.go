@@ -14,7 +14,7 @@ import (
 type Change struct {
 	// Each filter of IfPresent must select a relationship, and no filter of IfAbsent may.
 	// A filter needs a label and at least one end. A relationship counts if it has not expired,
-	// whether it is stored or in a file. Its condition is not evaluated.
+	// whether it is stored or in a file. Its condition is not evaluated. History cannot be tested.
 	IfPresent, IfAbsent []Filter
 	// Remove is applied before Add.
 	Remove []Relationship

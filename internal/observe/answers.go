@@ -31,8 +31,14 @@ type Answers struct {
 
 func newAnswers(registry *prometheus.Registry) *Answers {
 	factory := promauto.With(registry)
-	results := factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_answers_total", Help: "Requests that needed a write after their answer, by result."}, []string{"result"})
-	items := factory.NewCounterVec(prometheus.CounterOpts{Name: "rppm_filter_items_total", Help: "Items of filtered lists. In monitor mode, none is really removed."}, []string{"result"})
+	results := factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "rppm_answers_total",
+		Help: "Requests that needed a write after their answer, by result.",
+	}, []string{"result"})
+	items := factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "rppm_filter_items_total",
+		Help: "Items of filtered lists. In monitor mode, none is really removed.",
+	}, []string{"result"})
 	a := &Answers{
 		Kept: items.WithLabelValues("kept"), Removed: items.WithLabelValues("removed"), Unreadable: items.WithLabelValues("unreadable"),
 		Unfiltered: factory.NewCounter(prometheus.CounterOpts{Name: "rppm_filter_failures_total", Help: "Answers that could not be filtered."}),

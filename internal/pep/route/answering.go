@@ -128,7 +128,8 @@ func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
 	return f
 }
 
-// withdrawablePaths makes the policy read the permits of a route with withdraw_on, as no others can be withdrawn.
+// withdrawablePaths returns a path for each permit of a route with withdraw_on, so that the policy counts as reading it.
+// History that no policy reads is written in the background, with no reservation, and could not be withdrawn.
 func withdrawablePaths(index int, spec *settings.Route) (paths []eval.Path) {
 	if len(spec.WithdrawOn) == 0 {
 		return nil
