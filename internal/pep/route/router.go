@@ -89,19 +89,17 @@ func (r *router) match(host, method string, segments []string) *route {
 
 // mostSpecific can take the first match that it meets, because no two patterns conflict.
 func (r *router) mostSpecific(host, method string, segments []string) *route {
-	for _, host := range [...]string{host, ""} {
-		found := r.trees[treeKey{host, method}].match(segments)
-		if found == nil && method == http.MethodHead {
-			found = r.trees[treeKey{host, http.MethodGet}].match(segments)
-		}
-		if found == nil {
-			found = r.trees[treeKey{host, ""}].match(segments)
-		}
-		if found != nil || host == "" {
-			return found
-		}
+	found := r.trees[treeKey{host, method}].match(segments)
+	if found == nil && method == http.MethodHead {
+		found = r.trees[treeKey{host, http.MethodGet}].match(segments)
 	}
-	return nil
+	if found == nil {
+		found = r.trees[treeKey{host, ""}].match(segments)
+	}
+	if found == nil && host != "" {
+		return r.mostSpecific("", method, segments)
+	}
+	return found
 }
 
 // match recurses no deeper than the longest pattern.
