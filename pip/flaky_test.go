@@ -93,6 +93,12 @@ func (l *logged) since(at store.Position) []store.Entry {
 	return slices.Clone(l.entries[at.Revision:])
 }
 
+func (l *logged) blankLast() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.entries[len(l.entries)-1].Batch = store.Batch{}
+}
+
 func (l *logged) Commit(ctx context.Context, at store.Position, batch store.Batch) (store.Result, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -3,6 +3,7 @@ package pip_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -48,6 +49,10 @@ func TestAChangeThatMemoryCannotTakeLeavesNothing(t *testing.T) {
 	system.Follow([]source.Feed{feed})
 	Fails(t, feed.Await(ctx, time.Now()), "limit")
 	Equal(t, s.agreedState(disk), before)
+
+	storetest.Commit(t, disk, store.Batch{Record: records("user:a allowed(new) doc:1")})
+	Fails(t, errorOf(s.EraseHistory(ctx, pip.Filter{From: "user:a"})), "limit")
+	Equal(t, len(storetest.Read(t, disk).History), 1)
 }
 
 func TestAMalformedRequestIsNotStored(t *testing.T) {
@@ -138,4 +143,47 @@ func TestAWaitForFeedsFailsIfOneIsUnreadOrAReloadOutlastsIt(t *testing.T) {
 		cancel()
 	}
 	Is(t, s.System().CatchUp(ctx, false), context.Canceled)
+}
+
+func TestBadArgumentsAreRefused(t *testing.T) {
+	s, ctx := open(t, pip.Options{}), t.Context()
+	badModel := pip.Model{Labels: map[string][]string{"owns": {"ghost -> ghost"}}}
+	Fails(t, errorOf(pip.Open(ctx, badModel, pip.Options{})), "ghost")
+	Fails(t, errorOf(pip.LoadFiles(badModel)), "ghost")
+	Is(t, errorOf(pip.Open(ctx, model, pip.Options{Store: io.NopCloser(nil)})), pip.ErrInvalid)
+	Is(t, errorOf(s.History(ctx, pip.Filter{Label: "owns"}, pip.Relationship{}, 1)), pip.ErrInvalid)
+	Is(t, errorOf(s.Relationships(pip.Filter{Label: "no label"}, pip.Relationship{}, 1)), pip.ErrInvalid)
+	Is(t, errorOf(s.Apply(ctx, pip.Change{IfAbsent: []pip.Filter{{From: "ghost:a", Label: "owns"}}})), pip.ErrInvalid)
+	unwritable := pip.Edge{Relationship: edges("user:a owns doc:1")[0], Condition: "c", Params: map[string]any{"p": func() {}}}
+	Is(t, errorOf(s.WriteEdges(ctx, []pip.Addition{{Edge: unwritable}}, nil)), pip.ErrInvalid)
+	Equal(t, s.all(), nil)
+}
+
+func TestALateSettlementIsRefusedIfTheNoteOfPruningIsMalformed(t *testing.T) {
+	s := open(t, pip.Options{})
+	s.unsettle("1")
+	OK(t, s.System().Import(t.Context(), store.Batch{Notes: []store.Note{{Kind: store.NoteTrail, Key: store.DroppedKey, Value: "{"}}}))
+	Fails(t, s.settle(settle.Settlement{ID: "1", Late: true, Effects: adding("user:a owns doc:1")}), "malformed")
+	Equal(t, s.all(), nil)
+}
+
+func TestNothingChangesAroundANoteThatCannotBeRewritten(t *testing.T) {
+	// Go reads a time with this offset, but does not write one.
+	const stuck = `{"subject":"user:a","at":"2026-01-01T00:00:00+24:00","holds":[["allowed(submit)","doc:1"]],"adds":["doc:1"]}`
+	const submitted = "user:a allowed(submit) doc:1"
+	disk := memory.New()
+	storetest.Commit(t, disk, store.Batch{Record: records(submitted), Notes: []store.Note{{Kind: store.NoteUnsettled, Key: "1", Value: stuck}}})
+	s := open(t, pip.Options{Store: disk})
+	s.reserve("2", submitted)
+	before := s.agreedState(disk)
+
+	Equal(t, s.outcome("user:a submit doc:1"), pdp.Indeterminate)
+	for _, settlement := range []settle.Settlement{
+		{ID: "2", Effects: adding("user:a owns doc:2")},
+		{Effects: settle.Effects{Succeeded: patterns(submitted)}},
+		{ID: "2", Withdraw: true, Effects: settle.Effects{Forget: []string{"doc:1"}}},
+	} {
+		Fails(t, s.settle(settlement), "timezone")
+	}
+	Equal(t, s.agreedState(disk), before)
 }

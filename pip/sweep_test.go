@@ -187,10 +187,18 @@ func sweep(t *testing.T, shared bool, do operation) {
 }
 
 func TestPruningFinishesWhicheverCallToTheStoreFails(t *testing.T) {
+	history, trail := pip.Options{Retention: time.Minute}, pip.Options{ChangeRetention: time.Minute}
+	sweepPruning(t, history, [2]int{1, 1})
+	sweepPruning(t, trail, [2]int{2, 0})
+}
+
+// sweepPruning is given how many history edges and changes are to be left.
+func sweepPruning(t *testing.T, options pip.Options, left [2]int) {
 	for n, reached := int64(1), true; reached; n++ {
 		synctest.Test(t, func(t *testing.T) {
 			disk := &flaky{Store: memory.New()}
-			s := open(t, pip.Options{Store: disk, Retention: time.Minute, ChangeRetention: time.Minute})
+			options.Store = disk
+			s := open(t, options)
 			Must(s.Write(t.Context(), edges("user:a owns doc:1"), nil))(t)
 			s.outcome("user:a submit doc:1")
 			s.outcome("user:a browse doc:1")
@@ -208,7 +216,7 @@ func TestPruningFinishesWhicheverCallToTheStoreFails(t *testing.T) {
 			disk.mend()
 			time.Sleep(time.Minute)
 			s.agreedState(disk)
-			Equal(t, [2]any{s.history(), len(storetest.Read(t, disk).Changes)}, [2]any{edges("user:a allowed(submit) doc:1"), 0})
+			Equal(t, [2]int{len(s.history()), len(storetest.Read(t, disk).Changes)}, left)
 		})
 	}
 }

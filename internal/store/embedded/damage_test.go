@@ -103,3 +103,40 @@ func TestNothingIsReadOfADatabaseInDoubt(t *testing.T) {
 	OK(t, s.Close())
 	Fails(t, read(t.Context()), "not open")
 }
+
+func TestStartUpRefusesAMalformedEntry(t *testing.T) {
+	for _, k := range [][]byte{
+		key(relationshipTable, "owns"), key(countTable, "allowed(read)"), key(historyTable, "allowed(read)", "user:a", "file:1"),
+		placeKey(store.Place{Revision: 1}),
+	} {
+		dir := t.TempDir()
+		s := Must(Open(dir, quietly))(t)
+		OK(t, s.db.Set(k, []byte("?"), pebble.NoSync))
+		OK(t, s.Close())
+		_, err := Open(dir, quietly)
+		Fails(t, err, "damaged")
+	}
+}
+
+func TestAFirstStartCanBeRepeatedWhicheverWriteFails(t *testing.T) {
+	for n, reached := int64(1), true; reached; n++ {
+		var count atomic.Int64
+		dir := t.TempDir()
+		s, err := open(dir, errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind.ReadOrWrite() == errorfs.OpIsWrite && count.Add(1) == n {
+				return syscall.EIO
+			}
+			return nil
+		})), quietly)
+		reached = count.Load() >= n
+		if err == nil {
+			_ = s.Close() // this may be the write that fails
+		} else {
+			Is(t, err, syscall.EIO)
+		}
+		s = Must(Open(dir, quietly))(t)
+		storetest.Commit(t, s, store.Batch{Record: recorded})
+		Equal(t, storetest.Read(t, s).History, recorded)
+		OK(t, s.Close())
+	}
+}

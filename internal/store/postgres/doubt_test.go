@@ -114,3 +114,8 @@ func TestALogEntryThatCannotBeReadIsNotSkipped(t *testing.T) {
 		Fails(t, err, "log entry", want)
 	}
 }
+
+func TestAPositionThatTheDatabaseNeverReachedIsNotConfirmed(t *testing.T) {
+	s := connect(t, server.Address, newDatabase(t), "default")
+	Fails(t, s.confirm(t.Context(), storetest.Position(t, s).Next(), true), "has changed meanwhile")
+}
