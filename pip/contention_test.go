@@ -15,7 +15,7 @@ import (
 	"github.com/rppm/rppm/pip"
 )
 
-// picky is a store that, while it is full, takes every commit but those with history of user:late.
+// picky is a store that, while it is full, takes every commit but those with one history edge.
 type picky struct {
 	store.Store
 	full atomic.Bool
@@ -23,7 +23,7 @@ type picky struct {
 
 func (p *picky) Commit(ctx context.Context, at store.Position, batch store.Batch) (store.Result, error) {
 	for _, r := range batch.Record {
-		if r.From == "user:late" && p.full.Load() {
+		if r.Relationship == relationship("user:late allowed(browse) doc:1") && p.full.Load() {
 			return store.Result{}, errDisk
 		}
 	}

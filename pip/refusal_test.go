@@ -55,6 +55,10 @@ func TestAChangeThatMemoryCannotTakeLeavesNothing(t *testing.T) {
 	Equal(t, len(storetest.Read(t, disk).History), 1)
 }
 
+func requestNote(value string) []store.Note {
+	return []store.Note{{Kind: store.NoteUnsettled, Key: "1", Value: value}}
+}
+
 func TestAMalformedRequestIsNotStored(t *testing.T) {
 	disk := memory.New()
 	s := open(t, pip.Options{Store: disk})
@@ -64,14 +68,14 @@ func TestAMalformedRequestIsNotStored(t *testing.T) {
 		Unsettled: &settle.Unsettled{ID: "1", Subject: "user:a", Plan: []byte("{")},
 	}
 	Fails(t, s.System().Commit(t.Context(), 1, func(*graph.View) graph.Recording { return recording }), "JSON")
-	part := store.Batch{Record: records("user:a allowed(submit) doc:1"), Notes: []store.Note{{Kind: store.NoteUnsettled, Key: "1", Value: "{"}}}
+	part := store.Batch{Record: records("user:a allowed(submit) doc:1"), Notes: requestNote("{")}
 	Fails(t, s.System().Import(t.Context(), part), "JSON")
 	Equal(t, s.agreedState(disk), before)
 }
 
 func TestACommitOfAnotherSidecarThatMemoryCannotTakeStopsDecisions(t *testing.T) {
 	for want, batches := range map[string][]store.Batch{
-		"malformed": {{Notes: []store.Note{{Kind: store.NoteUnsettled, Key: "1", Value: "{"}}}},
+		"malformed": {{Notes: requestNote("{")}},
 		"limit": {
 			{Add: storetest.Plain(relationship("user:x knows user:y"))},
 			{Record: records("user:x allowed(new) doc:9")},
@@ -172,7 +176,7 @@ func TestNothingChangesAroundANoteThatCannotBeRewritten(t *testing.T) {
 	const stuck = `{"subject":"user:a","at":"2026-01-01T00:00:00+24:00","holds":[["allowed(submit)","doc:1"]],"adds":["doc:1"]}`
 	const submitted = "user:a allowed(submit) doc:1"
 	disk := memory.New()
-	storetest.Commit(t, disk, store.Batch{Record: records(submitted), Notes: []store.Note{{Kind: store.NoteUnsettled, Key: "1", Value: stuck}}})
+	storetest.Commit(t, disk, store.Batch{Record: records(submitted), Notes: requestNote(stuck)})
 	s := open(t, pip.Options{Store: disk})
 	s.reserve("2", submitted)
 	before := s.agreedState(disk)
