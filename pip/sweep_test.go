@@ -179,7 +179,8 @@ func sweep(t *testing.T, shared bool, do operation) {
 		for n := int64(1); n <= calls; n++ {
 			state, _, err := trial{shared, mishap, n}.run(t, do)
 			mayBeWhole := err == nil || errors.Is(err, store.ErrInDoubt)
-			if !(state == whole && mayBeWhole || state == absent && err != nil) {
+			truthful := state == whole && mayBeWhole || state == absent && err != nil
+			if !truthful {
 				t.Errorf("call %d, %s: the error is %v, and the state is\n%s\nwhole:  %s\nabsent: %s", n, mishap, err, state, whole, absent)
 			}
 		}
