@@ -131,13 +131,13 @@ func TestAReservationOutlastsTheWithdrawalOfOneOfItsPermits(t *testing.T) {
 		note := &eval.Unsettled{ID: id, Withdrawable: true}
 		Equal(t, b.ask(eval.Options{Unsettled: note}, "user:a", "read file:0"), "1 permit rules[0]")
 		reserved := slices.Contains(note.Recorded, store.Relationship(edge("user:a interested(w) company:0")))
-		Equal(t, [3]any{system.IsUnsettled(id), note.Walled, reserved}, [3]any{true, true, true})
+		Equal(t, [3]any{system.Latest().Unsettled(id) != nil, note.Walled, reserved}, [3]any{true, true, true})
 	}
 
 	withdraw("first")
 	refused := &eval.Unsettled{ID: "refused", Withdrawable: true}
 	Equal(t, b.ask(eval.Options{Unsettled: refused}, "user:a", "read file:1"), "1 deny chinese_walls:w")
-	Equal(t, [2]any{system.IsUnsettled("refused"), len(refused.Recorded)}, [2]any{false, 0})
+	Equal(t, [2]any{system.Latest().Unsettled("refused") != nil, len(refused.Recorded)}, [2]any{false, 0})
 
 	withdraw("second")
 	Equal(t, b.ask(eval.Options{}, "user:a", "read file:1"), "1 permit rules[0]")

@@ -26,9 +26,6 @@ func (s system) FindUnsettled(ctx context.Context, id string) (*settle.Unsettled
 	return u, nil
 }
 
-// IsUnsettled implements settle.Settler.
-func (s system) IsUnsettled(id string) bool { return s.replica.latest().Unsettled(id) != nil }
-
 // CountUnsettled implements settle.Settler.
 func (s system) CountUnsettled() int { return s.replica.latest().UnsettledCount }
 

@@ -82,10 +82,10 @@ func TestARequestIsSettledOnce(t *testing.T) {
 	s := open(t, pip.Options{})
 	s.unsettle("1")
 	Equal(t, Must(s.System().FindUnsettled(t.Context(), "1"))(t).Subject, "user:a")
-	Equal(t, [2]any{s.System().IsUnsettled("1"), s.System().CountUnsettled()}, [2]any{true, 1})
+	Equal(t, s.System().CountUnsettled(), 1)
 	OK(t, s.settle(settle.Settlement{ID: "1", Late: true}))
 
-	Equal(t, [2]any{s.System().IsUnsettled("1"), s.System().CountUnsettled()}, [2]any{false, 0})
+	Equal(t, s.System().CountUnsettled(), 0)
 	_, err := s.System().FindUnsettled(t.Context(), "1")
 	Is(t, err, settle.ErrSettled)
 	for _, late := range []bool{false, true} {

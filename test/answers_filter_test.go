@@ -1,6 +1,7 @@
 package test
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -135,7 +136,9 @@ func TestJSONUnderAnotherLabelIsFilteredWhereItHasOneReading(t *testing.T) {
 func TestNobodyWaitsForTheEndOfAStream(t *testing.T) {
 	// firstOf returns as soon as the client has the headers and one byte, while the backend's answer goes on.
 	firstOf := func(t *testing.T, s *stage, line string, status int, contentType string) int {
-		response := Must(s.send(t.Context(), "ana", line, func(w http.ResponseWriter, r *http.Request) { //nolint:bodyclose // below
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		response := Must(s.send(ctx, "ana", line, func(w http.ResponseWriter, r *http.Request) { //nolint:bodyclose // below
 			gives(status, "data: LEAK\n\n", "Content-Type", contentType)(w, r)
 			w.(http.Flusher).Flush()
 			<-r.Context().Done()

@@ -34,8 +34,7 @@ type Settler interface {
 	// that another sidecar has only just noted. It fails with ErrSettled if there is none.
 	FindUnsettled(ctx context.Context, id string) (*Unsettled, error)
 
-	// IsUnsettled and CountUnsettled answer from memory, which may be behind a shared store.
-	IsUnsettled(id string) bool
+	// CountUnsettled answers from memory, which may be behind a shared store.
 	CountUnsettled() int
 }
 
