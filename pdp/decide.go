@@ -62,7 +62,7 @@ func (e *Engine) decide(ctx context.Context, checks []Request, options eval.Opti
 	}
 	for range maxAttempts {
 		made, err := e.attempt(ctx, checks, options, decisions, &mayBeStale)
-		if !errors.Is(err, errOvertaken) {
+		if err == nil || !errors.Is(err, errOvertaken) {
 			return made, err
 		}
 	}

@@ -91,6 +91,15 @@ type Decision struct {
 	CacheHit bool
 }
 
-func decisionOf(d eval.Decision) Decision {
-	return Decision{Outcome: Outcome(d.Outcome), Principals: d.Principals, DecidedBy: d.DecidedBy, CacheHit: d.CacheHit}
+// set copies field by field. Copies of the whole struct would show in the time of a cached decision.
+func (d *Decision) set(from *eval.Decision) {
+	d.Outcome = Outcome(from.Outcome)
+	d.Principals = from.Principals
+	d.DecidedBy = from.DecidedBy
+	d.CacheHit = from.CacheHit
+}
+
+func decisionOf(from eval.Decision) (d Decision) {
+	d.set(&from)
+	return d
 }

@@ -31,7 +31,7 @@ func (p *pass) run(ctx context.Context, checks []Request, decisions []Decision) 
 		if err := p.check(ctx, &v, view, &checks[i]); err != nil {
 			return err
 		}
-		decisions[i] = decisionOf(v.Decision)
+		decisions[i].set(&v.Decision)
 		p.made++
 
 		if v.Outcome != eval.Permit {

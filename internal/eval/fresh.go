@@ -16,7 +16,7 @@ import (
 // UsableView returns the latest view, which may be stale. It waits only while a source or its copy is being replaced.
 func UsableView(ctx context.Context, system graph.Viewer) (*graph.View, error) {
 	view, err := system.View()
-	if errors.Is(err, source.ErrSwitching) {
+	if err != nil && errors.Is(err, source.ErrSwitching) {
 		return FreshView(ctx, system)
 	}
 	return view, err
