@@ -20,7 +20,7 @@ func echoService() http.Handler {
 	})
 }
 
-// documentService checks nothing, uses a deleted id again, and fails its first payment.
+// documentService checks nothing, uses a deleted id again, and refuses its first payment.
 func documentService() http.Handler {
 	var (
 		mutex     sync.Mutex
@@ -65,7 +65,7 @@ func documentService() http.Handler {
 	handle("POST /invoices/{id}/payments", func(*http.Request, int) (int, any) {
 		payments++
 		if payments == 1 {
-			return http.StatusInternalServerError, "the bank is away; nothing was paid"
+			return http.StatusUnprocessableEntity, "the account lacks the funds; nothing was paid"
 		}
 		return http.StatusCreated, "paid"
 	})

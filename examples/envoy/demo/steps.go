@@ -12,7 +12,7 @@ type example struct {
 
 var examples = []example{
 	{"envoy", "walls and duties, through ext_authz", []string{"relationships.csv", "checks.rego", "limits.json"}, echoService, wallsAndDuties, "/files/south-plan"},
-	{"answers", "following the backend's answer, through ext_proc", []string{"relationships.csv"}, documentService, documentsAndPayments, "/documents"},
+	{"answers", "following the backend's answer, through ext_proc", []string{"relationships.csv", "checks.rego"}, documentService, documentsAndPayments, "/documents"},
 }
 
 type step struct {
@@ -44,7 +44,7 @@ var documentsAndPayments = []step{
 	{"Ana's access went with the old one.", "ana", "GET /documents/2", "", http.StatusForbidden, ""},
 	{"Ben submits an invoice.", "ben", "POST /invoices/7/submissions", "", http.StatusCreated, ""},
 	{"Cho approves it.", "cho", "POST /invoices/7/approvals", "", http.StatusCreated, ""},
-	{"Dee pays it, and the service fails.", "dee", "POST /invoices/7/payments", "", http.StatusInternalServerError, ""},
+	{"Dee pays it, and the service refuses.", "dee", "POST /invoices/7/payments", "", http.StatusUnprocessableEntity, ""},
 	{"That permit was withdrawn, so she can try again.", "dee", "POST /invoices/7/payments", "", http.StatusCreated, ""},
 	{"But it is paid only once.", "dee", "POST /invoices/7/payments", "", http.StatusForbidden, ""},
 }
