@@ -1,6 +1,8 @@
 package test
 
 import (
+	"context"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -11,29 +13,48 @@ import (
 
 const bufferedBytes = "rppm_buffered_body_bytes"
 
-func TestStalledReadersShareOneBudgetAndAreCutOff(t *testing.T) {
+const longListBytes = 15 << 20
+
+var givesLongList = gives(200, `[{"id": 1, "text": "`+strings.Repeat("x", longListBytes)+`"}]`)
+
+// The budget is filled with answers that do not end. Stalled readers would be cut off before a slow machine had filled it.
+func TestBufferedBodiesShareOneBudget(t *testing.T) {
 	t.Parallel()
 	s := newStage(t, frontEnds["proxy"], "")
-	list := gives(200, `[{"id": 1, "text": "`+strings.Repeat("x", 15<<20)+`"}]`)
-	stalled := 0
-	for range 32 {
-		response := Must(s.send(t.Context(), "ana", "GET /docs", list))(t) //nolint:bodyclose // on the next line
-		defer response.Body.Close()
-		Equal(t, s.metric(bufferedBytes) <= inbound.BudgetBytes, true)
-		if response.StatusCode == http.StatusServiceUnavailable {
-			break
-		}
-		Equal(t, response.StatusCode, http.StatusOK)
-		stalled++
+	ctx, hangUp := context.WithCancel(t.Context())
+	defer hangUp()
+	neverEnds := func(w http.ResponseWriter, r *http.Request) {
+		givesLongList(w, r)
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
 	}
-	Equal(t, 0 < stalled && stalled < 32, true)
-	Contains(t, s.Log(), inbound.ErrNoRoom.Error())
+	const waiting = 6
+	for range waiting {
+		go func() { _, _ = s.try(ctx, "ana", "GET /docs", neverEnds) }()
+	}
+	Eventually(t, "the answers are buffered", func() bool { return s.metric(bufferedBytes) > waiting*longListBytes })
+
+	s.expect(503, "ana", "GET /docs", givesLongList)
+	Eventually(t, "the log gives the reason", func() bool { return strings.Contains(s.Log(), inbound.ErrNoRoom.Error()) })
 	// Short bodies still have room.
 	Equal(t, s.expect(200, "ana", "GET /docs", obliging).Body, anasList)
 	s.expect(200, "ana", `POST /docs/1/move {"to": "a"}`, gives(200, ""))
 
-	Eventually(t, "the stalled readers are cut off", func() bool { return s.metric(bufferedBytes) == 0 })
-	Equal(t, len(s.expect(200, "ana", "GET /docs", list).Body) > 15<<20, true)
+	hangUp()
+	Eventually(t, "the budget is free", func() bool { return s.metric(bufferedBytes) == 0 })
+	Equal(t, len(s.expect(200, "ana", "GET /docs", givesLongList).Body) > longListBytes, true)
+}
+
+func TestAStalledReaderIsCutOff(t *testing.T) {
+	t.Parallel()
+	s := newStage(t, frontEnds["proxy"], "")
+	response := Must(s.send(t.Context(), "ana", "GET /docs", givesLongList))(t)
+	defer response.Body.Close()
+	Equal(t, response.StatusCode, http.StatusOK)
+
+	Eventually(t, "its memory is given back", func() bool { return s.metric(bufferedBytes) == 0 })
+	_, err := io.Copy(io.Discard, response.Body)
+	Equal(t, err != nil, true)
 }
 
 func TestEveryBodyGivesItsMemoryBack(t *testing.T) {
