@@ -48,7 +48,7 @@ func TestBufferedBodiesShareOneBudget(t *testing.T) {
 func TestAStalledReaderIsCutOff(t *testing.T) {
 	t.Parallel()
 	s := newStage(t, frontEnds["proxy"], "")
-	response := Must(s.send(t.Context(), "ana", "GET /docs", givesLongList))(t)
+	response := Must(s.send(t.Context(), "ana", "GET /docs", givesLongList))(t) //nolint:bodyclose // on the next line
 	defer response.Body.Close()
 	Equal(t, response.StatusCode, http.StatusOK)
 
