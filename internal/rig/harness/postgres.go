@@ -20,38 +20,37 @@ type Postgres struct {
 	Address string
 
 	dir       string
+	programs  string
 	process   *Process
 	databases atomic.Int64
 }
 
-// StartPostgres makes a new cluster. Close removes it.
-func StartPostgres() (*Postgres, error) {
-	initdb, err := Find("initdb")
+// Start makes a new cluster. Close removes it.
+func (v PostgresVersion) Start() (*Postgres, error) {
+	programs, err := v.programs()
 	if err != nil {
 		return nil, err
 	}
-	pg := &Postgres{Address: FreeAddress()}
+	pg := &Postgres{Address: FreeAddress(), programs: programs}
 	if pg.dir, err = os.MkdirTemp("", "rppm-postgres-"); err != nil {
 		return nil, err
 	}
-	// ICU's order is not byte order, so a query that forgets to ask for that shows up. It takes version 15.
-	if pg.initialize(initdb, "--locale-provider", "icu", "--icu-locale", "en") != nil {
-		if err := pg.initialize(initdb); err != nil {
-			return nil, errors.Join(err, os.RemoveAll(pg.dir))
-		}
+	if err := pg.initialize(); err != nil {
+		return nil, errors.Join(err, os.RemoveAll(pg.dir))
 	}
 	return pg, pg.Start()
 }
 
-func (pg *Postgres) initialize(initdb string, more ...string) error {
-	cmd, err := pg.command(initdb, append(more, "--pgdata", "cluster", "--username", "rppm", "--auth", "trust", "--encoding", "UTF8", "--locale", "C", "--no-sync")...)
-	if err != nil {
+func (pg *Postgres) initialize() error {
+	if err := pg.reachPrograms(); err != nil {
 		return err
 	}
-	if output, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("initdb: %w\n%s", err, output)
+	args := []string{"--pgdata", "cluster", "--username", "rppm", "--auth", "trust", "--encoding", "UTF8", "--locale", "C", "--no-sync"}
+	// ICU's order is not byte order, so a query that forgets to ask for that shows up. It takes version 15, built with ICU.
+	if pg.Tool("initdb", append(args, "--locale-provider", "icu", "--icu-locale", "en")...) == nil {
+		return nil
 	}
-	return nil
+	return pg.Tool("initdb", args...)
 }
 
 // command runs as nobody if we are root, which PostgreSQL and PgBouncer refuse to be.
@@ -84,15 +83,8 @@ func (pg *Postgres) run(url, program string, args ...string) (*Process, error) {
 }
 
 // Start starts the server again after Crash.
-func (pg *Postgres) Start() error {
-	initdb, err := Find("initdb")
-	if err != nil {
-		return err
-	}
-	if initdb, err = filepath.EvalSymlinks(initdb); err != nil {
-		return err
-	}
-	pg.process, err = pg.run(URL(pg.Address, "postgres"), filepath.Join(filepath.Dir(initdb), "postgres"),
+func (pg *Postgres) Start() (err error) {
+	pg.process, err = pg.run(URL(pg.Address, "postgres"), filepath.Join(pg.programs, "postgres"),
 		"-D", "cluster", "-h", "127.0.0.1", "-p", Port(pg.Address), "-k", "", "-c", "max_connections=200")
 	return err
 }

@@ -13,14 +13,7 @@ import (
 
 // Tool runs one of the server's own programs, such as pg_dump, in a folder that it can write to.
 func (pg *Postgres) Tool(name string, args ...string) error {
-	initdb, err := Find("initdb")
-	if err == nil {
-		initdb, err = filepath.EvalSymlinks(initdb)
-	}
-	if err != nil {
-		return err
-	}
-	cmd, err := pg.command(filepath.Join(filepath.Dir(initdb), name), args...)
+	cmd, err := pg.command(filepath.Join(pg.programs, name), args...)
 	if err != nil {
 		return err
 	}
@@ -32,7 +25,7 @@ func (pg *Postgres) Tool(name string, args ...string) error {
 
 // StartStandby copies the server, and starts the copy as its standby. Close removes it.
 func (pg *Postgres) StartStandby() (standby *Postgres, err error) {
-	standby = &Postgres{Address: FreeAddress()}
+	standby = &Postgres{Address: FreeAddress(), programs: pg.programs}
 	if standby.dir, err = os.MkdirTemp("", "rppm-postgres-"); err != nil {
 		return nil, err
 	}
