@@ -15,7 +15,7 @@ func TestTheDeprecatedNamesStillWork(t *testing.T) {
 	path = write(t, "", source+"api: {listen: '${UNSET_NAME}'}")
 	Equal(t, len(Must(ReadDatabases(path))(t)), 1)
 	file := Must(ReadSettings(path, "store"))(t)
-	Equal(t, [2]string{file.Store.Path, file.Routes[0].Match}, [2]string{filepath.Join(filepath.Dir(path), "data"), ""})
+	Equal(t, [2]string{file.Store.Path, file.Routes[0].Match[0]}, [2]string{filepath.Join(filepath.Dir(path), "data"), ""})
 	cfg, _, err := LoadForReview(path)
 	OK(t, err)
 	Equal(t, cfg.parts.Settings.Sources[0].Name, "app")

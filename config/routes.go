@@ -29,7 +29,7 @@ func (l *loader) requirePaths() bool {
 // compileRoutes compiles all that stands between a request and its verdict, but for the subject.
 func (l *loader) compileRoutes() {
 	f, state := l.file, l.parts.State
-	state.Routes = route.Compile(f.Routes, l.model, &l.problems)
+	state.Routes = route.Compile(f.Routes, f.Accept, l.model, &l.problems)
 	l.warnOfUnseenAnswers()
 	state.Denials = pep.CompileDenials(f.Denials, &l.problems)
 	if page, _, _ := strings.Cut(f.Denials.LoginURL, "?"); strings.HasPrefix(page, "/") {

@@ -18,11 +18,12 @@ import (
 
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
 const (
 	// maxMessageBytes must stay above Envoy's max_request_bytes: past it, gRPC itself answers with an error.
-	maxMessageBytes = 64 << 20
+	maxMessageBytes = inbound.HighestMaxBody + 1<<20
 	// workers keep their grown stacks from call to call. A call that finds none free gets a goroutine of its own.
 	workers = 32
 	// A fixed window spares the pings that gRPC sends to size one, on a link that is only loopback.

@@ -53,8 +53,8 @@ func (g *faultyGraph) CountUnsettled() int                 { return g.unsettled 
 func followedBy(t *testing.T, spec settings.Route, graph *faultyGraph, monitor bool) (Verdict, *bytes.Buffer) {
 	state := stateWith(t, "allow := true", "unused", "allowed")
 	var problems problem.List
-	spec.Match, spec.Object = "/a", "x:1"
-	state.Routes = route.Compile([]settings.Route{spec}, Must(schema.Compile(model.Types, nil))(t), &problems)
+	spec.Match, spec.Object = []string{"/a"}, "x:1"
+	state.Routes = route.Compile([]settings.Route{spec}, nil, Must(schema.Compile(model.Types, nil))(t), &problems)
 	OK(t, problems.Err())
 	state.Monitor = monitor
 	e, log := enforcerOf(t, state), &bytes.Buffer{}

@@ -58,6 +58,7 @@ func RulebookOf(f *settings.File, check *rego.Check) Rulebook {
 			b.Actions = append(b.Actions, route.Actions(check)...)
 		}
 		mappings = append(mappings, route.Match, route.Where, route.Checks(), route.Require, route.Context)
+		mappings = append(mappings, route.Select, route.Each, route.Also, route.Aliases, route.Accept, f.Accept)
 	}
 	for _, source := range f.Sources {
 		tables = append(tables, source.Name, source.Tables)

@@ -18,9 +18,16 @@ type OnSuccess struct {
 	// Entities whose stored relationships are removed, such as `{object}`.
 	Forget []string `yaml:"forget"`
 	// Relationships to remove, each `FROM LABEL TO`. A bare `*` as an end matches any entity.
-	Remove []string `yaml:"remove"`
+	Remove []RemovedEdge `yaml:"remove"`
 	// Relationships to add, such as `{subject} owns doc:{response.body.id}`.
 	Add []AddedEdge `yaml:"add"`
+}
+
+// A RemovedEdge is a relationship, as templates.
+type RemovedEdge struct {
+	// `FROM LABEL TO`, as templates. It may stand alone, without this key.
+	Edge string `yaml:"edge" setting:"required"`
+	Repeat
 }
 
 // An AddedEdge is a relationship and its terms, as templates.
@@ -35,6 +42,7 @@ type AddedEdge struct {
 	Condition string `yaml:"condition" zero:"refuse"`
 	// Stored parameters of the condition, as templates.
 	Params map[string]string `yaml:"params"`
+	Repeat
 }
 
 // A Filter removes from a list in the backend's answer the items that the subject may not see.
@@ -47,6 +55,16 @@ type Filter struct {
 	Action string `yaml:"action" setting:"required"`
 	// Totals to remove from the answer, each `header.NAME` or `body.KEY`.
 	Drop []string `yaml:"drop"`
+}
+
+// Narrow writes the ids that the subject may see into the request.
+type Narrow struct {
+	// The type of the entities to list.
+	Type string `yaml:"type" setting:"required"`
+	// The action that the subject must be permitted on each.
+	Action string `yaml:"action" setting:"required"`
+	// Where their ids go: `query.KEY`, or `body.KEY` for an array in a JSON body.
+	Into string `yaml:"into" setting:"required"`
 }
 
 // HasAnswerKeys reports whether the route says anything about the answer.

@@ -1,17 +1,28 @@
 package settings
 
+import (
+	"fmt"
+
+	"github.com/rppm/rppm/internal/text/yamlfile"
+)
+
 // A Route maps requests to an object and an action.
 type Route struct {
-	// `[METHOD ][HOST]/path/{name}/{id}.json/{rest...}`. See docs/routes.md#patterns.
-	Match string `yaml:"match" setting:"required"`
+	// `[METHOD ][HOST]/path/{name}/{id}.json/{rest...}`, or a list of such patterns. See docs/routes.md#patterns.
+	Match []string `yaml:"match" setting:"required"`
+	// For each variable, the values for which this route is chosen among those that share its pattern.
+	// See docs/requests.md#several-operations-on-one-url.
+	Select map[string][]Choice `yaml:"select"`
 	// For each variable, a regular expression that its whole value must match.
 	Where map[string]string `yaml:"where"`
+	// A list in the request, such as `body.ids`. The route checks each element, as `{item}`. See docs/requests.md#a-list-of-ids.
+	Each string `yaml:"each" zero:"empty"`
 	// A template such as `file:{id}`. See docs/routes.md#templates.
 	Object string `yaml:"object"`
 	// An action, or a template.
 	Action string `yaml:"action"`
 	// Further checks. All are permitted and recorded, or no permit is.
-	Also []Check `yaml:"also"`
+	Also []Also `yaml:"also"`
 	// Paths that must lead between entities that the request names, or it is denied.
 	Require []Requirement `yaml:"require"`
 	// The request's parameters for conditions: a template for each. See docs/conditions.md#conditions.
@@ -24,6 +35,17 @@ type Route struct {
 	Public bool `yaml:"public"`
 	// Accept `%2F` in the path.
 	EncodedSlash bool `yaml:"encoded_slash"`
+	// Keys to accept beside those that the route reads, and those that the top level's `accept` lists.
+	Accept *Accept `yaml:"accept"`
+	// For each variable, the other places where the service looks for it. All that are given must agree.
+	// See docs/requests.md#one-value-in-several-places.
+	Aliases map[string][]string `yaml:"aliases"`
+	// The longest body that the decision may read, up to `64MiB`. Default: `1MiB`. See docs/requests.md#long-bodies.
+	MaxBody string `yaml:"max_body" zero:"empty"`
+	// How this route's refusals look, where that differs from the top level's `denials`.
+	Denials *Denials `yaml:"denials"`
+	// The names of warnings that are accepted on this route.
+	Ignore []string `yaml:"ignore"`
 
 	// The relationships that change when the backend succeeds. See docs/answers.md#changing-relationships.
 	OnSuccess *OnSuccess `yaml:"on_success"`
@@ -32,8 +54,20 @@ type Route struct {
 	WithdrawOn []string `yaml:"withdraw_on"`
 	// Remove from a JSON list in the answer the items that the subject may not see. See docs/answers.md#filtering-a-list.
 	Filter *Filter `yaml:"filter"`
+	// A second check, on an object that the backend's answer names.
+	CheckAnswer *Check `yaml:"check_answer"`
+	// Ask the backend only for what the subject may see.
+	Narrow *Narrow `yaml:"narrow"`
 	// Reply with this status in the backend's place: 200, 201, 202 or 204.
 	Answer int `yaml:"answer"`
+}
+
+// MatchField returns the place of one of the patterns of the route at field.
+func (r *Route) MatchField(field string, index int) string {
+	if len(r.Match) == 1 {
+		return field + ".match"
+	}
+	return fmt.Sprintf("%s.match[%d]", field, index)
 }
 
 // A Check is an object and an action, as templates.
@@ -49,7 +83,41 @@ func (r *Route) Checks() []Check {
 	if r.Public {
 		return nil
 	}
-	return append([]Check{{r.Object, r.Action}}, r.Also...)
+	checks := []Check{{r.Object, r.Action}}
+	for _, also := range r.Also {
+		checks = append(checks, also.Check)
+	}
+	return checks
+}
+
+// An Also is a further check of a route.
+type Also struct {
+	Check
+	Repeat
+}
+
+// Repeat says how often an entry of also, require, add or remove applies. By default it applies once.
+type Repeat struct {
+	// A list, such as `body.ids`. The entry applies to each element, as `{item}`. See docs/requests.md#a-list-of-ids.
+	Each string `yaml:"each" zero:"empty"`
+	// Skip the entry if this value of the request is absent or null. See docs/requests.md#optional-ids.
+	IfGiven string `yaml:"if_given" zero:"empty"`
+}
+
+// Accept closes parts of a request: a key that the route neither reads nor lists is refused. A nil part is left as it was.
+type Accept struct {
+	// The keys of the query to accept, or `any`. Default: `any`.
+	Query *yamlfile.Words `yaml:"query"`
+	// The keys of a JSON body or a form to accept, or `any`. A key is accepted with all below it. Default: `any`.
+	Body *yamlfile.Words `yaml:"body"`
+}
+
+// A Choice is one of the values that select lists.
+type Choice struct {
+	// Text, a number, `true`, `false` or `null`. It may stand alone, without this key.
+	Value *yamlfile.Literal `yaml:"value"`
+	// A file whose text is the value. White space at the ends of both is ignored.
+	File string `yaml:"file" setting:"path"`
 }
 
 // A Requirement is a path that must lead from one entity to another, or the request is denied.
@@ -60,12 +128,5 @@ type Requirement struct {
 	From string `yaml:"from"`
 	// `object`, `subject` or a template. Default: `object`.
 	To string `yaml:"to"`
-}
-
-// Denials says how refusals look to clients.
-type Denials struct {
-	// Where to send a browser's GET that lacks a credential. Its query may contain `{host}` and `{target}`.
-	LoginURL string `yaml:"login_url"`
-	// Headers to add to every refusal.
-	Headers map[string]string `yaml:"headers"`
+	Repeat
 }

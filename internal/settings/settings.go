@@ -11,7 +11,8 @@
 //
 // The first paragraph of the comment is for users. "Default:" and "See" may end it, in that order. Leave out "Default:"
 // if [Defaults] gives the value. The setting tag lists each [Trait], and the loader refuses a word that oneof lacks.
-// With zero:"refuse" it also refuses an empty or zero value. Any other check, such as a range, is for the code that uses the key.
+// With zero:"refuse", for a limit, or zero:"empty", for any other key, it also refuses an empty or zero value.
+// Any other check, such as a range, is for the code that uses the key.
 //
 // Then run `make generate`, which writes the JSON Schema and the manual's tables.
 package settings
@@ -43,6 +44,8 @@ type File struct {
 	Subject []SubjectSource `yaml:"subject" setting:"reload"`
 	// How requests map to an object and an action. See docs/routes.md.
 	Routes []Route `yaml:"routes" setting:"reload"`
+	// The keys that every route which is not public accepts, beside those that it reads. See docs/requests.md#closing-a-route.
+	Accept *Accept `yaml:"accept" setting:"reload"`
 	// How refusals look to clients. See docs/routes.md#browsers.
 	Denials Denials `yaml:"denials" setting:"reload"`
 	// A Rego check that can turn a permit into a denial. See docs/policy.md#rego.
@@ -133,5 +136,10 @@ func ParseHTTPURL(text string) (*url.URL, bool) {
 	return u, err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
 }
 
-// Shorthand lets a lone path stand for a condition, and a lone edge for one with terms.
-var Shorthand = map[reflect.Type]string{reflect.TypeFor[pdp.Condition](): "path", reflect.TypeFor[AddedEdge](): "edge"}
+// Shorthand names, for each struct that has one, the key that a lone value stands for.
+var Shorthand = map[reflect.Type]string{
+	reflect.TypeFor[pdp.Condition](): "path",
+	reflect.TypeFor[AddedEdge]():     "edge",
+	reflect.TypeFor[RemovedEdge]():   "edge",
+	reflect.TypeFor[Choice]():        "value",
+}

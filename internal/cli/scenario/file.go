@@ -31,6 +31,7 @@ type file struct {
 	Model  pip.Model        `yaml:"model"`
 	Policy pdp.Spec         `yaml:"policy"`
 	Routes []settings.Route `yaml:"routes"`
+	Accept *settings.Accept `yaml:"accept"`
 	Now    string           `yaml:"now"`
 	Given  []yaml.Node      `yaml:"given"`
 	Steps  []step           `yaml:"steps"`

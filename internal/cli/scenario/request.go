@@ -168,7 +168,7 @@ func describe(e *observe.Event) string {
 
 // stateInPlace compiles the routes that a scenario gives beside its own model and policy.
 func (r *runner) stateInPlace(cfg *config.Config) *pep.State {
-	state := &pep.State{Subjects: &identity.Sources{}, Routes: route.Compile(r.file.Routes, r.model, &r.problems), Timeout: settings.Defaults().DecisionTimeout}
+	state := &pep.State{Subjects: &identity.Sources{}, Routes: route.Compile(r.file.Routes, r.file.Accept, r.model, &r.problems), Timeout: settings.Defaults().DecisionTimeout}
 	policy, err := cfg.Policy.WithPaths(route.RequiredPaths(r.file.Routes))
 	r.problems.Add("routes", err)
 	if err == nil {

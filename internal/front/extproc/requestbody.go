@@ -12,12 +12,8 @@ import (
 	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
-const (
-	// maxBodyBytes is as much of a request's body as a decision can read, here as on the proxy. Envoy's own limit is not exact.
-	maxBodyBytes = 1 << 20
-	// undecidedPath stands in for the target of a request that Envoy might pass on before it is decided.
-	undecidedPath = "/.rppm-undecided"
-)
+// undecidedPath stands in for the target of a request that Envoy might pass on before it is decided.
+const undecidedPath = "/.rppm-undecided"
 
 // A requestBody is fetched only if the decision reads it, so that other uploads and streams never wait.
 type requestBody struct {
@@ -94,8 +90,9 @@ func (c *call) fetchBody() error {
 	}
 	// If there is no room, the claim says so to the decision, which then fails.
 	if c.request.Claim.Grow(len(data)) == nil {
-		c.body.data = data[:min(len(data), maxBodyBytes)]
-		c.body.whole = whole && len(data) <= maxBodyBytes
+		limit := c.request.BodyLimit() // Envoy's own limit is not exact
+		c.body.data = data[:min(len(data), limit)]
+		c.body.whole = whole && len(data) <= limit
 	}
 	return nil
 }

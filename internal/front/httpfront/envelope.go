@@ -13,12 +13,8 @@ import (
 	"github.com/rppm/rppm/internal/pep/inbound"
 )
 
-const (
-	// maxBodyBytes is as much of a body as a decision can read. The proxy passes on any length.
-	maxBodyBytes = 1 << 20
-	// drainTimeout is how long a denied client gets to finish sending, and so keep its connection.
-	drainTimeout = 500 * time.Millisecond
-)
+// drainTimeout is how long a denied client gets to finish sending, and so keep its connection.
+const drainTimeout = 500 * time.Millisecond
 
 // envelope implements inbound.Envelope for a request that came over HTTP.
 type envelope struct {
@@ -29,7 +25,9 @@ type envelope struct {
 	// remote is the address that the request came to the proxy from, if that is known.
 	remote string
 
-	claim *inbound.Claim
+	// judged is the request that the envelope belongs to.
+	judged *inbound.Request
+
 	read  bool
 	body  []byte
 	whole bool
@@ -42,12 +40,13 @@ func (e *envelope) Body() (data []byte, whole bool) {
 	}
 	control := http.NewResponseController(e.writer)
 	_ = control.SetReadDeadline(e.deadline) // every server of ours supports deadlines
-	data, err := e.claim.ReadAll(e.request.Body, maxBodyBytes)
+	limit := e.judged.BodyLimit()
+	data, err := e.judged.Claim.ReadAll(e.request.Body, limit)
 	_ = control.SetReadDeadline(time.Time{})
 	e.request.Body = readCloser{io.MultiReader(bytes.NewReader(data), e.request.Body), e.request.Body}
 
 	e.read = true
-	e.body = data[:min(len(data), maxBodyBytes)]
+	e.body = data[:min(len(data), limit)]
 	e.whole = err == nil && e.request.Header.Get(inbound.PartialBodyHeader) != "true"
 	return e.body, e.whole
 }
@@ -56,7 +55,7 @@ func (e *envelope) Body() (data []byte, whole bool) {
 func (e *envelope) releaseBody() {
 	e.body = nil
 	e.whole = false
-	e.claim.Release()
+	e.judged.Claim.Release()
 }
 
 func (e *envelope) VerifiedClaims(string) (map[string]any, error) { return nil, nil }
@@ -68,7 +67,7 @@ func newRequest(w http.ResponseWriter, r *http.Request, enforcer *pep.Enforcer) 
 	e := &envelope{request: r, writer: w, remote: r.RemoteAddr, deadline: time.Now().Add(enforcer.State().Timeout)}
 	request := &inbound.Request{Method: r.Method, Host: r.Host, Target: r.RequestURI, Envelope: e, Headers: listHeaders(r.Header)}
 	request.Claim = enforcer.Bodies.NewClaim()
-	e.claim = &request.Claim
+	e.judged = request
 	return request, e
 }
 

@@ -2,6 +2,16 @@ package inbound
 
 import "strings"
 
+const (
+	// DefaultMaxBody is as much of a body as a decision can read. The rest of a longer one is passed on unread.
+	DefaultMaxBody = 1 << 20
+	// HighestMaxBody is as far as a route can raise that. One such body takes half of the budget.
+	HighestMaxBody = 64 << 20
+)
+
+// BodyLimit returns how much of the body a front end is to read for the decision.
+func (r *Request) BodyLimit() int { return max(r.MaxBody, DefaultMaxBody) }
+
 // IsJSON takes a body of no stated type for JSON, so that leaving the type out hides nothing.
 func IsJSON(mediaType string) bool {
 	return mediaType == "" || mediaType == "application/json" || strings.HasSuffix(mediaType, "+json")

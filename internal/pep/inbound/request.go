@@ -48,6 +48,9 @@ type Request struct {
 	// Need is the most that the route can need of the answer. The enforcer sets it before it reads the request's body.
 	Need Need
 
+	// MaxBody is the route's max_body, or zero. The enforcer sets it before it reads the body.
+	MaxBody int
+
 	// Claim pays for the body, if that is read. The front end releases it.
 	Claim Claim
 }

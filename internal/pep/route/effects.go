@@ -76,8 +76,8 @@ func (c compiler) compileEffects(field string, route *settings.Route) {
 	for i, text := range spec.Forget {
 		a.effects.forget = append(a.effects.forget, c.compileEffectEnd(fmt.Sprintf("%s.forget[%d]", field, i), text))
 	}
-	for i, text := range spec.Remove {
-		a.effects.remove = append(a.effects.remove, c.compileEdge(fmt.Sprintf("%s.remove[%d]", field, i), settings.AddedEdge{Edge: text}, true))
+	for i, removed := range spec.Remove {
+		a.effects.remove = append(a.effects.remove, c.compileEdge(fmt.Sprintf("%s.remove[%d]", field, i), settings.AddedEdge{Edge: removed.Edge}, true))
 	}
 	for i, added := range spec.Add {
 		a.effects.add = append(a.effects.add, c.compileEdge(fmt.Sprintf("%s.add[%d]", field, i), added, false))

@@ -20,10 +20,10 @@ import (
 func compilePatterns(t *testing.T, patterns ...string) (*Table, error) {
 	var specs []settings.Route
 	for _, text := range patterns {
-		specs = append(specs, settings.Route{Match: text, Public: true})
+		specs = append(specs, settings.Route{Match: []string{text}, Public: true})
 	}
 	var problems problem.List
-	return Compile(specs, Must(schema.Compile([]string{"x"}, nil))(t), &problems), problems.Err()
+	return Compile(specs, nil, Must(schema.Compile([]string{"x"}, nil))(t), &problems), problems.Err()
 }
 
 // The first release left syntax and conflicts to ServeMux.
@@ -130,9 +130,9 @@ func TestABadPatternIsExplained(t *testing.T) {
 func TestAVariableBesideTextHasOneReading(t *testing.T) {
 	var problems problem.List
 	routes := Compile([]settings.Route{
-		{Match: "/d/{id}.json", Object: "x:{id}", Action: "a"}, {Match: "/d/{id}", Object: "x:bare-{id}", Action: "a"},
-		{Match: "/é({id})", Object: "x:{id}", Action: "a"}, {Match: "/p/{id}.json", Object: "x:{id}", Action: "a"}, {Match: "/p/{any}/", Public: true},
-	}, Must(schema.Compile([]string{"x"}, nil))(t), &problems)
+		{Match: []string{"/d/{id}.json"}, Object: "x:{id}", Action: "a"}, {Match: []string{"/d/{id}"}, Object: "x:bare-{id}", Action: "a"},
+		{Match: []string{"/é({id})"}, Object: "x:{id}", Action: "a"}, {Match: []string{"/p/{id}.json"}, Object: "x:{id}", Action: "a"}, {Match: []string{"/p/{any}/"}, Public: true},
+	}, nil, Must(schema.Compile([]string{"x"}, nil))(t), &problems)
 	OK(t, problems.Err())
 	for target, want := range map[string]string{
 		"/d/7.json": "x:7", "/d/%37%2E1.json": "x:7.1", "/d/7.json.json": "x:7.json", "/d/.json": "x:bare-.json", "/%C3%A9%287%29": "x:7",

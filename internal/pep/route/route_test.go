@@ -29,11 +29,11 @@ func TestRoutesMatchAsServeMuxDoes(t *testing.T) {
 			}
 			text += "/" + pick("", "a", "{last}", "{rest...}", "{$}")
 			if register(mux, text) {
-				specs = append(specs, settings.Route{Match: text, Object: fmt.Sprint("x:", len(specs)), Action: "a"})
+				specs = append(specs, settings.Route{Match: []string{text}, Object: fmt.Sprint("x:", len(specs)), Action: "a"})
 			}
 		}
 		var problems problem.List
-		routes := Compile(specs, model, &problems)
+		routes := Compile(specs, nil, model, &problems)
 		OK(t, problems.Err())
 		for range 40 {
 			method, host, target := pick("GET", "HEAD", "PUT", "POST"), pick("h", "other"), ""
@@ -52,7 +52,7 @@ func TestRoutesMatchAsServeMuxDoes(t *testing.T) {
 			if found != nil {
 				var index int
 				Must(fmt.Sscanf(found.object.sample(), "x:%d", &index))(t)
-				Equal(t, [2]string{method + " " + host + target, specs[index].Match}, [2]string{method + " " + host + target, want})
+				Equal(t, [2]string{method + " " + host + target, specs[index].Match[0]}, [2]string{method + " " + host + target, want})
 				matched++
 			} else if want != "" && !strings.HasSuffix(want, "/") && !strings.HasSuffix(want, "...}") {
 				// Only a route that takes the rest of the path is ever passed over.
@@ -64,11 +64,11 @@ func TestRoutesMatchAsServeMuxDoes(t *testing.T) {
 }
 
 func TestABroaderRouteDoesNotDecideTheTwinOfAPath(t *testing.T) {
-	specs := []settings.Route{{Match: "/", Public: true}, {Match: "/files/{dir}/{rest...}", Public: true}, {Match: "/open/", Public: true}}
+	specs := []settings.Route{{Match: []string{"/"}, Public: true}, {Match: []string{"/files/{dir}/{rest...}"}, Public: true}, {Match: []string{"/open/"}, Public: true}}
 	for _, match := range []string{"/files/secret", "/admin/", "/docs/{id}", "/open"} {
-		specs = append(specs, settings.Route{Match: match, Object: "x:1", Action: "a"})
+		specs = append(specs, settings.Route{Match: []string{match}, Object: "x:1", Action: "a"})
 	}
-	routes := Compile(specs, Must(schema.Compile([]string{"x"}, nil))(t), new(problem.List))
+	routes := Compile(specs, nil, Must(schema.Compile([]string{"x"}, nil))(t), new(problem.List))
 	for target, want := range map[string]bool{"/files/secret/": false, "/admin": false, "/docs/1/": false, "/files/other/": true, "/open/": true, "/other/": true} {
 		found, _, err := routes.find(&inbound.Request{Method: "GET", Target: target})
 		Equal(t, [3]any{target, found != nil, err}, [3]any{target, want, nil})

@@ -41,7 +41,7 @@ type Table struct {
 }
 
 // Compile checks the routes section.
-func Compile(specs []settings.Route, model *schema.Model, problems *problem.List) *Table {
+func Compile(specs []settings.Route, _ *settings.Accept, model *schema.Model, problems *problem.List) *Table {
 	routes := &Table{router: router{trees: map[treeKey]*tree{}}}
 	if len(specs) > maxRoutes {
 		problems.Addf("routes", "there are %d routes; the limit is %d", len(specs), maxRoutes)
@@ -49,9 +49,9 @@ func Compile(specs []settings.Route, model *schema.Model, problems *problem.List
 	}
 	for i, spec := range specs {
 		field := fmt.Sprintf("routes[%d]", i)
-		r := &route{index: i, text: spec.Match, public: spec.Public, hide: spec.Hide, fresh: spec.Fresh, encodedSlash: spec.EncodedSlash}
+		r := &route{index: i, text: strings.Join(spec.Match, ""), public: spec.Public, hide: spec.Hide, fresh: spec.Fresh, encodedSlash: spec.EncodedSlash}
 		var err error
-		if r.pattern, err = parsePattern(spec.Match); err == nil {
+		if r.pattern, err = parsePattern(strings.Join(spec.Match, "")); err == nil {
 			err = routes.router.conflict(r)
 		}
 		if err != nil {

@@ -22,9 +22,9 @@ var docs = pip.Model{
 // compileOne takes the keys of a route, in YAML.
 func compileOne(t *testing.T, keys string) (*Table, error) {
 	var spec settings.Route
-	OK(t, new(yamlfile.Decoder).Decode(Must(yamlfile.Parse("", []byte("{"+keys+"}")))(t), &spec))
+	OK(t, (&yamlfile.Decoder{Shorthand: settings.Shorthand}).Decode(Must(yamlfile.Parse("", []byte("{"+keys+"}")))(t), &spec))
 	var problems problem.List
-	table := Compile([]settings.Route{spec}, Must(docs.Compile())(t), &problems)
+	table := Compile([]settings.Route{spec}, nil, Must(docs.Compile())(t), &problems)
 	return table, problems.Err()
 }
 
@@ -94,6 +94,6 @@ func TestMistakesInARoute(t *testing.T) {
 		Fails(t, err, c[1])
 	}
 	var problems problem.List
-	Compile(make([]settings.Route, maxRoutes+1), Must(docs.Compile())(t), &problems)
+	Compile(make([]settings.Route, maxRoutes+1), nil, Must(docs.Compile())(t), &problems)
 	Fails(t, problems.Err(), "the limit is 10000")
 }

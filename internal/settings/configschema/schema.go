@@ -17,6 +17,8 @@ type node = map[string]any
 // fromEnvironment stands in for any scalar.
 var fromEnvironment = node{"type": "string", "pattern": `\$\{`}
 
+func anyScalar() node { return node{"type": []string{"string", "number", "boolean", "null"}} }
+
 // Schema returns the schema, with these descriptions.
 func (d Descriptions) Schema() string {
 	definitions := node{}
@@ -31,8 +33,10 @@ func (d Descriptions) of(t reflect.Type, definitions node) node {
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[time.Duration]():
 		return either(node{"type": "string", "pattern": `^(0|([0-9.]+(ns|us|µs|ms|s|m|h))+|[0-9.]+d)$`}, node{"const": 0}, fromEnvironment)
-	case t == reflect.TypeFor[yamlfile.Nullable]():
-		return node{"type": []string{"string", "number", "boolean", "null"}}
+	case t == reflect.TypeFor[yamlfile.Nullable](), t == reflect.TypeFor[yamlfile.Literal]():
+		return anyScalar()
+	case t == reflect.TypeFor[yamlfile.Words]():
+		return d.of(reflect.TypeFor[[]string](), definitions)
 	case kind == reflect.Pointer:
 		return d.of(t.Elem(), definitions)
 	case kind == reflect.Slice:
@@ -45,6 +49,9 @@ func (d Descriptions) of(t reflect.Type, definitions node) node {
 			definitions[nameOf(t)] = d.object(t, definitions)
 		}
 		reference := node{"$ref": "#/definitions/" + nameOf(t)}
+		if t == reflect.TypeFor[settings.Choice]() {
+			return either(anyScalar(), reference)
+		}
 		if _, hasShorthand := settings.Shorthand[t]; hasShorthand {
 			return either(node{"type": "string"}, reference)
 		}

@@ -77,7 +77,11 @@ func (l *linter) looseEffects(field string, route *settings.Route) {
 	for i, a := range spec.Add {
 		added[i] = a.Edge
 	}
-	for key, effects := range map[string][]string{"forget": spec.Forget, "remove": spec.Remove, "add": added} {
+	removed := make([]string, len(spec.Remove))
+	for i, r := range spec.Remove {
+		removed[i] = r.Edge
+	}
+	for key, effects := range map[string][]string{"forget": spec.Forget, "remove": removed, "add": added} {
 		for i, effect := range effects {
 			ends := strings.Fields(effect)
 			if len(ends) == 3 {

@@ -21,17 +21,27 @@ func splitPattern(match string) (method, host, path string) {
 	return method, start, path
 }
 
+// patterns yields every pattern of every route, with its field.
+func (l *linter) patterns(yield func(field, match string) bool) {
+	for i, route := range l.file.Routes {
+		for j, match := range route.Match {
+			if !yield(route.MatchField(fmt.Sprintf("routes[%d]", i), j), match) {
+				return
+			}
+		}
+	}
+}
+
 // missedRequests warns of a route that leaves the requests that it was meant for to a broader one, which may be public.
 func (l *linter) missedRequests() {
 	firstSegments := map[string]bool{}
-	for _, route := range l.file.Routes {
-		_, _, path := splitPattern(route.Match)
+	for _, match := range l.patterns {
+		_, _, path := splitPattern(match)
 		first, _, _ := strings.Cut(path, "/")
 		firstSegments[first] = true
 	}
-	for i, route := range l.file.Routes {
-		field := fmt.Sprintf("routes[%d].match", i)
-		method, host, path := splitPattern(route.Match)
+	for field, match := range l.patterns {
+		method, host, path := splitPattern(match)
 		if method != "" && !slices.Contains(knownMethods, method) {
 			l.warnings.Addf(field, "this route takes only a request whose method is %q; for several methods write a route for each, and for all leave the method out%s",
 				method, problem.DidYouMean(method, knownMethods))

@@ -87,9 +87,9 @@ const minComparedID = 6
 var foreignWildcard = regexp.MustCompile(`/(\*+|:\w+)(/|$)`)
 
 func (l *linter) foreignPatterns() {
-	for i, route := range l.file.Routes {
-		if found := foreignWildcard.FindStringSubmatch(route.Match); found != nil {
-			l.warnings.Addf(fmt.Sprintf("routes[%d].match", i), "%q is literal text here: write {name} for one segment, or end the pattern in / for all below it", found[1])
+	for field, match := range l.patterns {
+		if found := foreignWildcard.FindStringSubmatch(match); found != nil {
+			l.warnings.Addf(field, "%q is literal text here: write {name} for one segment, or end the pattern in / for all below it", found[1])
 		}
 	}
 }

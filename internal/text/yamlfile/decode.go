@@ -59,6 +59,10 @@ func (d *Decoder) decode(node *yaml.Node, field string, target reflect.Value) {
 		target.Set(reflect.ValueOf(*node))
 	case target.Type() == reflect.TypeFor[Nullable]():
 		d.decodeNullable(node, field, target.Addr().Interface().(*Nullable))
+	case target.Type() == reflect.TypeFor[Literal]():
+		d.decodeLiteral(node, field, target.Addr().Interface().(*Literal))
+	case target.Type() == reflect.TypeFor[Words]():
+		d.decodeWords(node, field, target.Addr().Interface().(*Words))
 	case kind == reflect.Pointer:
 		target.Set(reflect.New(target.Type().Elem()))
 		d.decode(node, field, target.Elem())
@@ -120,12 +124,18 @@ func (d *Decoder) decodeStruct(node *yaml.Node, field string, target reflect.Val
 	}
 }
 
-// decodeField honours the tag zero:"refuse", which is for a limit whose zero value would mean that there is none.
+// zeroFaults has what to say of a zero value, for each word of the tag zero. Such a value would read as a key that was left out.
+var zeroFaults = map[string]string{
+	"refuse": "%s is empty or zero; for no limit, leave the key out",
+	"empty":  "%s is empty; give it a value, or leave the key out",
+}
+
 func (d *Decoder) decodeField(node *yaml.Node, field string, target reflect.Value, tag reflect.StructTag) {
 	before := len(d.problems)
 	d.decode(node, field, target)
-	if tag.Get("zero") == "refuse" && target.IsZero() && len(d.problems) == before && before < maxProblems && (d.Ignore == nil || !d.Ignore(field)) {
-		d.fail(node, "%s is empty or zero; for no limit, leave the key out", d.describe(field))
+	decoded := len(d.problems) == before && before < maxProblems && (d.Ignore == nil || !d.Ignore(field))
+	if fault := zeroFaults[tag.Get("zero")]; fault != "" && decoded && target.IsZero() {
+		d.fail(node, fault, d.describe(field))
 	}
 }
 
