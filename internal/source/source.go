@@ -47,6 +47,13 @@ type Sink interface {
 	Change(ctx context.Context, changes iter.Seq[Holding]) error
 }
 
+// A MisfitSink also wants the edges that its own model does not admit, since it relays them to sidecars with other models.
+type MisfitSink interface {
+	Sink
+	// NoteMisfit gives a change to such an edge. It is part of the next Replace or Change, and a Replace does not undo earlier ones.
+	NoteMisfit(h Holding)
+}
+
 // A Feed keeps its holders up to date by itself.
 type Feed interface {
 	// Holders are those of its readings. No two feeds share a name.

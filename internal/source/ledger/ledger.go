@@ -24,6 +24,8 @@ type Ledger struct {
 	report  func(table int, misfit error)
 	// touched are the edges whose rows have changed since Flush. It is not kept while whole is set.
 	touched []touch
+	// touchedMisfits are the same for the edges that do not fit the model. It is always kept.
+	touchedMisfits []touch
 	// whole is set until the sink is known to have all that the last Flush left.
 	whole bool
 
@@ -33,10 +35,11 @@ type Ledger struct {
 
 type table struct {
 	*mapping.Table
-	rows    *Rows // nil before the first Load
-	edges   tally
-	misfits int
-	counts  atomic.Pointer[Counts]
+	rows        *Rows // nil before the first Load
+	edges       tally
+	misfits     int
+	misfitEdges tally
+	counts      atomic.Pointer[Counts]
 }
 
 type touch struct {
@@ -135,6 +138,7 @@ func (l *Ledger) count(table int, row mapping.Row, by int) {
 	t := l.tables[table]
 	if misfit := l.edgesOf(t, row); misfit != nil {
 		t.misfits += by
+		l.countMisfits(table, row, by)
 		if by > 0 {
 			l.report(table, misfit)
 		}
@@ -149,9 +153,10 @@ func (l *Ledger) count(table int, row mapping.Row, by int) {
 
 // Flush gives the sink all that has changed, in one call.
 func (l *Ledger) Flush(ctx context.Context, sink source.Sink) (err error) {
+	hasMisfits := l.flushMisfits(sink)
 	if l.whole {
 		err = sink.Replace(ctx, l)
-	} else if len(l.touched) > 0 {
+	} else if len(l.touched) > 0 || hasMisfits {
 		err = sink.Change(ctx, func(yield func(source.Holding) bool) {
 			for _, t := range l.touched {
 				if !yield(l.holding(t.table, t.edge)) {
@@ -176,7 +181,11 @@ func (l *Ledger) Flush(ctx context.Context, sink source.Sink) (err error) {
 }
 
 func (l *Ledger) holding(table int, edge store.Relationship) source.Holding {
-	expires, unreadable, held := l.tables[table].edges.terms(edge)
+	return l.holdingIn(&l.tables[table].edges, table, edge)
+}
+
+func (l *Ledger) holdingIn(edges *tally, table int, edge store.Relationship) source.Holding {
+	expires, unreadable, held := edges.terms(edge)
 	l.copies = l.copies[:0]
 	if held && (!unreadable || !expires.IsZero()) {
 		l.copies = append(l.copies, graph.Copy{Terms: store.Terms{Expires: expires}})

@@ -25,6 +25,8 @@ const (
 // A Plan is a Source that has passed every check that needs no database. It never changes.
 type Plan struct {
 	Name, URL string
+	// Field is the source's place in the configuration, such as sources[0].
+	Field string
 	// Publication is empty for a source that is read at intervals.
 	Publication         string
 	Every, MaxStaleness time.Duration
@@ -56,7 +58,7 @@ type Test struct {
 	Null   bool
 }
 
-// Compile checks the sources section, all but the form of its URLs.
+// Compile checks the sources section, all but the form of its URLs. It returns a plan for each source that is not relayed.
 func Compile(sources []Source, model *schema.Model, problems, warnings *problem.List) []*Plan {
 	if len(sources) > maxSources {
 		problems.Addf("sources", "there are %d sources; the limit is %d", len(sources), maxSources)
@@ -66,10 +68,14 @@ func Compile(sources []Source, model *schema.Model, problems, warnings *problem.
 	for i, spec := range sources {
 		field := fmt.Sprintf("sources[%d]", i)
 		problems.Add(field+".name", schema.CheckName(spec.Name))
-		if slices.ContainsFunc(plans, func(p *Plan) bool { return p.Name == spec.Name }) {
+		if slices.ContainsFunc(sources[:i], func(other Source) bool { return other.Name == spec.Name }) {
 			problems.Addf(field+".name", "another source is named %q too", spec.Name)
 		}
-		plan := &Plan{Name: spec.Name, URL: spec.URL, Publication: spec.Publication, spec: spec}
+		spec.checkKeys(field, problems)
+		if spec.Relay != "" {
+			continue
+		}
+		plan := &Plan{Field: field, Name: spec.Name, URL: spec.URL, Publication: spec.Publication, spec: spec}
 		plan.compileTimes(field, problems, warnings)
 		plan.compileTables(field, model, problems)
 		plans = append(plans, plan)

@@ -25,6 +25,10 @@ type Made struct {
 // Edges appends the edges of a row that has passed the table's tests. The error describes
 // the first that does not fit the model. The others are made all the same, since one may be a ban.
 func (t *Table) Edges(made []Made, row Row) (_ []Made, misfit error) {
+	return t.edges(made, row, t.model.CheckEdge)
+}
+
+func (t *Table) edges(made []Made, row Row, check func(from, label, to string) error) (_ []Made, misfit error) {
 	first := len(made)
 	for i := range t.templates {
 		edge, whole, err := t.templates[i].fill(row)
@@ -32,7 +36,7 @@ func (t *Table) Edges(made []Made, row Row) (_ []Made, misfit error) {
 			continue
 		}
 		if err == nil {
-			err = t.model.CheckEdge(edge.From, edge.Label, edge.To)
+			err = check(edge.From, edge.Label, edge.To)
 		}
 		if err == nil {
 			made = append(made, Made{Relationship: edge})

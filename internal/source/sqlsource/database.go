@@ -3,7 +3,6 @@ package sqlsource
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
@@ -54,9 +53,9 @@ func checkURL(url string) (err error) {
 
 // CheckURLs adds to the checks of mapping.Compile those that depend on the kind of database. It does not connect.
 func CheckURLs(plans []*mapping.Plan, problems *problem.List) {
-	for i, plan := range plans {
-		problems.Add(fmt.Sprintf("sources[%d].url", i), checkURL(plan.URL))
-		if field := fmt.Sprintf("sources[%d].publication", i); plan.Publication != "" && IsMySQL(plan.URL) {
+	for _, plan := range plans {
+		problems.Add(plan.Field+".url", checkURL(plan.URL))
+		if field := plan.Field + ".publication"; plan.Publication != "" && IsMySQL(plan.URL) {
 			problems.Addf(field, "only PostgreSQL can be followed live; without publication, MySQL is read at intervals")
 		} else if len(plan.Publication) > maxPostgresName || strings.ContainsRune(plan.Publication, 0) {
 			problems.Addf(field, "a publication's name has at most %d bytes, and no NUL", maxPostgresName)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rppm/rppm/internal/rig/harness"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/internal/source/freshness"
 )
 
 // relayed returns an application's database, and a relay to it with its URL.
@@ -142,11 +143,11 @@ func TestARoundFlushesTheLogOnceARequestWaits(t *testing.T) {
 	unflushed := serverState{inserted: 100, flushed: 99}
 
 	// The round began as a heartbeat. The request's demand must outlast it, or the request would wait for the next heartbeat.
-	l.demandRound()
+	l.DemandRound()
 	onceBefore(relay, flushStatement+"\x00", func(net.Conn) { l.advance(100) })
 	OK(t, l.awaitStream(t.Context(), unflushed, false))
 	Equal(t, l.flushes.Load(), 1)
-	Equal(t, l.beginRound(), true)
+	Equal(t, l.BeginRound(), true)
 }
 
 func TestARoundWhoseFlushFailsProvesNothing(t *testing.T) {
@@ -184,9 +185,9 @@ func TestASourceThatAReloadAddsIsTrustedOnlyOnceItHasCaughtUp(t *testing.T) {
 	a.run("UPDATE members SET usr = 'ben', team = 'b'")
 	f.Attach(f, time.Now())
 
-	Eventually(t, "the first reading is in force", func() bool { return f.status.Load().covers(time.Time{}) })
+	Eventually(t, "the first reading is in force", func() bool { return f.Status().Covers(time.Time{}) })
 	Equal(t, f.state(), anaInA)
-	Is(t, f.Trusted(), errUnread)
+	Is(t, f.Trusted(), freshness.ErrUnread)
 	f.holds(benInB)
 	OK(t, f.Trusted())
 }
@@ -210,7 +211,7 @@ func TestASourceThatIsReadOnceIsTrustedOnlyIfTheGraphTookIt(t *testing.T) {
 	a, relay, url := relayed(t, Must(sharedPostgres())(t), membersSchema+publish)
 	for _, failure := range []error{nil, errors.New("the graph is full")} {
 		feed, sink := Must(ReadOnce(t.Context(), plan(t, url, liveMembers), Quiet))(t), newSink(t)
-		Is(t, feed.Trusted(), errUnread)
+		Is(t, feed.Trusted(), freshness.ErrUnread)
 		sink.failOnce(failure)
 		feed.Attach(sink, time.Time{})
 		Equal(t, [2]error{feed.Trusted(), feed.Await(t.Context(), time.Now())}, [2]error{failure, failure})

@@ -2,7 +2,6 @@ package sqlsource
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"testing"
@@ -10,113 +9,12 @@ import (
 	"time"
 
 	. "github.com/rppm/rppm/internal/rig/testkit"
-	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/freshness"
 	"github.com/rppm/rppm/internal/source/ledger"
 	"github.com/rppm/rppm/internal/source/mapping"
 )
 
 // These tests need no database. Those that use synctest run on a clock that moves only while all their goroutines wait.
-
-func TestAWaitEndsOnlyWithARoundThatBeganAfterIt(t *testing.T) {
-	f := newFreshness("app", time.Minute)
-	Is(t, f.Trusted(), errUnread)
-	f.beginRound()
-	time.Sleep(time.Millisecond)
-	done := make(chan error, 1)
-	go func() { done <- f.Await(t.Context(), time.Now()) }()
-	Eventually(t, "it waits", func() bool { return f.waits.Load() == 1 })
-	f.confirmRound()
-	OK(t, f.Trusted())
-	Equal(t, f.beginRound(), true)
-	f.abandonRound()
-	Eventually(t, "it waits again", func() bool { return f.waits.Load() == 2 })
-	Equal(t, len(done), 0)
-	f.beginRound()
-	f.confirmRound()
-	OK(t, <-done)
-}
-
-func TestAWaitEndsWithItsContextOrAFailure(t *testing.T) {
-	f := newFreshness("app", time.Minute)
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	Is(t, f.Await(ctx, time.Now()), context.Canceled)
-
-	done := make(chan error, 1)
-	go func() { done <- f.Await(t.Context(), time.Now()) }()
-	Eventually(t, "it waits", func() bool { return f.waits.Load() == 2 })
-	f.fail(errClosed)
-	Is(t, <-done, errClosed)
-}
-
-// The request has seen no proof, and then waits for the lock while a round is confirmed.
-func TestAWaitTakesTheProofThatComesWhileItJoins(t *testing.T) {
-	f := newFreshness("app", time.Minute)
-	arrived := time.Now()
-	done := make(chan error, 1)
-	f.mu.Lock()
-	go func() { done <- f.Await(t.Context(), arrived) }()
-	time.Sleep(20 * time.Millisecond) // if the request is slower than this, it sees the proof at once
-	f.status.Store(&status{provedAt: time.Now(), failure: errClosed})
-	f.mu.Unlock()
-	OK(t, <-done)
-	Equal(t, f.waits.Load(), 0)
-}
-
-func TestEachEventLeadsToItsState(t *testing.T) {
-	const maxStaleness = time.Minute
-	outage := errors.New("no route to the host")
-	events := map[string]func(*freshness){
-		"proof":    func(f *freshness) { f.beginRound(); f.confirmRound() },
-		"begin":    func(f *freshness) { f.beginRound() },
-		"confirm":  func(f *freshness) { f.confirmRound() },
-		"outage":   func(f *freshness) { f.fail(outage) },
-		"refusal":  func(f *freshness) { f.fail(Refusal{{Problem: "no such table"}}) },
-		"reshaped": func(f *freshness) { f.markOutdated(errReshaped) },
-		"attach":   func(f *freshness) { f.requireProofSince(time.Now()) },
-		"silence":  func(*freshness) { time.Sleep(maxStaleness) },
-	}
-	for _, c := range []struct {
-		events []string
-		want   copyState
-		reason string
-	}{
-		{nil, unread, "not been read"},
-		{[]string{"outage"}, unreadable, "no route"},
-		{[]string{"outage", "proof"}, trusted, ""},
-		{[]string{"proof", "attach"}, unread, "not been read"},
-		{[]string{"begin", "attach", "confirm"}, unread, "not been read"},
-		{[]string{"attach", "proof"}, trusted, ""},
-		{[]string{"proof", "outage"}, trusted, ""},
-		{[]string{"proof", "outage", "silence"}, stale, "no news for 1m0.003s"},
-		{[]string{"begin", "silence", "confirm"}, stale, "no news"},
-		{[]string{"proof", "refusal"}, refused, "no such table"},
-		{[]string{"proof", "refusal", "outage"}, refused, "no such table"},
-		{[]string{"proof", "refusal", "proof"}, trusted, ""},
-		{[]string{"proof", "reshaped"}, recopying, "altered: a fresh copy is being taken"},
-		{[]string{"proof", "reshaped", "outage"}, recopyFailed, "altered, and a fresh copy failed: no route"},
-		{[]string{"proof", "reshaped", "silence"}, stale, "no news"},
-		{[]string{"proof", "reshaped", "outage", "proof"}, trusted, ""},
-	} {
-		t.Run(fmt.Sprint(c.events), func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				f := newFreshness("app", maxStaleness)
-				for _, event := range c.events {
-					events[event](f)
-					time.Sleep(time.Millisecond)
-				}
-				Equal(t, f.status.Load().state(maxStaleness), c.want)
-				err := f.Trusted()
-				Equal(t, errors.Is(err, source.ErrSwitching), c.want == recopying)
-				if c.want == trusted {
-					OK(t, err)
-				} else {
-					Fails(t, err, "source app: ", c.reason)
-				}
-			})
-		})
-	}
-}
 
 func TestSessionsThatKeepEndingAreSpacedOut(t *testing.T) {
 	const readingTime, every = 3 * time.Second, 10 * time.Second
@@ -139,7 +37,7 @@ func TestSessionsThatKeepEndingAreSpacedOut(t *testing.T) {
 // idleSource runs no session, and logs to a follower.
 func idleSource(t *testing.T, keys string) (*Source, *follower) {
 	p, log := plan(t, "postgres://127.0.0.1/never-opened", keys), newSink(t)
-	return &Source{Plan: p, freshness: newFreshness(p.Name, p.MaxStaleness), log: slog.New(slog.NewTextHandler(log, nil))}, log
+	return &Source{Plan: p, Tracker: freshness.New(p.Name, p.MaxStaleness), log: slog.New(slog.NewTextHandler(log, nil))}, log
 }
 
 func TestSlowReadingsLeaveTheDatabaseRestAndAreWarnedOf(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/freshness"
 	"github.com/rppm/rppm/internal/source/ledger"
 	"github.com/rppm/rppm/internal/source/mapping"
 )
@@ -23,7 +24,7 @@ func ReadOnce(ctx context.Context, plan *mapping.Plan, log *slog.Logger) (source
 		return nil, fmt.Errorf("source %s: %w", plan.Name, err)
 	}
 	misfits := &misfitLog{log: log.With("source", plan.Name), tables: plan.Tables}
-	once := &frozenFeed{Ledger: ledger.New(plan, misfits.report), err: errUnread}
+	once := &frozenFeed{Ledger: ledger.New(plan, misfits.report), err: freshness.ErrUnread}
 	once.Load(r.tables)
 	return once, nil
 }

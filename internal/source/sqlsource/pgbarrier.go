@@ -28,7 +28,7 @@ func (l *liveSession) runRounds(ctx context.Context) error {
 	for {
 		requestWaits := false
 		select {
-		case <-l.demand:
+		case <-l.Demand():
 			requestWaits = true
 		case <-heartbeat.C:
 			heartbeat.Reset(l.heartbeat())
@@ -36,12 +36,12 @@ func (l *liveSession) runRounds(ctx context.Context) error {
 			return ctx.Err()
 		}
 
-		demanded := l.beginRound()
+		demanded := l.BeginRound()
 		snapshot, err := l.catchUp(ctx, provedSnapshot, requestWaits || demanded)
 		if err != nil {
 			return err
 		}
-		l.confirmRound()
+		l.ConfirmRound()
 		provedSnapshot = snapshot
 	}
 }
@@ -85,7 +85,7 @@ func (l *liveSession) awaitStream(ctx context.Context, server serverState, reque
 		flushDue = time.After(flushAfter)
 	default:
 		flushDue = time.After(l.heartbeat())
-		demand = l.demand
+		demand = l.Demand()
 	}
 
 	tooLate := time.After(maxBehind)
@@ -96,7 +96,7 @@ func (l *liveSession) awaitStream(ctx context.Context, server serverState, reque
 			// That request may need the next round, which cannot begin until this one ends. So hurry, and pass its demand on.
 			demand = nil
 			flushDue = time.After(0)
-			l.demandRound()
+			l.DemandRound()
 		case <-flushDue:
 			demand = nil
 			flushDue = nil

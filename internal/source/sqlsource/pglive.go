@@ -88,7 +88,7 @@ func (l *liveSession) prepare(ctx context.Context) error {
 		return err
 	}
 	if l.copiedShape != "" && l.copiedShape != l.shape {
-		l.markOutdated(errReshaped) // the catalog changed while there was no connection
+		l.MarkOutdated(errReshaped) // the catalog changed while there was no connection
 	}
 
 	l.tables, err = l.control.inspect(ctx, l.Plan)
@@ -116,7 +116,7 @@ func (l *liveSession) copyAndStream(ctx context.Context) error {
 	defer replication.close()
 
 	// The copy is the session's first round. Its snapshot is taken after this, so it has every earlier commit.
-	l.beginRound()
+	l.BeginRound()
 	slot := "rppm_" + strings.ToLower(rand.Text())
 	start, err := l.makeSlot(ctx, replication, slot)
 	if err != nil {
@@ -127,7 +127,7 @@ func (l *liveSession) copyAndStream(ctx context.Context) error {
 	}
 	l.copiedShape = l.shape
 	l.advance(start)
-	l.confirmRound()
+	l.ConfirmRound()
 
 	if err := l.startReplication(ctx, replication, slot, start); err != nil {
 		return err

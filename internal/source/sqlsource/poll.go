@@ -22,11 +22,11 @@ func (s *Source) poll(ctx context.Context, refresh func(ctx context.Context, due
 			nextDue = started.Add(s.Plan.Every)
 		}
 
-		s.beginRound()
+		s.BeginRound()
 		if err := refresh(ctx, due); err != nil {
 			return err
 		}
-		s.confirmRound()
+		s.ConfirmRound()
 
 		took := time.Since(started)
 		if first {
@@ -53,7 +53,7 @@ func (s *Source) rest(ctx context.Context, untilDue, untilRested time.Duration) 
 	var rested <-chan time.Time // nil until a request waits
 	for {
 		select {
-		case <-s.demand:
+		case <-s.Demand():
 			// A timer cannot wait for much less than a millisecond, and so short a rest spares nothing.
 			if time.Until(restedAt) < time.Millisecond {
 				return nil

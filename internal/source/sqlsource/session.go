@@ -27,20 +27,20 @@ var (
 // runSessions runs one session after another, until ctx ends.
 func (s *Source) runSessions(ctx context.Context) {
 	defer close(s.stopped)
-	defer s.fail(errClosed)
+	defer s.Fail(errClosed)
 	retries := retries{pause: minPause}
 	for {
 		started := time.Now()
-		provedBefore := s.status.Load().provedAt
+		provedBefore := s.Status().ProvedAt
 		err := s.runSession(ctx)
 		if ctx.Err() != nil {
 			return
 		}
 		if errors.Is(err, errReshaped) || errors.Is(err, ledger.ErrOutOfStep) {
-			s.markOutdated(err)
+			s.MarkOutdated(err)
 		}
 
-		end := sessionEnd{err: err, lasted: time.Since(started), proved: s.status.Load().provedAt.After(provedBefore)}
+		end := sessionEnd{err: err, lasted: time.Since(started), proved: s.Status().ProvedAt.After(provedBefore)}
 		retries.count(end, s.readingTime, s.Plan.Every)
 		s.endSession(end, &retries)
 
@@ -79,12 +79,16 @@ func (s *Source) endSession(end sessionEnd, retries *retries) {
 	nextMayWork := !isRefusal(end.err) && (end.proved || overtaken)
 	switch {
 	case errors.Is(end.err, errSlotFree):
-		s.abandonRound()
+		s.AbandonRound()
 	case nextMayWork:
-		s.abandonRound()
+		s.AbandonRound()
 		s.log.Warn("taking a fresh copy of the source", "reason", end.err)
 	default:
-		s.fail(end.err)
+		if isRefusal(end.err) {
+			s.Refuse(end.err)
+		} else {
+			s.Fail(end.err)
+		}
 		s.failures.Add(1)
 		s.notePrepared(end.err)
 		if end.err.Error() != retries.lastLogged {

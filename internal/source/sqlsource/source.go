@@ -7,9 +7,9 @@
 //
 //   - A session connects, takes a fresh copy, and keeps it current. Whatever it cannot account for
 //     ends it, and the next session starts from a fresh copy again (session.go).
-//   - A round is a session's proof that the copy has all that was committed before the round began (freshness.go).
+//   - A round is a session's proof that the copy has all that was committed before the round began (package freshness).
 //     At intervals, a round reads all the tables (poll.go). Live, it waits for the stream (pgbarrier.go).
-//   - The copy is trusted while its last proof is recent, and nothing is known to be wrong with it (trust.go).
+//   - The copy is trusted while its last proof is recent, and nothing is known to be wrong with it.
 package sqlsource
 
 import (
@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/freshness"
 	"github.com/rppm/rppm/internal/source/ledger"
 	"github.com/rppm/rppm/internal/source/mapping"
 )
@@ -26,7 +27,7 @@ import (
 // A Source implements source.Feed for one database.
 type Source struct {
 	Plan *mapping.Plan
-	*freshness
+	*freshness.Tracker
 
 	log *slog.Logger
 
@@ -49,7 +50,7 @@ type Source struct {
 // Start connects in the background, and goes on trying until Close. The first reading waits for Attach.
 func Start(plan *mapping.Plan, log *slog.Logger) *Source {
 	s := &Source{
-		Plan: plan, freshness: newFreshness(plan.Name, plan.MaxStaleness), log: log.With("source", plan.Name),
+		Plan: plan, Tracker: freshness.New(plan.Name, plan.MaxStaleness), log: log.With("source", plan.Name),
 		attached: make(chan struct{}), prepared: make(chan error, 1), stopped: make(chan struct{}),
 	}
 	s.ledger = ledger.New(plan, (&misfitLog{log: s.log, tables: plan.Tables}).report)
@@ -63,9 +64,9 @@ func Start(plan *mapping.Plan, log *slog.Logger) *Source {
 func (s *Source) Prepared(ctx context.Context) error {
 	select {
 	case err := <-s.prepared:
-		return s.named(err)
+		return s.Named(err)
 	case <-ctx.Done():
-		return s.named(ctx.Err())
+		return s.Named(ctx.Err())
 	}
 }
 
@@ -92,7 +93,7 @@ func (s *Source) Live() bool { return s.Plan.Publication != "" }
 // Attach implements source.Feed.
 func (s *Source) Attach(sink source.Sink, since time.Time) {
 	s.sink = sink
-	s.requireProofSince(since)
+	s.RequireProofSince(since)
 	close(s.attached)
 }
 
@@ -119,7 +120,7 @@ func (s *Source) putInForce(ctx context.Context, r *reading) error {
 		}
 	}
 	isFirst := s.readings.Add(1) == 1
-	endsFailure := s.status.Load().failure != nil
+	endsFailure := s.Status().Failure != nil
 	if isFirst || endsFailure {
 		s.log.Info("read the source", "rows", r.rows.Load(), "took", time.Since(r.started).Round(time.Millisecond).String())
 	}
@@ -142,8 +143,8 @@ type Stats struct {
 // Stats is safe to call at any time.
 func (s *Source) Stats() Stats {
 	stats := Stats{
-		Lag: s.lag(), Streaming: s.streaming.Load(), Readings: s.readings.Load(), Commits: s.commits.Load(),
-		Failures: s.failures.Load(), Waits: s.waits.Load(), Flushes: s.flushes.Load(),
+		Lag: s.Lag(), Streaming: s.streaming.Load(), Readings: s.readings.Load(), Commits: s.commits.Load(),
+		Failures: s.failures.Load(), Waits: s.Waits(), Flushes: s.flushes.Load(),
 	}
 	for i := range s.Plan.Tables {
 		stats.Tables = append(stats.Tables, s.ledger.Counts(i))
