@@ -23,18 +23,15 @@ type Draft struct {
 type DraftTable struct {
 	Table   string
 	Edges   []string
-	Where   [][2]string // each a column, and true or null
+	Where   [][2]string // each a column, and its test in YAML
 	Expires string
 	Note    string
 }
 
 // The usual names of columns and tables that mean something to a draft.
 var (
-	roleColumn    = regexp.MustCompile(`(?i)^(role|permission|access_?level|relation)$`)
-	deletedColumn = regexp.MustCompile(`(?i)^(deleted|removed|revoked|discarded)_?(at|on)$`)
-	activeColumn  = regexp.MustCompile(`(?i)^(is_?)?(active|enabled)$`)
-	expiresColumn = regexp.MustCompile(`(?i)^(expires(_?(at|on))?|valid_?(until|to)|expiry(_?date)?)$`)
-	subjectType   = regexp.MustCompile(`^(.*-)?(user|account|person|member|employee)$`)
+	roleColumn  = regexp.MustCompile(`(?i)^(role|permission|access_?level|relation)$`)
+	subjectType = regexp.MustCompile(`^(.*-)?(user|account|person|member|employee)$`)
 )
 
 type drafter struct {
@@ -56,6 +53,9 @@ func NewDraft(tables []Described) *Draft {
 	}
 	for _, t := range tables {
 		name := JoinPath(t.Path...)
+		if referenced[name] {
+			d.noteDeadTargets(t)
+		}
 		switch references := d.usable(t); {
 		case len(references) == 0:
 		case len(d.Tables) == maxTables:
@@ -118,13 +118,12 @@ func (d *drafter) addJoin(t Described, from, to Reference) {
 	label := labels[0]
 	for _, c := range t.Columns {
 		switch {
-		case c.Time && expiresColumn.MatchString(c.Name):
-			entry.Expires = c.Name
 		case !roleColumn.MatchString(c.Name):
 		case len(c.Choices) > 0 && !slices.ContainsFunc(c.Choices, func(choice string) bool { return schema.CheckName(choice) != nil || schema.Reserved(choice) }):
 			label, labels = "{"+c.Name+"}", c.Choices
 		default:
-			entry.Note = fmt.Sprintf("every %s gets the same label here; to tell them apart, write {%[1]s} for the label and put its values in the model", c.Name)
+			entry.addNote("every %s gets the same label here; to tell them apart, "+
+				"write {%[1]s} for the label and put its values in the model", c.Name)
 		}
 	}
 	for _, label := range labels {
@@ -147,18 +146,6 @@ func (d *drafter) addEntity(t Described, references []Reference) {
 		entry.Edges = append(entry.Edges, d.entity(t.Path, t.Key)+" "+label+" "+d.entity(r.Target, r.Columns))
 	}
 	d.Tables = append(d.Tables, entry)
-}
-
-func newDraftTable(t Described) DraftTable {
-	entry := DraftTable{Table: JoinPath(t.Path...)}
-	for _, c := range t.Columns {
-		if c.Time && deletedColumn.MatchString(c.Name) {
-			entry.Where = append(entry.Where, [2]string{c.Name, "null"})
-		} else if c.Boolean && activeColumn.MatchString(c.Name) {
-			entry.Where = append(entry.Where, [2]string{c.Name, "true"})
-		}
-	}
-	return entry
 }
 
 func (d *drafter) admit(label string, from, to []string) {

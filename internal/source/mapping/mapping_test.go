@@ -96,6 +96,10 @@ func TestRowsBecomeEdges(t *testing.T) {
 		{`"user:{a} views doc:d", expires: e`, "ana|2030-01-02 03:04:05+02", "user:ana views doc:d until 2030-01-02T01:04:05Z", ""},
 		{`"user:{a} views doc:d", expires: e`, "ana|2030-01-02", "user:ana views doc:d until 2030-01-02T00:00:00Z", ""},
 		{`"user:{a} views doc:d", expires: e`, "ana|0001-01-01 00:00:00", "user:ana views doc:d until 1970-01-01T00:00:01Z", ""},
+		{`"user:{a} views doc:d", expires: e`, "ana|10000-01-01 04:59:59+00", "user:ana views doc:d until 9999-12-31T23:59:59.999999Z", ""},
+		{`"user:{a} views doc:d", expires: e`, "ana|5874897-12-31", "user:ana views doc:d until 9999-12-31T23:59:59.999999Z", ""},
+		{`"user:{a} views doc:d", expires: e`, "ana|0001-12-31 23:00:00+00 BC", "user:ana views doc:d until 1970-01-01T00:00:01Z", ""},
+		{`"user:{a} views doc:d", expires: e`, "ana|02026-01-01", "user:ana views doc:d unknown", "not a time"},
 		{`"user:{a} views doc:d", expires: e`, "ana|-infinity", "user:ana views doc:d until 1970-01-01T00:00:01Z", ""},
 		{`"user:{a} views doc:d", expires: e`, "ana|0000-00-00 00:00:00", "user:ana views doc:d unknown", "not a time"},
 		{`"user:{a} views doc:d", expires: e`, "ana|", "user:ana views doc:d unknown", "not a time"},
@@ -180,4 +184,44 @@ func TestADraftFollowsTheKeys(t *testing.T) {
 	})
 	Contains(t, draft.Tables[2].Note, "write {role}")
 	Contains(t, strings.Join(draft.Notes, "\n"), "logs is left out", "Docs (mail) is left out")
+}
+
+func TestADraftUsesOrNotesWhatMarksADeadRow(t *testing.T) {
+	id := []string{"id"}
+	draft := func(columns ...Column) *Draft {
+		return NewDraft([]Described{
+			{Path: []string{"users"}, Key: id}, {Path: []string{"docs"}, Key: id, Columns: []Column{{Name: "deleted_at", Time: true}}},
+			{
+				Path: []string{"shares"}, Key: id, Columns: columns,
+				References: []Reference{{[]string{"u"}, []string{"users"}, id}, {[]string{"d"}, []string{"docs"}, id}},
+			},
+		})
+	}
+	// A text column makes the table a type of its own, and not a join table.
+	for _, beside := range []Column{{Name: "created_at", Time: true}, {Name: "comment"}} {
+		for _, c := range []struct {
+			column         Column
+			where, expires string
+		}{
+			{Column{Name: "is_deleted", Boolean: true}, "[false, null]", ""},
+			{Column{Name: "isRevoked", Boolean: true}, "[false, null]", ""},
+			{Column{Name: "IS_ACTIVE", Boolean: true}, "true", ""},
+			{Column{Name: "disabledAt", Time: true}, "null", ""},
+			{Column{Name: "expires_at", Time: true}, "", "expires_at"},
+			{Column{Name: "validto", Time: true}, "", "validto"},
+			{Column{Name: "expires_at"}, "", ""},
+			{Column{Name: "is_deleted"}, "", ""},
+			{Column{Name: "invite_status"}, "", ""},
+			{Column{Name: "starts_at", Time: true}, "", ""},
+		} {
+			table := draft(beside, c.column).Tables[0]
+			Equal(t, table.Expires, c.expires)
+			if c.where != "" {
+				Equal(t, table.Where, [][2]string{{c.column.Name, c.where}})
+			}
+			Equal(t, strings.Contains(table.Note, c.column.Name), c.where+c.expires == "")
+			Lacks(t, table.Note, beside.Name)
+		}
+	}
+	Contains(t, strings.Join(draft().Notes, "\n"), "to a row of docs last whatever is in its deleted_at")
 }

@@ -27,8 +27,8 @@ func (s Source) checkKeys(field string, problems *problem.List) {
 }
 
 // Misfits returns those of a row's edges that some model could admit, and this one does not. A relay passes them on.
-func (t *Table) Misfits(row Row) []Made {
-	made, _ := t.edges(nil, row, checkSpelling) // Edges gives the error
+func (t *Table) Misfits(row Row, forms ...Form) []Made {
+	made, _ := t.edges(nil, row, forms, checkSpelling) // Edges gives the error
 	return slices.DeleteFunc(made, func(m Made) bool { return t.model.CheckEdge(m.From, m.Label, m.To) == nil })
 }
 

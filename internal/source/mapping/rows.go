@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -24,16 +25,17 @@ type Made struct {
 
 // Edges appends the edges of a row that has passed the table's tests. The error describes
 // the first that does not fit the model. The others are made all the same, since one may be a ban.
-func (t *Table) Edges(made []Made, row Row) (_ []Made, misfit error) {
-	return t.edges(made, row, t.model.CheckEdge)
+// forms has those of the first columns, and the rest are Plain.
+func (t *Table) Edges(made []Made, row Row, forms ...Form) (_ []Made, misfit error) {
+	return t.edges(made, row, forms, t.model.CheckEdge)
 }
 
-func (t *Table) edges(made []Made, row Row, check func(from, label, to string) error) (_ []Made, misfit error) {
+func (t *Table) edges(made []Made, row Row, forms []Form, check func(from, label, to string) error) (_ []Made, misfit error) {
 	first := len(made)
-	for i := range t.templates {
-		edge, whole, err := t.templates[i].fill(row)
+	add := func(template *template, row Row) {
+		edge, whole, err := template.fill(row)
 		if !whole {
-			continue
+			return
 		}
 		if err == nil {
 			err = check(edge.From, edge.Label, edge.To)
@@ -42,6 +44,17 @@ func (t *Table) edges(made []Made, row Row, check func(from, label, to string) e
 			made = append(made, Made{Relationship: edge})
 		} else if misfit == nil {
 			misfit = fmt.Errorf("%.300q: %w", edge.From+" "+edge.Label+" "+edge.To, err)
+		}
+	}
+	for i := range t.templates {
+		template := &t.templates[i]
+		if len(forms) == 0 {
+			add(template, row)
+			continue
+		}
+		err := t.eachElement(row, forms, template.listColumns(forms), func(row Row) { add(template, row) })
+		if misfit == nil {
+			misfit = err
 		}
 	}
 	if t.expires < 0 || row[t.expires] == nil || len(made) == first {
@@ -57,9 +70,13 @@ func (t *Table) edges(made []Made, row Row, check func(from, label, to string) e
 	return made, misfit
 }
 
+func (t *template) patterns() [5]pattern {
+	return [...]pattern{t.from.typ, t.from.id, t.label, t.to.typ, t.to.id}
+}
+
 // fill is not whole if the template meets a NULL.
 func (t *template) fill(row Row) (edge store.Relationship, whole bool, err error) {
-	for _, p := range [...]pattern{t.from.typ, t.from.id, t.label, t.to.typ, t.to.id} {
+	for _, p := range t.patterns() {
 		for _, piece := range p {
 			if piece.text == "" && row[piece.column] == nil {
 				return edge, false, nil
@@ -111,8 +128,20 @@ func (p pattern) fill(text []byte, row Row) []byte {
 	return text
 }
 
-// longAgo stands for every time before it, so that an expiry is a positive number.
-var longAgo = time.Unix(1, 0).UTC()
+var (
+	// longAgo stands for every time before it, so that an expiry is a positive number.
+	longAgo = time.Unix(1, 0).UTC()
+	// farAhead stands for every time after the year 9999.
+	farAhead = instant.Normal(time.Date(10000, 1, 1, 0, 0, 0, 0, time.UTC))
+)
+
+// PostgreSQL's years go beyond 1 to 9999. The last second of 9999 in New York is in the year 10000 in UTC.
+const afterYear = `-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?(\+00)?)?`
+
+var (
+	after9999   = regexp.MustCompile(`^[1-9]\d{4,6}` + afterYear + `$`)
+	beforeYear1 = regexp.MustCompile(`^\d{4}` + afterYear + ` BC$`)
+)
 
 // parseExpiry takes a time with no zone to be in UTC, as the connection is.
 // Unlike a file's empty cell, empty text is not "never": a database has NULL for that.
@@ -129,6 +158,10 @@ func parseExpiry(text string) (expires time.Time, readable bool) {
 		at, err = instant.Parse(text)
 	}
 	switch {
+	case err != nil && after9999.MatchString(text):
+		return farAhead, true
+	case err != nil && beforeYear1.MatchString(text):
+		return longAgo, true
 	case err != nil:
 		return time.Time{}, false
 	case at.Before(longAgo):

@@ -43,7 +43,7 @@ type SourceTable struct {
 	Query string `yaml:"query"`
 	// For each column, a value, `null`, or a list of them. A row must pass every test.
 	Where map[string][]yamlfile.Nullable `yaml:"where"`
-	// Templates such as `user:{user_id} member team:{team_id}`.
+	// Templates such as `user:{user_id} member team:{team_id}`. A column that holds an array makes an edge for each element.
 	Edges []string `yaml:"edges" setting:"required"`
 	// The column that says when a row's edges end. `NULL` is never.
 	Expires string `yaml:"expires" zero:"refuse"`
