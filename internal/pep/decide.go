@@ -19,8 +19,8 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 		Subject: who.Subject, Object: q.Object, Action: q.Action,
 		Relationships: who.Relationships, Params: q.Params, Policy: state.Policy,
 	}
-	if f := x.followup; f != nil && f.route.Filter != nil {
-		f.list = &listRequest{check: first, request: x.request, target: t, claims: who.Claims, fresh: q.Fresh}
+	if f := x.followup; f != nil {
+		f.asker = asker{who: who, params: q.Params, fresh: q.Fresh, request: x.request, target: t}
 	}
 	var post *postChecks
 	if state.Rego != nil {

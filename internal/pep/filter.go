@@ -30,15 +30,6 @@ var unfilteredHeaders = []string{
 // errUndecided marks an item whose check was indeterminate.
 var errUndecided = errors.New("an item could not be decided")
 
-// A listRequest is what the checks of a list's items take from the request for the list.
-type listRequest struct {
-	check   pdp.Request
-	request *inbound.Request
-	target  inbound.Target
-	claims  map[string]any
-	fresh   bool
-}
-
 // An item is one element of a list, and the check that it must pass.
 type item struct {
 	span strictjson.Span
@@ -48,7 +39,7 @@ type item struct {
 // filters reports whether an answer's body is a list that must be filtered.
 func (f *Followup) filters(answer *inbound.Answer) bool {
 	hasBody := f.method != http.MethodHead && answer.Status != http.StatusNoContent
-	return f.list != nil && answer.Status/100 == 2 && hasBody
+	return f.route.Filter != nil && f.mode != monitoredRefusal && answer.Status/100 == 2 && hasBody
 }
 
 // filter returns the edit that leaves only what the subject may see.
@@ -166,7 +157,7 @@ func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjs
 	ctx = source.WithArrival(ctx, time.Now())
 	ctx, cancel := context.WithTimeout(ctx, e.State().Timeout)
 	defer cancel()
-	if f.list.fresh {
+	if f.asker.fresh {
 		if err := e.graph.CatchUp(ctx, true); err != nil {
 			return nil, err
 		}
@@ -174,7 +165,7 @@ func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjs
 	permitted := make([]strictjson.Span, 0, len(items))
 	err := e.WithState(func(state *State) error {
 		permitted = permitted[:0]
-		request := f.list.dryRun(state)
+		request := f.asker.dryRun(state)
 		for _, item := range items {
 			request.Object = item.Object
 			request.Action = item.Action
@@ -189,18 +180,4 @@ func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjs
 		return nil
 	})
 	return permitted, err
-}
-
-// dryRun returns the request that each item's check is made from.
-func (l *listRequest) dryRun(state *State) pdp.Request {
-	request := l.check
-	request.Policy = state.Policy
-	request.DryRun = true
-	request.PostCheck = nil
-	if state.Rego != nil {
-		post := newPostChecks(state.Rego, l.request, l.target, l.claims, 1)
-		post.shareInput()
-		request.PostCheck = post.of(0)
-	}
-	return request
 }

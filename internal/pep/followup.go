@@ -35,7 +35,7 @@ type Followup struct {
 	pending *route.Pending // nil if monitor mode let through a request that could not be read
 	plan    Plan
 	note    *eval.Unsettled // nil if the permit left none
-	list    *listRequest    // nil if nothing is filtered
+	asker   asker
 
 	ended bool
 }
@@ -84,7 +84,7 @@ func (f *Followup) MostNeeded() inbound.Need { return f.route.Need(f.mode != enf
 // If the answer ends with its headers, there is nothing to wait for.
 func (f *Followup) Needs(answer *inbound.Answer) inbound.Need {
 	maySucceed := f.Writes() && answer.Origin == inbound.FromBackend && f.route.Success.Has(answer.Status)
-	mayEdit := f.list != nil && f.mode == enforced
+	mayEdit := f.route.Filter != nil && f.mode == enforced
 	switch {
 	case f.filters(answer) && answer.MayBeJSON():
 		return f.MostNeeded()
@@ -117,7 +117,7 @@ func (f *Followup) Answered(ctx context.Context, answer *inbound.Answer) (edit E
 			return Edit{Instead: f.reply(answer.Status, nil)}
 		}
 	}
-	if f.list == nil {
+	if f.route.Filter == nil || f.mode == monitoredRefusal {
 		return Edit{}
 	}
 	// Whoever made the answer, it is filtered: a cache in the proxy may have the backend's whole list.

@@ -174,7 +174,6 @@ func (e *Enforcer) followUnpermitted(x *exchange) *Followup {
 	}
 	f.mode = monitoredRefusal
 	f.note = nil
-	f.list = nil
 	f.plan.Effects.Succeeded = nil
 	f.plan.Withdrawable = false
 	return f

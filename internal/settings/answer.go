@@ -2,6 +2,7 @@ package settings
 
 import (
 	"fmt"
+	"iter"
 	"net/http"
 	"slices"
 	"strconv"
@@ -69,7 +70,23 @@ type Narrow struct {
 
 // HasAnswerKeys reports whether the route says anything about the answer.
 func (r *Route) HasAnswerKeys() bool {
-	return r.OnSuccess != nil || len(r.WithdrawOn) > 0 || r.Filter != nil || r.Answer != 0
+	return r.OnSuccess != nil || len(r.WithdrawOn) > 0 || r.Filter != nil || r.Answer != 0 || r.CheckAnswer != nil || r.Narrow != nil
+}
+
+// LaterChecks returns the checks that follow the route's own decision, by the key that makes each.
+// In that of narrow, {item} stands for each id.
+func (r *Route) LaterChecks() iter.Seq2[string, Check] {
+	return func(yield func(string, Check) bool) {
+		if n := r.Narrow; n != nil && !yield("narrow", Check{Object: n.Type + ":{item}", Action: n.Action}) {
+			return
+		}
+		if r.CheckAnswer != nil && !yield("check_answer", *r.CheckAnswer) {
+			return
+		}
+		if f := r.Filter; f != nil {
+			yield("filter", Check{Object: f.Object, Action: f.Action})
+		}
+	}
 }
 
 // Statuses are a set of HTTP statuses.

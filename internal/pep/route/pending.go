@@ -19,7 +19,7 @@ import (
 type Pending struct {
 	*Answering
 	effects effects
-	item    check
+	laterChecks
 
 	// Planned are the effects so far, for an operator to read. Each value in Missing stands in them by its name, in braces.
 	Planned settle.Effects
@@ -42,11 +42,11 @@ func (m *Match) Prepare(q *Question) (*Pending, error) {
 	}
 	p := &Pending{Answering: m.Answering()}
 	p.effects = p.Answering.effects.each(bind)
-	if p.Filter != nil {
-		p.item = check{bind(p.Filter.object), bind(p.Filter.action)}
-	}
 	if firstErr != nil {
 		return nil, firstErr
+	}
+	if err := p.bindLaterChecks(m); err != nil {
+		return nil, err
 	}
 	f := filler{model: p.model}
 	p.Planned = f.effects(&p.effects)
@@ -109,20 +109,6 @@ func (p *Pending) Effects(answer *inbound.Answer, body inbound.Document) (settle
 	f.restrict(p.where, atAnswer)
 	filled := f.effects(&p.effects)
 	return filled, f.err
-}
-
-// Item returns the check for one element of a filtered list.
-func (p *Pending) Item(body inbound.Document, item strictjson.Span) (Check, error) {
-	f := filler{body: body, root: item}
-	f.restrict(p.where, atItem)
-	c := Check{Object: f.text(p.item.object), Action: f.text(p.item.action)}
-	if f.err != nil {
-		return Check{}, f.err
-	}
-	if err := schema.CheckID(idOf(c.Object)); err != nil {
-		return Check{}, err
-	}
-	return c, schema.CheckAction(c.Action)
 }
 
 func idOf(entity string) string { return entity[strings.IndexByte(entity, ':')+1:] }

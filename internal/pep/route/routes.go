@@ -68,8 +68,8 @@ func Compile(specs []settings.Route, _ *settings.Accept, model *schema.Model, pr
 			problems.Addf(field, "a public route has no subject and no object, so it takes no on_success, withdraw_on, filter or answer")
 		}
 		checks := spec.Checks()
-		if spec.Filter != nil {
-			checks = append(checks, settings.Check{Action: spec.Filter.Action})
+		for _, later := range spec.LaterChecks() {
+			checks = append(checks, later)
 		}
 		for _, c := range checks {
 			if !strings.Contains(c.Action, "{") {

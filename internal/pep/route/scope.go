@@ -28,7 +28,7 @@ const (
 	atItem                     // {item.*}
 )
 
-var stageHomes = map[stage]string{atPermit: "on_success and filter", atAnswer: "on_success", atItem: "filter"}
+var stageHomes = map[stage]string{atPermit: "on_success and filter", atAnswer: "on_success and check_answer", atItem: "filter"}
 
 func (s scope) with(stages stage) scope {
 	s.stages = stages
@@ -118,7 +118,7 @@ func (w *restriction) part(value string, index int) string {
 // compileWhere returns the scope of the route's checks.
 func (r *route) compileWhere(field string, spec *settings.Route, problems *problem.List) scope {
 	s, stages := scope{pattern: r.pattern, groups: map[string]variable{}}, stage(0)
-	if spec.OnSuccess != nil && spec.Answer == 0 {
+	if spec.OnSuccess != nil && spec.Answer == 0 || spec.CheckAnswer != nil {
 		stages |= atAnswer
 	}
 	if spec.Filter != nil {

@@ -1,0 +1,27 @@
+package pep
+
+import (
+	"github.com/rppm/rppm/internal/pep/identity"
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/pdp"
+)
+
+// An asker is what the checks that follow a route's own decision take from its request.
+type asker struct {
+	who     identity.Identity
+	params  map[string]any
+	fresh   bool
+	request *inbound.Request
+	target  inbound.Target
+}
+
+// dryRun returns a request that records nothing, and lacks only an object and an action.
+func (a *asker) dryRun(state *State) pdp.Request {
+	request := pdp.Request{Subject: a.who.Subject, Relationships: a.who.Relationships, Params: a.params, Policy: state.Policy, DryRun: true}
+	if state.Rego != nil {
+		post := newPostChecks(state.Rego, a.request, a.target, a.who.Claims, 1)
+		post.shareInput()
+		request.PostCheck = post.of(0)
+	}
+	return request
+}
