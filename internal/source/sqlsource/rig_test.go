@@ -27,14 +27,32 @@ import (
 )
 
 // The tests share these servers, but for those that stop a server or change its settings.
-// Its settings are ones that a careless reader would trip over.
 var (
-	sharedPostgres = sync.OnceValues(func() (*harness.Postgres, error) {
-		return closeAtEnd(harness.StartLogicalPostgres("DateStyle = 'SQL, DMY'", "TimeZone = 'Asia/Tokyo'", "max_replication_slots = 30", "max_wal_senders = 30"))
-	})
-	sharedMariaDB = sync.OnceValues(func() (*harness.MariaDB, error) { return closeAtEnd(harness.StartMariaDB()) })
-	closers       sync.Map
+	postgresStarts sync.Map // for each version, the function that starts it once
+	sharedMariaDB  = sync.OnceValues(func() (*harness.MariaDB, error) { return closeAtEnd(harness.StartMariaDB()) })
+	closers        sync.Map
 )
+
+func sharedPostgres() (*harness.Postgres, error) { return sharedPostgresOf(harness.DefaultPostgres()) }
+
+// sharedPostgresOf returns a server with settings that a careless reader would trip over.
+func sharedPostgresOf(version harness.PostgresVersion) (*harness.Postgres, error) {
+	start, _ := postgresStarts.LoadOrStore(version, sync.OnceValues(func() (*harness.Postgres, error) {
+		return closeAtEnd(version.StartLogical("DateStyle = 'SQL, DMY'", "TimeZone = 'Asia/Tokyo'",
+			"max_replication_slots = 60", "max_wal_senders = 60", "fsync = off"))
+	}))
+	return start.(func() (*harness.Postgres, error))()
+}
+
+// onEachVersion runs a test on the shared server of each version, all at once.
+func onEachVersion(t *testing.T, test func(t *testing.T, pg *harness.Postgres)) {
+	for _, version := range harness.PostgresVersions {
+		t.Run(string(version), func(t *testing.T) {
+			t.Parallel()
+			test(t, Must(sharedPostgresOf(version))(t))
+		})
+	}
+}
 
 func closeAtEnd[T interface{ Close() error }](server T, err error) (T, error) {
 	if err == nil {
