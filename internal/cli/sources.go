@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -78,18 +77,18 @@ func checkSource(cmd *cobra.Command, plan *mapping.Plan) (usable, fits bool) {
 		for _, misfit := range t.Problems {
 			say("    misfit: %v", misfit)
 		}
-		fits = fits && t.Misfits == 0
+		if t.UnreadList != "" {
+			say("    %s is one entity, as its column holds text; to make an edge for each element, split it in a query", t.UnreadList)
+		}
+		fits = fits && t.Misfits == 0 && t.UnreadList == ""
 	}
 	for _, note := range report.Notes {
 		say("  note: %s", note)
 	}
-	var mend []string
 	for _, flaw := range report.Flaws {
 		say("  error: %s", flaw.Problem)
-		if len(flaw.Mend) > 0 && slices.ContainsFunc(flaw.Mend, func(statement string) bool { return !slices.Contains(mend, statement) }) {
-			mend = append(mend, flaw.Mend...)
-		}
 	}
+	mend := report.Statements()
 	switch {
 	case len(mend) > 0:
 		cmd.Print("\nAn administrator of the database has to run this, in this order:\n\n")

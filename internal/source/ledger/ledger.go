@@ -129,7 +129,7 @@ func (l *Ledger) Update(table int, like, next mapping.Row, unchanged []int) erro
 func (l *Ledger) edgesOf(t *table, row mapping.Row) (misfit error) {
 	l.made = l.made[:0]
 	if t.rows.Passes == nil || t.rows.Passes(row) {
-		l.made, misfit = t.Edges(l.made, row)
+		l.made, misfit = t.Edges(l.made, row, t.rows.Forms...)
 	}
 	return misfit
 }

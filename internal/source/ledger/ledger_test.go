@@ -50,7 +50,7 @@ func FuzzValuesComeBack(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		value, rest := cutValue(appendValue(appendValue(nil, []byte(text)), nil))
+		value, rest := cutValue(appendValue(appendValue(nil, []byte(text), maxValueBytes), nil, maxValueBytes))
 		null, _ := cutValue(rest)
 		Equal(t, []bool{value != nil, null == nil, string(value) == text || len(value) > maxValueBytes}, []bool{true, true, true})
 	})

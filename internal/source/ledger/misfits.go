@@ -8,7 +8,7 @@ import (
 // countMisfits counts those of a row's edges that the model does not admit. Another sidecar's model may.
 func (l *Ledger) countMisfits(table int, row mapping.Row, by int) {
 	t := l.tables[table]
-	for _, made := range t.Misfits(row) {
+	for _, made := range t.Misfits(row, t.rows.Forms...) {
 		t.misfitEdges.count(made, by)
 		l.touchedMisfits = append(l.touchedMisfits, touch{table, made.Relationship})
 	}

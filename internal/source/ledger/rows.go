@@ -17,9 +17,11 @@ type Layout struct {
 	Width int
 	// Key lists the columns that tell rows apart. With none, equal rows are counted.
 	Key []int
+	// Forms says which of the first columns can hold lists.
+	Forms []mapping.Form
 	// Passes is nil if every row makes edges.
 	Passes func(row mapping.Row) bool
-	// Version differs between two layouts whose columns or tests may mean different things.
+	// Version differs between two layouts whose columns, forms or tests may mean different things.
 	Version string
 }
 
@@ -51,9 +53,13 @@ func NewRows(layout Layout) *Rows {
 	return r
 }
 
-func pack(to []byte, row mapping.Row, columns []int) []byte {
+func (r *Rows) pack(to []byte, row mapping.Row, columns []int) []byte {
 	for _, i := range columns {
-		to = appendValue(to, row[i])
+		limit := maxValueBytes
+		if i < len(r.Forms) && r.Forms[i] != mapping.Plain {
+			limit = mapping.MaxListBytes
+		}
+		to = appendValue(to, row[i], limit)
 	}
 	return to
 }
@@ -98,7 +104,7 @@ func (r *Rows) noteArrival() {
 
 // Add copies a row in.
 func (r *Rows) Add(row mapping.Row) error {
-	r.key = pack(r.key[:0], row, r.inKey)
+	r.key = r.pack(r.key[:0], row, r.inKey)
 	old, found := r.entries.get(r.key)
 	switch {
 	case len(r.Key) == 0:
@@ -106,7 +112,7 @@ func (r *Rows) Add(row mapping.Row) error {
 	case found:
 		return ErrOutOfStep
 	default:
-		r.value = pack(r.value[:0], row, r.others)
+		r.value = r.pack(r.value[:0], row, r.others)
 	}
 	r.entries.set(r.key, r.value)
 	r.count++
@@ -118,7 +124,7 @@ func (r *Rows) Add(row mapping.Row) error {
 
 // take removes the row that has the key of like, and returns it.
 func (r *Rows) take(like mapping.Row) (mapping.Row, error) {
-	r.key = pack(r.key[:0], like, r.inKey)
+	r.key = r.pack(r.key[:0], like, r.inKey)
 	value, found := r.entries.get(r.key)
 	if !found {
 		return nil, ErrOutOfStep

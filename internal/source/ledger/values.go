@@ -19,7 +19,7 @@ const (
 // which still tells keys apart, and still makes a misfit.
 const maxValueBytes = schema.MaxIDBytes + 2*schema.MaxNameBytes
 
-func appendValue(to, value []byte) []byte {
+func appendValue(to, value []byte, limit int) []byte {
 	switch {
 	case value == nil:
 		return append(to, tagNull)
@@ -29,9 +29,9 @@ func appendValue(to, value []byte) []byte {
 			to, _ = hex.AppendDecode(to, value[group[0]:group[1]]) // isUUID has checked it
 		}
 		return to
-	case len(value) > maxValueBytes+sha256.Size:
+	case len(value) > limit+sha256.Size:
 		sum := sha256.Sum256(value)
-		value = append(value[:maxValueBytes:maxValueBytes], sum[:]...)
+		value = append(value[:limit:limit], sum[:]...)
 	}
 	return append(binary.AppendUvarint(to, uint64(len(value))+tagText), value...)
 }

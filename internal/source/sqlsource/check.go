@@ -3,6 +3,7 @@ package sqlsource
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
@@ -34,6 +35,8 @@ type TableReport struct {
 	Name     string
 	Samples  []source.Holding
 	Problems []error
+	// UnreadList is an entity whose id is a whole JSON array, which a column of text does not split.
+	UnreadList string
 }
 
 // Check verifies a source's set-up, and reads its tables once. It changes nothing, and makes no slot.
@@ -46,8 +49,8 @@ func Check(ctx context.Context, plan *mapping.Plan, log *slog.Logger) (*Report, 
 	defer db.close()
 	report := &Report{}
 	var refusal Refusal
-	if pg, isPostgres := db.(*postgres); isPostgres {
-		if err := refusal.take(report.checkPostgres(ctx, pg, plan)); err != nil {
+	if pg, isPostgres := db.(*postgres); isPostgres && plan.Publication != "" {
+		if err := refusal.take(report.checkLive(ctx, pg, plan)); err != nil {
 			return nil, err
 		}
 	}
@@ -64,22 +67,32 @@ func Check(ctx context.Context, plan *mapping.Plan, log *slog.Logger) (*Report, 
 	return report, err
 }
 
-func (r *Report) checkPostgres(ctx context.Context, pg *postgres, plan *mapping.Plan) error {
-	if plan.Publication == "" {
-		return pg.tryEach(ctx, plan.Tables)
-	}
-	if err := pg.exec(ctx, setAll("SET", postgresSettings...)); err != nil {
+// checkLive keeps its settings to one transaction, since the URL may lead to the application's own pooler.
+func (r *Report) checkLive(ctx context.Context, pg *postgres, plan *mapping.Plan) error {
+	if err := pg.exec(ctx, beginReading); err != nil {
 		return err
 	}
-	if _, err := pg.inspect(ctx, plan); err != nil {
+	tables, err := pg.inspect(ctx, plan)
+	var refusal Refusal
+	if err := refusal.take(err); err != nil {
 		return err
 	}
-	var keyless []string
-	if err := pg.decode(ctx, fmt.Sprintf(keylessSQL, pgText(plan.Publication)), &keyless); err != nil {
-		return err
-	} else if len(keyless) > 0 {
-		r.Notes = append(r.Notes, "the publication also holds tables that have no replica identity, so the application cannot update or delete their rows: "+strings.Join(keyless, ", "))
+	if tables != nil {
+		r.Notes, err = pg.identityNotes(ctx, plan.Publication, tables)
+		if err != nil {
+			return err
+		}
 	}
+	if err := pg.exec(ctx, "ROLLBACK"); err != nil {
+		return err
+	}
+	if len(refusal) > 0 {
+		return refusal
+	}
+	return r.checkSlots(ctx, pg, plan)
+}
+
+func (r *Report) checkSlots(ctx context.Context, pg *postgres, plan *mapping.Plan) error {
 	free, err := pg.freeSlots(ctx)
 	if err != nil {
 		return err
@@ -95,29 +108,6 @@ func (r *Report) checkPostgres(ctx context.Context, pg *postgres, plan *mapping.
 	}
 	replicating.close()
 	return nil
-}
-
-const keylessSQL = `SELECT json_agg(format('%%I.%%I', n.nspname, c.relname)) FROM pg_catalog.pg_publication_tables p
-JOIN pg_catalog.pg_namespace n ON n.nspname = p.schemaname JOIN pg_catalog.pg_class c ON c.relnamespace = n.oid AND c.relname = p.tablename
-WHERE p.pubname = %s AND c.relkind = 'r' AND (c.relreplident = 'n' OR c.relreplident <> 'f' AND ` + keySQL + ` IS NULL)`
-
-// tryEach finds the flaws of all the tables, where a reading stops at the first.
-func (pg *postgres) tryEach(ctx context.Context, tables []*mapping.Table) error {
-	var refusal Refusal
-	for _, t := range tables {
-		if err := pg.exec(ctx, beginReading); err != nil {
-			return err
-		}
-		if err := pg.scan(ctx, filteredSelect(t)+" LIMIT 0", nil); err != nil {
-			if err := refusal.take(pg.blame(t, err)); err != nil {
-				return err
-			}
-		}
-		if err := pg.exec(ctx, "ROLLBACK"); err != nil {
-			return err
-		}
-	}
-	return refusal.err()
 }
 
 func (r *Report) sample(ctx context.Context, plan *mapping.Plan, rows *reading) error {
@@ -141,6 +131,11 @@ type sampler []TableReport
 func (s sampler) Replace(_ context.Context, reading source.Reading) error {
 	for c := range reading.All() {
 		t := &s[c.Holder]
+		for _, entity := range []string{c.From, c.To} {
+			if _, id, _ := strings.Cut(entity, ":"); strings.HasPrefix(id, "[") && json.Valid([]byte(id)) {
+				t.UnreadList = max(t.UnreadList, entity)
+			}
+		}
 		at, found := slices.BinarySearchFunc(t.Samples, c, func(a, b source.Holding) int {
 			return cmp.Or(strings.Compare(a.From, b.From), strings.Compare(a.Label, b.Label), strings.Compare(a.To, b.To))
 		})

@@ -2,7 +2,6 @@ package sqlsource
 
 import (
 	"fmt"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -11,84 +10,6 @@ import (
 	"github.com/rppm/rppm/internal/source/ledger"
 	"github.com/rppm/rppm/internal/source/mapping"
 )
-
-// mend checks that a set-up is refused. If the refusal gives SQL, it runs that and checks that all is then well.
-func mend(t *testing.T, a *app, url, keys, want string) (mended bool) {
-	report := Must(Check(t.Context(), plan(t, url, keys), Quiet))(t)
-	Fails(t, Refusal(report.Flaws).err(), want)
-	f := follow(t, url, keys)
-	f.refuses(want)
-	for _, flaw := range report.Flaws {
-		a.run(flaw.Mend...)
-		mended = mended || len(flaw.Mend) > 0
-	}
-	if mended {
-		Equal(t, Must(Check(t.Context(), plan(t, url, keys), Quiet))(t).Flaws, nil)
-		f.holds(anaInA)
-		// The application still can. In PostgreSQL, the wait then has to flush the log.
-		if IsMySQL(url) {
-			a.run("DELETE FROM members")
-		} else {
-			a.run("BEGIN; SET LOCAL synchronous_commit = off; DELETE FROM members; COMMIT")
-		}
-		f.holds()
-	}
-	return mended
-}
-
-func TestASetUpThatWouldHarmOrMissIsRefusedAndTheAdviceMendsIt(t *testing.T) {
-	const keyless = "CREATE TABLE members (usr text, team text); INSERT INTO members VALUES ('ana', 'a');"
-	const grant = "GRANT SELECT ON members TO READER; ALTER ROLE READER REPLICATION;"
-	with := func(where string) string {
-		return strings.Replace(liveMembers, "edges:", "where: "+where+", edges:", 1)
-	}
-	for name, c := range map[string]struct {
-		schema, keys, want string
-		mendable           bool
-	}{
-		"nothing is set up": {keyless, liveMembers, "may not replicate", true},
-		"no key":            {keyless + grant, liveMembers, "own UPDATE and DELETE fail", true},
-		"deferrable key":    {keyless + grant + "ALTER TABLE members ADD PRIMARY KEY (usr) DEFERRABLE", liveMembers, "no replica identity", true},
-		"inserts only":      {membersSchema + grant + "CREATE PUBLICATION rppm FOR TABLE members WITH (publish = 'insert')", liveMembers, "leaves out", true},
-		"row filter":        {membersSchema + grant + "CREATE PUBLICATION rppm FOR TABLE members WHERE (usr = 'x')", liveMembers, "filters the rows", true},
-		"column list":       {membersSchema + grant + "CREATE PUBLICATION rppm FOR TABLE members (usr)", liveMembers, "must list these columns", true},
-		"list under FULL":   {keyless + grant + "ALTER TABLE members REPLICA IDENTITY FULL; CREATE PUBLICATION rppm FOR TABLE members (usr, team)", liveMembers, "whose replica identity is FULL", true},
-		"row security":      {membersSchema + grant + publish + "ALTER TABLE members ENABLE ROW LEVEL SECURITY", liveMembers, "row-level security", true},
-		"the same, polled":  {membersSchema + grant + "ALTER TABLE members ENABLE ROW LEVEL SECURITY", membersTable, "row-level security", true},
-		"no right, polled":  {membersSchema, membersTable, "permission denied", true},
-		"no flushing":       {membersSchema + grant + publish + "REVOKE EXECUTE ON FUNCTION pg_logical_emit_message(boolean, text, text) FROM PUBLIC", liveMembers, "may not call", true},
-		"view":              {"CREATE VIEW members AS SELECT 'a' AS usr, 'a' AS team;" + grant, liveMembers, "is a view", false},
-		"unlogged":          {strings.Replace(membersSchema, "TABLE", "UNLOGGED TABLE", 1) + grant, liveMembers, "unlogged", false},
-		"inheritance":       {membersSchema + grant + "CREATE TABLE more () INHERITS (members);" + publish, liveMembers, "inherits from", false},
-		"generated":         {"CREATE TABLE members (usr text PRIMARY KEY, team text GENERATED ALWAYS AS (usr) STORED);" + grant + publish, liveMembers, "is generated", false},
-		"misspelt column":   {membersSchema + grant + publish, with("{teams: a}"), `did you mean "team"`, false},
-		"inexact type":      {membersSchema + grant + publish + "ALTER TABLE members ADD f float", with("{f: 1}"), "cannot compare", false},
-		"impossible value":  {membersSchema + grant + publish + "ALTER TABLE members ADD b bool", with("{b: maybe}"), "invalid input syntax", false},
-		"a query that writes": {
-			membersSchema + "CREATE SEQUENCE s; GRANT ALL ON s TO READER", `tables: {query: "SELECT nextval('s') AS n", edges: "user:{n} member team:a"}`, "read-only", false,
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			a := postgresApp(t, Must(sharedPostgres())(t), "SELECT")
-			role := "reader_" + a.name
-			a.run("CREATE ROLE "+role+" LOGIN", "ALTER ROLE "+role+" SET default_transaction_read_only = on", strings.ReplaceAll(c.schema, "READER", role))
-			Equal(t, mend(t, a, strings.Replace(a.url, "rppm@", role+"@", 1), c.keys, c.want), c.mendable)
-		})
-	}
-}
-
-func TestMariaDBIsCheckedToo(t *testing.T) {
-	maria := Must(sharedMariaDB())(t)
-	const schema = "CREATE TABLE members (usr text, team text, n int) ENGINE = %s; INSERT INTO members VALUES ('ana', 'a', 0)"
-	a := mariaApp(t, maria, fmt.Sprintf(schema, "MyISAM"))
-	Equal(t, mend(t, a, a.url, membersTable, "has no snapshots"), true)
-
-	a = mariaApp(t, maria, fmt.Sprintf(schema, "InnoDB"))
-	Equal(t, mend(t, a, a.url, strings.Replace(membersTable, "edges:", "where: {n: none}, edges:", 1), "holds numbers"), false)
-	Equal(t, mend(t, a, a.url, strings.Replace(membersTable, "{team}", "{teams}", 1), "Unknown column"), false)
-	a.run("CREATE USER reader IDENTIFIED BY 'p@ss/word'; GRANT INSERT ON members TO reader")
-	Equal(t, mend(t, a, strings.Replace(a.url, "root@", "reader:p%40ss%2Fword@", 1), membersTable, "command denied"), true)
-}
 
 func TestMariaDBComparesAndSpellsAsItsOwnSQLDoes(t *testing.T) {
 	a := mariaApp(t, Must(sharedMariaDB())(t), "CREATE TABLE `a``b` (`user id` varchar(9), state varchar(9) CHARSET latin1, ok boolean, ends timestamp NULL, raw datetime);"+

@@ -27,6 +27,14 @@ func (r Refusal) Error() string {
 	return strings.Join(lines, "; ")
 }
 
+// Statements returns the SQL that mends the flaws, in the order in which to run it.
+func (r *Report) Statements() (statements []string) {
+	for _, flaw := range r.Flaws {
+		statements = union(statements, flaw.Mend)
+	}
+	return statements
+}
+
 // add returns the new flaw, so that the caller can say how to mend it.
 func (r *Refusal) add(format string, args ...any) *Flaw {
 	*r = append(*r, Flaw{Problem: fmt.Sprintf(format, args...)})

@@ -17,7 +17,6 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/rppm/rppm/internal/source/ledger"
 	"github.com/rppm/rppm/internal/source/mapping"
 )
 
@@ -144,9 +143,10 @@ func (my *mySQL) read(ctx context.Context, tables []*mapping.Table, into *readin
 	}
 	var refusal Refusal
 	statements := make([]string, len(tables))
+	forms := make([][]mapping.Form, len(tables))
 	for i, t := range tables {
 		var err error
-		statements[i], err = my.statement(ctx, t, &refusal)
+		statements[i], forms[i], err = my.statement(ctx, t, &refusal)
 		if err := refusal.take(my.blame(ctx, t, err)); err != nil {
 			return err
 		}
@@ -155,7 +155,7 @@ func (my *mySQL) read(ctx context.Context, tables []*mapping.Table, into *readin
 		return refusal
 	}
 	for i, t := range tables {
-		if _, err := my.scan(ctx, statements[i], into.next(ledger.Layout{Width: len(t.Columns)})); err != nil {
+		if _, err := my.scan(ctx, statements[i], into.next(readingLayout(t, forms[i]))); err != nil {
 			return my.blame(ctx, t, err)
 		}
 	}
@@ -168,10 +168,12 @@ WHERE t.table_schema = %s AND t.table_name = %s AND e.transactions <> 'YES'`
 var (
 	numberTypes = regexp.MustCompile(`INT$|^(BIT|DECIMAL|FLOAT|DOUBLE|YEAR)$`)
 	number      = regexp.MustCompile(`^(?i:true|false|-?[0-9]+(\.[0-9]+)?)$`)
+	// MariaDB's JSON is another name for text, and is not told from it.
+	myForms = map[string]mapping.Form{"SET": mapping.Set, "JSON": mapping.JSON}
 )
 
-// statement checks a table, and returns the SELECT for it.
-func (my *mySQL) statement(ctx context.Context, t *mapping.Table, refusal *Refusal) (string, error) {
+// statement checks a table, and returns the SELECT for it and the forms of its columns.
+func (my *mySQL) statement(ctx context.Context, t *mapping.Table, refusal *Refusal) (string, []mapping.Form, error) {
 	columns := slices.Concat(t.Columns, testedColumns(t))
 	types, err := my.scan(ctx, myName.selectFrom(t, columns)+" LIMIT 0", nil)
 	if err == nil && t.Query == "" {
@@ -186,7 +188,11 @@ func (my *mySQL) statement(ctx context.Context, t *mapping.Table, refusal *Refus
 		})
 	}
 	if err != nil {
-		return "", err
+		return "", nil, err
+	}
+	forms := make([]mapping.Form, len(t.Columns))
+	for i := range forms {
+		forms[i] = myForms[types[i].DatabaseTypeName()]
 	}
 	return myName.selectFrom(t, t.Columns) + myName.where(t, func(column, value string) string {
 		if !numberTypes.MatchString(types[slices.Index(columns, column)].DatabaseTypeName()) {
@@ -198,7 +204,7 @@ func (my *mySQL) statement(ctx context.Context, t *mapping.Table, refusal *Refus
 			return "NULL"
 		}
 		return value
-	}), nil
+	}), checkForms(t, forms, refusal), nil
 }
 
 // blame names the table in an error, and makes a Refusal of one that trying again will not mend.

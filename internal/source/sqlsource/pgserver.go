@@ -3,7 +3,6 @@ package sqlsource
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/rppm/rppm/internal/source/mapping"
@@ -19,53 +18,26 @@ const serverSQL = `SELECT json_build_object(
  'Slots', least(current_setting('max_replication_slots')::int, current_setting('max_wal_senders')::int),
  'Replicates', EXISTS (SELECT FROM pg_catalog.pg_roles WHERE rolname = current_user AND (rolreplication OR rolsuper)
    OR rolname = 'rds_replication' AND pg_has_role(oid, 'MEMBER')),
- 'Emits', (SELECT bool_and(has_function_privilege(oid, 'EXECUTE')) FROM pg_catalog.pg_proc WHERE proname = 'pg_logical_emit_message' AND proargtypes[2] = 'text'::regtype),
- 'Publication', (SELECT json_build_object('Complete', pubinsert AND pubupdate AND pubdelete AND pubtruncate) FROM pg_catalog.pg_publication WHERE pubname = %s))`
+ 'Emits', (SELECT bool_and(has_function_privilege(oid, 'EXECUTE')) FROM pg_catalog.pg_proc WHERE proname = 'pg_logical_emit_message' AND proargtypes[2] = 'text'::regtype))`
 
 type pgServer struct {
 	Version, Slots     int
 	WALLevel, Standbys string
 	Replicates, Emits  bool
-	Publication        *struct{ Complete bool }
 }
 
 // inspect returns what following a source takes, or a Refusal with every flaw. They come in the
 // order in which to mend them: publishing a table that has no key would break the application.
 func (pg *postgres) inspect(ctx context.Context, plan *mapping.Plan) ([]*liveTable, error) {
 	var server pgServer
-	if err := pg.decode(ctx, fmt.Sprintf(serverSQL, pgText(plan.Publication)), &server); err != nil {
+	if err := pg.decode(ctx, serverSQL, &server); err != nil {
 		return nil, err
 	}
 	refusal := server.flaws(pg.user)
 	if server.Version < minLiveVersion {
 		return nil, refusal
 	}
-	var tables []*liveTable
-	var unpublished []string
-	for _, t := range plan.Tables {
-		live, err := pg.inspectTable(ctx, t, plan.Publication, &refusal)
-		if err := refusal.take(err); err != nil {
-			return nil, err
-		}
-		tables = append(tables, live)
-		if live != nil && !live.published && !slices.Contains(unpublished, live.name) {
-			unpublished = append(unpublished, live.name)
-		}
-	}
-	name, list := pgName(plan.Publication), strings.Join(unpublished, ", ")
-	switch {
-	case server.Publication == nil && list == "":
-		refusal.add("publication %s does not exist", name)
-	case server.Publication == nil:
-		refusal.add("publication %s does not exist", name).mend("CREATE PUBLICATION %s FOR TABLE %s", name, list)
-	case list != "":
-		refusal.add("publication %s does not hold all of %s, so changes would be missed", name, list).mend("ALTER PUBLICATION %s ADD TABLE %s", name, list)
-	}
-	if server.Publication != nil && !server.Publication.Complete {
-		refusal.add("publication %s leaves out some kinds of change, so a removal could be missed; if others use it, make one for the sidecar instead", name).
-			mend("ALTER PUBLICATION %s SET (publish = 'insert, update, delete, truncate')", name)
-	}
-	return tables, refusal.err()
+	return pg.inspectTables(ctx, plan, refusal)
 }
 
 func (s *pgServer) flaws(user string) (refusal Refusal) {

@@ -18,7 +18,7 @@ var exactTypes = []string{"bool", "int2", "int4", "int8", "text", "varchar", "na
 // speller returns nil for a column whose values cannot be compared as text.
 func speller(column pgColumn) func(string) string {
 	switch {
-	case column.Loose:
+	case column.Loose || column.Element != "":
 	case column.Enum != 0 || slices.Contains(exactTypes, column.BaseName):
 		return func(text string) string { return text }
 	case column.BaseName == "bpchar":
@@ -66,7 +66,7 @@ func (pg *postgres) compileTests(ctx context.Context, t *liveTable, refusal *Ref
 			}
 			spelt, err := pg.row(ctx, "SELECT "+strings.Join(casts, ", "))
 			if err != nil {
-				return pg.blame(t.Table, err)
+				return pg.explain(ctx, t.Table, err)
 			}
 			for _, value := range spelt {
 				test.values[test.spell(value)] = true

@@ -181,10 +181,13 @@ func (pg *postgres) read(ctx context.Context, tables []*mapping.Table, into *rea
 	if err := pg.exec(ctx, beginReading); err != nil {
 		return err
 	}
+	layouts, err := pg.readingLayouts(ctx, tables)
+	if err != nil {
+		return err
+	}
 	statements := make([]string, len(tables))
-	layouts := make([]ledger.Layout, len(tables))
 	for i, t := range tables {
-		statements[i], layouts[i].Width = filteredSelect(t), len(t.Columns)
+		statements[i] = filteredSelect(t)
 	}
 	if err := pg.copyTables(ctx, tables, statements, layouts, into); err != nil {
 		return err
@@ -243,15 +246,6 @@ func (pg *postgres) blame(t *mapping.Table, err error) error {
 		return fmt.Errorf("%s: %w", t, err)
 	}
 	var refusal Refusal
-	switch flaw := refusal.add("%s: %s", t, failure.Message); {
-	case failure.Code != codeNoPrivilege:
-	case failure.Routine == "check_enable_rls":
-		flaw.mend("ALTER ROLE %s BYPASSRLS", pgName(pg.user))
-	case t.Query == "":
-		if len(t.Path) == 2 {
-			flaw.mend("GRANT USAGE ON SCHEMA %s TO %s", pgName(t.Path[0]), pgName(pg.user))
-		}
-		flaw.mend("GRANT SELECT ON %s TO %s", pgName.join(t.Path, "."), pgName(pg.user))
-	}
+	refusal.add("%s: %s", t, failure.Message)
 	return refusal
 }
