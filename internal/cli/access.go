@@ -42,14 +42,22 @@ func accessCommand() *cobra.Command {
 		Long: `Print every subject, action and object that would be permitted now, among the known entities. It records nothing.
 
 A grant that depends on a request's token, context or body is marked in the column depends_on.
+With --via, what a token's relationship gives to anyone is listed once, for type:*, and not for each subject.
 It decides from the files, and one reading of any sources, unless --server names a running sidecar.`,
 		Example: "  sidecar access --subject 'user:*' > access.csv\n  sidecar access --server http://127.0.0.1:8181 --object doc:plan",
 		Args:    takes(0),
 	}
 	r, selection := addRemoteFlags(cmd, stateUsage), addSelectionFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON Lines instead of CSV")
+	cmd.Flags().BoolVar(&selection.Via, "via", false, "add the column via: the principal, and the first relationship of its walk")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		start := func(marks bool) *table { return newTable(cmd, *asJSON, marks, "subject", "action", "object") }
+		start := func(marks bool) *table {
+			t := newTable(cmd, *asJSON, marks, "subject", "action", "object")
+			if selection.Via {
+				t.addVia()
+			}
+			return t
+		}
 		if r.server != "" {
 			return accessFromServer(cmd, r, *selection, start)
 		}
@@ -73,6 +81,9 @@ func accessFromServer(cmd *cobra.Command, r *remote, s review.Selection, start f
 		return err
 	}
 	query := url.Values{"subject": {s.Subject}, "action": {s.Action}, "object": {s.Object}}
+	if s.Via {
+		query.Set("via", "true") // an older sidecar refuses the parameter
+	}
 	response, err := c.patient().open(cmd.Context(), http.MethodGet, "/v1/access?"+query.Encode(), nil)
 	if err != nil {
 		return err

@@ -17,7 +17,9 @@ type table struct {
 	out   *bufio.Writer
 	lines *json.Encoder // nil for CSV
 	// marks adds the column depends_on, which only some configurations can fill.
-	marks   bool
+	marks bool
+	// via adds the column of that name, last.
+	via     bool
 	columns []string // until they have been written
 
 	terminal bool
@@ -38,6 +40,14 @@ func newTable(cmd *cobra.Command, asJSON, marks bool, columns ...string) *table 
 	return t
 }
 
+// addVia must come before the first row.
+func (t *table) addVia() {
+	t.via = true
+	if t.lines == nil {
+		t.columns = append(t.columns, "via")
+	}
+}
+
 // clearing is standard output. It takes progress off the screen first, or a short row would keep the end of it.
 type clearing struct{ t *table }
 
@@ -55,10 +65,19 @@ func (t *table) header() {
 
 // cells writes a line of CSV. The last cell is depends_on.
 func (t *table) cells(cells ...string) error {
-	t.header()
-	if !t.marks {
-		cells = cells[:len(cells)-1]
+	return t.line(t.marked(cells...))
+}
+
+// marked leaves out the last cell, depends_on, unless the table has that column.
+func (t *table) marked(cells ...string) []string {
+	if t.marks {
+		return cells
 	}
+	return cells[:len(cells)-1]
+}
+
+func (t *table) line(cells []string) error {
+	t.header()
 	_, err := t.out.Write(review.AppendCSV(t.out.AvailableBuffer(), cells...))
 	return err
 }
@@ -67,6 +86,8 @@ func (t *table) row(r review.Row) error {
 	switch {
 	case t.lines != nil:
 		return t.lines.Encode(r)
+	case t.via:
+		return t.line(append(t.marked(r.Subject, r.Action, r.Object, r.DependsOn), r.Via))
 	case r.Change == "":
 		return t.cells(r.Subject, r.Action, r.Object, r.DependsOn)
 	}

@@ -17,6 +17,8 @@ import (
 // A Selection narrows a listing. An entity may be "type:*", and a part that is empty selects all.
 type Selection struct {
 	Subject, Action, Object string
+	// Via asks Access to say how each grant comes about.
+	Via bool
 }
 
 // A Row is a grant, or a change to one.
@@ -27,6 +29,8 @@ type Row struct {
 	Object  string `json:"object"`
 	// DependsOn says what else of a request decides whether it is permitted.
 	DependsOn string `json:"depends_on,omitempty"`
+	// Via is the principal, and the first relationship of its walk.
+	Via string `json:"via,omitempty"`
 }
 
 // An Output takes a listing as it is made. An error from either function ends it.
@@ -80,6 +84,18 @@ func Access(ctx context.Context, w *World, selection Selection, out Output) (sum
 		return summary, err
 	}
 	defer lister.Close()
+	emit := func(row Row) error {
+		if err := out.Row(row); err != nil {
+			return err
+		}
+		summary.count("", row.DependsOn)
+		return nil
+	}
+	if selection.Via {
+		tracer := newTracer(lister, emit)
+		defer tracer.Close()
+		emit = tracer.trace
+	}
 	subjects := lister.Subjects()
 	for done, subject := range subjects {
 		if err := errors.Join(out.Progress(done, len(subjects)), lister.Turn(subject)); err != nil {
@@ -92,10 +108,9 @@ func Access(ctx context.Context, w *World, selection Selection, out Output) (sum
 			}
 			for _, grant := range grants {
 				row := Row{Subject: subject, Action: action, Object: grant.Object, DependsOn: dependsOn(grant.Doubt)}
-				if err := out.Row(row); err != nil {
+				if err := emit(row); err != nil {
 					return summary, err
 				}
-				summary.count("", row.DependsOn)
 			}
 		}
 	}

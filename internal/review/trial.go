@@ -57,15 +57,17 @@ type trial struct {
 	mayHaveToken bool
 }
 
+// unknownID is that of one made-up entity, which stands for all of its type that the graph does not know.
+const unknownID = "\x00"
+
 func newTrial(view *graph.View, unknowns Unknowns) *trial {
 	t := &trial{Unknowns: unknowns, draft: view.Frozen(), policy: eval.PolicyOf(view)}
 	for _, entity := range slices.Sorted(maps.Keys(t.policy.Entities)) {
 		t.draft.Mention(entity)
 	}
 	for _, token := range t.Tokens {
-		// One made-up entity stands for all that the graph does not know.
 		prefix := token.To + ":"
-		t.draft.Mention(prefix + "\x00")
+		t.draft.Mention(prefix + unknownID)
 		var targets []graph.Node
 		for n := range t.draft.Nodes() {
 			if strings.HasPrefix(t.draft.Name(n), prefix) {

@@ -110,13 +110,28 @@ type listing struct {
 	reported  time.Time
 }
 
-// streamRows runs a review. Past the limit, rows are dropped; with stops, the review ends there.
-func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, timeout time.Duration, run func(context.Context, *review.World, review.Selection, review.Output) (review.Summary, error)) (any, error) {
-	query, err := readQuery(r, "subject", "action", "object", "limit")
+// A listingKind says how the routes that stream rows differ.
+type listingKind struct {
+	// stops ends the review at the limit. Otherwise it goes on, to count the rows that are dropped.
+	stops    bool
+	timeout  time.Duration
+	moreKeys []string
+}
+
+type runReview func(context.Context, *review.World, review.Selection, review.Output) (review.Summary, error)
+
+// streamRows runs a review. Past the limit, rows are dropped.
+func (s *server) streamRows(w http.ResponseWriter, r *http.Request, kind listingKind, run runReview) (any, error) {
+	query, err := readQuery(r, append([]string{"subject", "action", "object", "limit"}, kind.moreKeys...)...)
 	if err != nil {
 		return nil, err
 	}
-	l := &listing{stream: stream{w: w}, selection: review.Selection{Subject: query.Get("subject"), Action: query.Get("action"), Object: query.Get("object")}}
+	via := query.Get("via")
+	if query.Has("via") && via != "true" && via != "false" {
+		return nil, badRequest("via is true or false, not %.80q", via)
+	}
+	l := &listing{stream: stream{w: w}}
+	l.selection = review.Selection{Subject: query.Get("subject"), Action: query.Get("action"), Object: query.Get("object"), Via: via == "true"}
 	if l.limit, err = readLimit(query); err != nil {
 		return nil, err
 	}
@@ -130,7 +145,7 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, 
 		return nil, err
 	}
 	defer liftDeadlines(w)()
-	ctx, cancel := context.WithTimeout(r.Context(), timeout)
+	ctx, cancel := context.WithTimeout(r.Context(), kind.timeout)
 	defer cancel()
 	defer context.AfterFunc(s.stopping(r), cancel)()
 	w.Header().Set("Content-Type", "application/jsonl")
@@ -145,13 +160,13 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, stops bool, 
 		l.rows++
 		if l.limit == 0 || l.rows <= l.limit {
 			return l.lines.Encode(&row)
-		} else if stops {
+		} else if kind.stops {
 			return errEnough
 		}
 		return nil
 	}})
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) && err != nil {
-		err = fmt.Errorf("the list took longer than the limit of %s; narrow it: %w", timeout, err)
+		err = fmt.Errorf("the list took longer than the limit of %s; narrow it: %w", kind.timeout, err)
 	}
 	last := Line{End: &summary}
 	summary.Truncated = l.limit > 0 && l.rows > l.limit
@@ -184,7 +199,7 @@ func (l *listing) progress(done, total int) error {
 }
 
 func (s *server) listAccess(w http.ResponseWriter, r *http.Request) (any, error) {
-	return s.streamRows(w, r, true, accessTimeout, review.Access)
+	return s.streamRows(w, r, listingKind{stops: true, timeout: accessTimeout, moreKeys: []string{"via"}}, review.Access)
 }
 
 func (s *server) diff(w http.ResponseWriter, r *http.Request) (any, error) {
@@ -194,7 +209,7 @@ func (s *server) diff(w http.ResponseWriter, r *http.Request) (any, error) {
 	if err := s.readJSON(w, r, &body, true); err != nil {
 		return nil, err
 	}
-	return s.streamRows(w, r, false, diffTimeout, func(ctx context.Context, old *review.World, selection review.Selection, out review.Output) (review.Summary, error) {
+	compare := func(ctx context.Context, old *review.World, selection review.Selection, out review.Output) (review.Summary, error) {
 		book, err := old.WithPasted(body.Config)
 		if err != nil {
 			return review.Summary{}, err
@@ -204,7 +219,8 @@ func (s *server) diff(w http.ResponseWriter, r *http.Request) (any, error) {
 			return review.Summary{}, err
 		}
 		return review.Diff(ctx, old, next, selection, out)
-	})
+	}
+	return s.streamRows(w, r, listingKind{timeout: diffTimeout}, compare)
 }
 
 func (s *server) state(w http.ResponseWriter, r *http.Request) (any, error) {

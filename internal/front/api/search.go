@@ -6,9 +6,13 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/pep"
+	"github.com/rppm/rppm/internal/review"
+	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/pip"
 )
@@ -29,6 +33,13 @@ type searchReply struct {
 		NextToken string `json:"next_token"`
 		Count     int    `json:"count"`
 	} `json:"page"`
+	Context *exceptions `json:"context,omitempty"`
+}
+
+// exceptions are the known subjects that a result "type:*" does not stand for.
+type exceptions struct {
+	Except     []any `json:"except"`
+	Incomplete bool  `json:"except_incomplete,omitempty"`
 }
 
 // A search is one of the three. Its request lacks the part that is sought.
@@ -37,6 +48,8 @@ type search struct {
 	typ     string
 	find    func(context.Context, *pep.State, pdp.Request, pdp.Page) ([]string, error)
 	result  func(string) any
+	// wildcard is the result that stands for all the subjects that are sought, or "".
+	wildcard string
 }
 
 // A searchPlace is what a search's page token holds.
@@ -74,6 +87,7 @@ func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) (any, er
 	}
 	return s.search(r.Context(), q, search{
 		request: pdp.Request{Object: q.Resource.name(), Action: q.Action.Name}, typ: q.Subject.Type, result: asEntity,
+		wildcard: q.Subject.typ() + ":" + schema.Any,
 		find: func(ctx context.Context, _ *pep.State, request pdp.Request, page pdp.Page) ([]string, error) {
 			return s.enforcer.Engine.SearchSubjects(ctx, request, q.Subject.typ(), page)
 		},
@@ -131,20 +145,40 @@ func (s *server) search(ctx context.Context, q searchRequest, kind search) (any,
 		return nil, err
 	}
 	var found []string
+	reply := searchReply{Results: []any{}}
 	err := s.enforcer.WithState(func(state *pep.State) (err error) {
 		kind.request.Policy, kind.request.PostCheck = state.Policy, state.Rego.PostCheck(q.regoInput(), nil)
 		found, err = kind.find(ctx, state, kind.request, pdp.Page{After: place.After, Limit: size + 1})
+		if err == nil && slices.Contains(found[:min(size, len(found))], kind.wildcard) {
+			reply.Context, err = s.exceptionsTo(ctx, kind)
+		}
 		return err
 	})
 	// All that can still be invalid is a type, an id or an action that cannot exist, and nothing is permitted of those.
 	if err != nil && !errors.Is(err, pip.ErrInvalid) {
 		return nil, err
 	}
-	reply := searchReply{Results: []any{}}
 	found, reply.Page.NextToken = cutPage(found, size, asked, func(name string) searchPlace { return searchPlace{name, size} })
 	for _, name := range found {
 		reply.Results = append(reply.Results, kind.result(name))
 	}
 	reply.Page.Count = len(found)
 	return reply, nil
+}
+
+func (s *server) exceptionsTo(ctx context.Context, kind search) (*exceptions, error) {
+	view, err := s.graph.System().View()
+	if err != nil {
+		return nil, err
+	}
+	r := kind.request
+	refused, complete, err := review.Exceptions(ctx, view, eval.Request{
+		Subject: kind.wildcard, Action: r.Action, Object: r.Object,
+		Contextual: r.Contextual, Params: r.Params, PostCheck: eval.PostCheck(r.PostCheck), Pinned: r.Policy,
+	})
+	found := &exceptions{Except: []any{}, Incomplete: !complete}
+	for _, name := range refused {
+		found.Except = append(found.Except, asEntity(name))
+	}
+	return found, err
 }
