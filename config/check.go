@@ -13,6 +13,7 @@ import (
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/store/postgres"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // minStaleness is above the time of an ordinary poll.
@@ -99,7 +100,7 @@ func (l *loader) checkStore() {
 	case shared:
 		l.problems.Add("store.postgres", postgres.CheckURL(s.Postgres))
 	case l.decoder.Has("store.namespace") || l.decoder.Has("store.max_staleness"):
-		l.warnings.Addf("store", "namespace and max_staleness have no effect without postgres")
+		l.warnings.Warnf(warning.IdleStoreKey, "store", "namespace and max_staleness have no effect without postgres")
 	}
 	l.problems.Add("store.namespace", schema.CheckName(s.Namespace))
 	l.atLeast("store.max_staleness", s.MaxStaleness, minStaleness)

@@ -99,6 +99,7 @@ func (l *loader) decodeThen(check func()) (*Config, error) {
 	if len(l.problems) == 0 {
 		check()
 	}
+	l.warnings = lint.Unignored(l.file, l.warnings, l.wasSought)
 	if len(l.problems) > 0 {
 		for _, warning := range l.warnings {
 			warning.Aside = true

@@ -9,6 +9,7 @@ import (
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // maxTokens keeps the comparison with each of them to a few microseconds.
@@ -55,7 +56,7 @@ func (l *loader) loadToken(field, path, name string, scope front.Scope) {
 	}
 	// Sixteen random characters are beyond guessing over a network.
 	if len(secret) < 16 {
-		l.warnings.Addf(field, "this token is short enough to guess; make one with: openssl rand -hex 32")
+		l.warnings.Warnf(warning.ShortToken, field, "this token is short enough to guess; make one with: openssl rand -hex 32")
 	}
 	if twin := l.parts.CallerWith(secret); twin.Scope != front.NoScope {
 		l.problems.Addf(field, "the %s token is the same as the %s token, and so would open all that either does", name, twin.Name)

@@ -53,6 +53,10 @@ type Rule struct {
 	Actions []string `yaml:"actions" setting:"required"`
 	// What the rule says.
 	Effect string `yaml:"effect" setting:"required" oneof:"allow deny"`
+	// The names of warnings that are accepted on this rule. See docs/policy.md#warnings.
+	//
+	// It changes no decision, so it is left out of the JSON in which policies are kept, sent and compared.
+	Ignore []string `yaml:"ignore" json:"-"`
 }
 
 // A SeparationOfDuty lets each subject perform only one of Actions on each object that fits Object.

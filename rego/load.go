@@ -22,6 +22,7 @@ import (
 
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
@@ -131,7 +132,8 @@ func (c *Check) parseModule(path, text string) (*ast.Module, error) {
 	}) {
 		return nil, located(err)
 	}
-	c.warnings = append(c.warnings, problem.Problem{File: path, Message: "read in the syntax from before OPA 1.0; `opa fmt --v0-v1` updates it"})
+	const message = "read in the syntax from before OPA 1.0; `opa fmt --v0-v1` updates it"
+	c.warnings.Warn(warning.OldRegoSyntax, problem.Problem{File: path, Message: message})
 	return old, nil
 }
 

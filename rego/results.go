@@ -8,6 +8,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // ignoredKeys are those of OPA-Envoy's result that the sidecar does not carry out.
@@ -31,7 +32,8 @@ func (c *Check) warnOfIgnoredKeys(modules map[string]*ast.Module) {
 			}
 			if advice, ignored := ignoredKeys[key]; ignored && !warned[key] && at != nil {
 				warned[key] = true
-				c.warnings = append(c.warnings, problem.Problem{File: path, Line: at.Row, Message: fmt.Sprintf("%s in a result has no effect: %s", key, advice)})
+				message := fmt.Sprintf("%s in a result has no effect: %s", key, advice)
+				c.warnings.Warn(warning.IdleResultKey, problem.Problem{File: path, Line: at.Row, Message: message})
 			}
 		}
 		for _, rule := range modules[path].Rules {

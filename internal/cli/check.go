@@ -20,6 +20,7 @@ func validateCommand() *cobra.Command {
 		Use:   "validate",
 		Short: "Check the configuration and every file that it names",
 		Long: `Load everything as serve would, and print all errors and warnings with their positions.
+Each warning ends with its name. To accept one, list that under ignore on its route or rule.
 It opens no store and no port. The exit status is 1 if there is an error.`,
 		Args: takes(0),
 	}

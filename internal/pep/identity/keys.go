@@ -12,6 +12,7 @@ import (
 
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 const (
@@ -42,7 +43,7 @@ func (c *compiler) keySource(field string, spec *settings.JWT) keySource {
 			if keys, err = parseKeySet(text); err != nil {
 				err = textfile.FileProblem(spec.JWKSFile, err)
 			} else if len(keys.keys) == 0 {
-				*c.warnings = append(*c.warnings, textfile.FileProblem(spec.JWKSFile, errNoUsableKey))
+				c.warnings.Warn(warning.NoUsableKey, textfile.FileProblem(spec.JWKSFile, errNoUsableKey))
 			}
 		}
 		c.problems.Add(field+".jwks_file", err)

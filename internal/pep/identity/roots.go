@@ -13,6 +13,7 @@ import (
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 const (
@@ -58,7 +59,8 @@ func (c *compiler) addRoots(roots *x509.CertPool, path, text string) error {
 		before, after, started := strings.Cut(part, certificateStart)
 		if started && (!added || strings.Contains(after, certificateStart)) {
 			at := line + strings.Count(before, "\n")
-			*c.warnings = append(*c.warnings, problem.Problem{File: path, Line: at, Message: "this certificate cannot be read, and is not trusted"})
+			const message = "this certificate cannot be read, and is not trusted"
+			c.warnings.Warn(warning.UnreadableCertificate, problem.Problem{File: path, Line: at, Message: message})
 		}
 		line += strings.Count(part, "\n")
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -21,7 +22,7 @@ func (l *linter) openGrants(model *schema.Model, anonymous string) {
 		how := l.reach(p, model, schema.TypeOf(anonymous))
 		rule := slices.IndexFunc(l.policy.Rules, func(r pdp.Rule) bool { return r.Principal == p.Name && r.Effect == "allow" && !l.underDuties(r) })
 		if how != "" && rule >= 0 && !slices.ContainsFunc(p.Unless, isAnonymous) {
-			l.warnings.Addf(fmt.Sprintf("policy.principals[%d]", i),
+			l.warnings.Warnf(warning.AnonymousGrant, fmt.Sprintf("policy.principals[%d]", i),
 				"principal %q %s, so rules[%d] reaches the anonymous subject %s, and needs no credential; to keep it out, add unless: {path: self, to: %q}", p.Name, how, rule, anonymous, anonymous)
 		}
 	}

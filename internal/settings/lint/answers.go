@@ -12,6 +12,7 @@ import (
 	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -34,7 +35,7 @@ func (l *linter) gatewayStatuses(field string, route *settings.Route) {
 	for i, text := range route.WithdrawOn {
 		var listed settings.Statuses
 		if listed.Add(text, settings.FailureClasses) == nil && slices.ContainsFunc([]int{http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}, listed.Has) {
-			l.warnings.Addf(fmt.Sprintf("%s.withdraw_on[%d]", field, i),
+			l.warnings.Warnf(warning.GatewayStatus, fmt.Sprintf("%s.withdraw_on[%d]", field, i),
 				"%s takes in a gateway's status: a proxy behind this one gives 502, 503 or 504 also when the backend has acted, and the action could then be done twice", text)
 		}
 	}
@@ -48,7 +49,9 @@ func (l *linter) filterBehindWall(field string, filter *settings.Filter) {
 	for _, wall := range l.policy.ChineseWalls {
 		owner, err := pathcond.Parse(wall.Owner)
 		if err == nil && l.types.of(owner).from(l.types.typesOf(typ+":x")).Cmp(new(big.Int)) != 0 {
-			l.warnings.Addf(field+".filter", "this filter lists objects of type %s, which are behind the wall %q; a filter records no interest, so someone who has none yet sees the items of every rival", typ, wall.Name)
+			l.warnings.Warnf(warning.FilterBehindWall, field+".filter",
+				"this filter lists objects of type %s, which are behind the wall %q; a filter records no interest, "+
+					"so someone who has none yet sees the items of every rival", typ, wall.Name)
 		}
 	}
 }
@@ -90,7 +93,9 @@ func (l *linter) looseEffects(field string, route *settings.Route) {
 			if slices.ContainsFunc(ends, hasResponseID) {
 				takesID = true
 			} else if !slices.ContainsFunc(ends, isChecked) {
-				l.warnings.Addf(fmt.Sprintf("%s.%s[%d]", field, key, i), "this effect names neither an object that the route checks nor an id from the answer, so a permit for one thing changes another; check that entity with also")
+				l.warnings.Warnf(warning.UncheckedEffect, fmt.Sprintf("%s.%s[%d]", field, key, i),
+					"this effect names neither an object that the route checks nor an id from the answer, "+
+						"so a permit for one thing changes another; check that entity with also")
 			}
 		}
 	}
@@ -102,13 +107,14 @@ func (l *linter) looseEffects(field string, route *settings.Route) {
 // statusesWithAnID finds statuses under which an id in the answer need not be that of a new object.
 func (l *linter) statusesWithAnID(field string, statuses []string) {
 	if len(statuses) == 0 {
-		l.warnings.Addf(field, "an id comes from the answer, and every 2xx counts as success; "+
+		l.warnings.Warnf(warning.IDFromAny2xx, field, "an id comes from the answer, and every 2xx counts as success; "+
 			"if the backend answers 200 for something that was already there, the effects apply to that; give status, such as 201")
 	}
 	for i, status := range statuses {
 		if strings.HasPrefix(status, "3") {
-			l.warnings.Addf(fmt.Sprintf("%s.status[%d]", field, i), "an id comes from the answer, and %s is a redirect; "+
-				"a service that sends a failed form back to its Referer lets the client choose that id; list only 201", status)
+			l.warnings.Warnf(warning.IDFromRedirect, fmt.Sprintf("%s.status[%d]", field, i),
+				"an id comes from the answer, and %s is a redirect; "+
+					"a service that sends a failed form back to its Referer lets the client choose that id; list only 201", status)
 		}
 	}
 }
@@ -120,7 +126,9 @@ func (l *linter) lateBans(field, principal string, against map[string]map[string
 		for _, action := range rule.Actions {
 			labels := against[rule.Effect]
 			if rule.Principal == principal && labels[schema.HistoryLabel(schema.Succeeded, action)] && !labels[schema.HistoryLabel(schema.Allowed, action)] {
-				l.warnings.Addf(field, "a ban on %s rests on succeeded(%[1]s), so it can be done twice while the first answer is outstanding or lost; use allowed(%[1]s), with withdraw_on", action)
+				l.warnings.Warnf(warning.LateBan, field,
+					"a ban on %s rests on succeeded(%[1]s), so it can be done twice while the first answer is outstanding or lost; "+
+						"use allowed(%[1]s), with withdraw_on", action)
 			}
 		}
 	}
@@ -141,7 +149,9 @@ func (l *linter) withdrawableGrants() {
 	warn := func(field string, labels map[string]bool) {
 		for _, action := range slices.Sorted(maps.Keys(withdrawable)) {
 			if labels[schema.HistoryLabel(schema.Allowed, action)] || labels[schema.HistoryLabel(schema.Allowed, schema.Any)] {
-				l.warnings.Addf(field, "a grant rests on allowed(%s), which routes[%d] can withdraw, so it is in force while a request that will fail is in flight; use succeeded(%[1]s)", action, withdrawable[action])
+				l.warnings.Warnf(warning.WithdrawableGrant, field,
+					"a grant rests on allowed(%s), which routes[%d] can withdraw, "+
+						"so it is in force while a request that will fail is in flight; use succeeded(%[1]s)", action, withdrawable[action])
 			}
 		}
 	}

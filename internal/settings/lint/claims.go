@@ -8,6 +8,7 @@ import (
 	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -142,7 +143,7 @@ func (l *linter) avoidableDenials() {
 				continue
 			}
 			if !r.Required {
-				l.warnings.Addf(fmt.Sprintf("%s.relationships[%d]", source.field, i),
+				l.warnings.Warnf(warning.OptionalClaim, fmt.Sprintf("%s.relationships[%d]", source.field, i),
 					"the denial at %s rests on the optional claim %q: a token without it, such as an ID token, escapes the denial; add required: true", denials[at].field, r.Claim)
 				l.warnings[len(l.warnings)-1].Mild = every(denials, func(d denial) bool { return !d.reads(r) || d.costsTheGrant(r.Label) })
 			}
@@ -150,7 +151,9 @@ func (l *linter) avoidableDenials() {
 				alike := func(o settings.ClaimRelationship) bool { return o.Label == r.Label && o.Type == r.Type }
 				if other.Type == source.Type && !warned[other.field] && !slices.ContainsFunc(other.Relationships, alike) {
 					warned[other.field] = true
-					l.warnings.Addf(other.field, "the denial at %s rests on the claim %q of %s, and this source gives the same subjects no such relationships, so its tokens escape the denial", denials[at].field, r.Claim, source.field)
+					l.warnings.Warnf(warning.SourceWithoutClaim, other.field,
+						"the denial at %s rests on the claim %q of %s, and this source gives the same subjects no such relationships, "+
+							"so its tokens escape the denial", denials[at].field, r.Claim, source.field)
 				}
 			}
 		}

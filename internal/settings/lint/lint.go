@@ -12,6 +12,7 @@ import (
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -94,7 +95,7 @@ func (l *linter) exposedSubjects() {
 		}
 	}
 	if len(l.file.Subject) == 0 && slices.ContainsFunc(l.file.Routes, func(r settings.Route) bool { return !r.Public }) {
-		l.warnings.Addf("routes", "there is no subject source, so every route that is not public answers 401")
+		l.warnings.Warnf(warning.NoSubjectSource, "routes", "there is no subject source, so every route that is not public answers 401")
 	}
 }
 
@@ -102,7 +103,9 @@ func (l *linter) exposedHeader(field, header string) {
 	listeners := l.file.Listeners()
 	for _, section := range []string{"ext_authz", "forward_auth", "proxy"} {
 		if listener := listeners[section]; listener != nil && !listener.Local() {
-			l.warnings.Addf(field, "the subject comes from header %s, and %s listens on %s, which is not local: whoever reaches it can be anyone", header, section, listener.Listen)
+			l.warnings.Warnf(warning.ExposedHeader, field,
+				"the subject comes from header %s, and %s listens on %s, which is not local: whoever reaches it can be anyone",
+				header, section, listener.Listen)
 		}
 	}
 }

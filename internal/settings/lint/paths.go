@@ -7,6 +7,7 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 func (l *linter) impossiblePaths() {
@@ -31,13 +32,13 @@ func (l *linter) impossiblePaths() {
 		if failing < 0 {
 			continue
 		}
-		warning := problem.Problem{Field: path.field, Message: "no graph of this model can satisfy this path" + scope + ": " +
+		found := problem.Problem{Field: path.field, Message: "no graph of this model can satisfy this path" + scope + ": " +
 			l.describeFailure(parts, failing, before, steps[failing].from(before), to) + l.suggestReversal(parts, steps, failing, from, to)}
 		for leaf := range parts[failing].Leaves() {
-			warning.Offset = leaf.Column
+			found.Offset = leaf.Column
 			break
 		}
-		l.warnings = append(l.warnings, warning)
+		l.warnings.Warn(warning.ImpossiblePath, found)
 	}
 }
 
@@ -49,7 +50,8 @@ func (l *linter) idleExclusions(field string, e *pathcond.Expr) {
 			continue
 		}
 		if kept := l.types.of(e.Parts[0]); !kept.empty() && l.types.intersection(kept, l.types.of(part)).empty() {
-			l.warnings.Addf(field, "subtracting %q changes nothing: it never joins the types that %q does", part, e.Parts[0])
+			l.warnings.Warnf(warning.IdleExclusion, field,
+				"subtracting %q changes nothing: it never joins the types that %q does", part, e.Parts[0])
 		}
 	}
 }

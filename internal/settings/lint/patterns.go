@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // knownMethods are those of HTTP and WebDAV, and the ones that caches and APIs commonly add.
@@ -43,19 +44,22 @@ func (l *linter) missedRequests() {
 	for field, match := range l.patterns {
 		method, host, path := splitPattern(match)
 		if method != "" && !slices.Contains(knownMethods, method) {
-			l.warnings.Addf(field, "this route takes only a request whose method is %q; for several methods write a route for each, and for all leave the method out%s",
+			l.warnings.Warnf(warning.UnknownMethod, field,
+				"this route takes only a request whose method is %q; for several methods write a route for each, "+
+					"and for all leave the method out%s",
 				method, problem.DidYouMean(method, knownMethods))
-			l.warnings[len(l.warnings)-1].Mild = true
 		}
 		if host == "" {
 			continue
 		}
 		if firstSegments[host] {
-			l.warnings.Addf(field, "%q is a host here, and the start of a path in another route; for a path, write %q", host, "/"+host+"/"+path)
-			l.warnings[len(l.warnings)-1].Mild = true
+			l.warnings.Warnf(warning.HostOrPath, field,
+				"%q is a host here, and the start of a path in another route; for a path, write %q", host, "/"+host+"/"+path)
 		}
 		if f := l.file.ForwardAuth; f != nil && f.Dialect == "ingress-nginx" {
-			l.warnings.Addf(field, "behind ingress-nginx a client can choose the host that the sidecar is told, whichever Ingress it reaches; give each host sidecars of its own, and name no host here")
+			l.warnings.Warnf(warning.ForgeableHost, field,
+				"behind ingress-nginx a client can choose the host that the sidecar is told, whichever Ingress it reaches; "+
+					"give each host sidecars of its own, and name no host here")
 		}
 	}
 }

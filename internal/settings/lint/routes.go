@@ -10,6 +10,7 @@ import (
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -65,7 +66,7 @@ func (l *linter) hopelessRoutes() {
 			if strings.HasSuffix(field, ".filter") {
 				result = "this filter removes every item"
 			}
-			l.warnings.Addf(field+".action", "no rule can allow %q on %s, so %s", check.Action, check.Object, result)
+			l.warnings.Warnf(warning.NeverAllowed, field+".action", "no rule can allow %q on %s, so %s", check.Action, check.Object, result)
 		}
 	}
 }
@@ -77,7 +78,9 @@ var routeVariable = regexp.MustCompile(`\{[\pL_][\pL\pN_.-]*\}`)
 func (l *linter) templatesInPolicy() {
 	check := func(field, entity string) {
 		if found := routeVariable.FindString(entity); found != "" && len(found) < len("{00000000000000000000000000000000}") {
-			l.warnings.Addf(field, "%s is plain text in a policy, so this only matches an entity whose id holds the braces; to test a value from the request, use require on its route", found)
+			l.warnings.Warnf(warning.VariableInPolicy, field,
+				"%s is plain text in a policy, so this only matches an entity whose id holds the braces; "+
+					"to test a value from the request, use require on its route", found)
 		}
 	}
 	for _, path := range l.paths() {
@@ -108,10 +111,12 @@ func (l *linter) unseenValues() {
 		reads := func(prefix string) bool { return strings.Contains(text.String(), "{"+prefix) }
 		field := fmt.Sprintf("routes[%d]", i)
 		if reads("body.") && reads("form.") {
-			l.warnings.Addf(field, "this route reads its body both as JSON and as a form, so it always answers 400")
+			l.warnings.Warnf(warning.JSONAndForm, field, "this route reads its body both as JSON and as a form, so it always answers 400")
 		}
 		if f := l.file.ForwardAuth; f != nil && reads("client.address}") && (f.Dialect == "nginx" || f.Dialect == "envoy") {
-			l.warnings.Addf(field, "{client.address} is always missing on forward_auth with the dialect %s, which may pass on a client's own X-Forwarded-For", f.Dialect)
+			l.warnings.Warnf(warning.UnseenAddress, field,
+				"{client.address} is always missing on forward_auth with the dialect %s, which may pass on a client's own X-Forwarded-For",
+				f.Dialect)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -20,7 +21,7 @@ func (l *linter) unusedPrincipals() {
 	}
 	for i, p := range l.policy.Principals {
 		if !used[p.Name] {
-			l.warnings.Addf(fmt.Sprintf("policy.principals[%d].name", i), "no rule uses principal %q", p.Name)
+			l.warnings.Warnf(warning.UnusedPrincipal, fmt.Sprintf("policy.principals[%d].name", i), "no rule uses principal %q", p.Name)
 			used[p.Name] = true
 		}
 	}
@@ -40,7 +41,9 @@ func (l *linter) shadowedPrincipals() {
 	}
 	for i, p := range l.policy.Principals {
 		if j := slices.IndexFunc(l.policy.Principals[:i], func(earlier pdp.PrincipalRule) bool { return implies(p, earlier) }); j >= 0 {
-			l.warnings.Addf(fmt.Sprintf("policy.principals[%d]", i), "this rule for %q is shadowed: under first-match, principals[%d] (%s) always matches first", p.Name, j, l.policy.Principals[j].Name)
+			l.warnings.Warnf(warning.ShadowedPrincipal, fmt.Sprintf("policy.principals[%d]", i),
+				"this rule for %q is shadowed: under first-match, principals[%d] (%s) always matches first",
+				p.Name, j, l.policy.Principals[j].Name)
 		}
 	}
 }
@@ -61,7 +64,8 @@ func (l *linter) shadowedRules() {
 			}
 			open = slices.DeleteFunc(open, func(action string) bool { return names(earlier, action) })
 			if len(open) == 0 {
-				l.warnings.Addf(fmt.Sprintf("policy.rules[%d]", i), "this rule is shadowed: under first-match, the rules up to rules[%d] decide all that it covers", j)
+				l.warnings.Warnf(warning.ShadowedRule, fmt.Sprintf("policy.rules[%d]", i),
+					"this rule is shadowed: under first-match, the rules up to rules[%d] decide all that it covers", j)
 				break
 			}
 		}
@@ -93,7 +97,7 @@ func (l *linter) lonelyActions() {
 	known := slices.DeleteFunc(slices.Collect(maps.Keys(named)), func(action string) bool { return schema.CheckAction(action) != nil })
 	check := func(field string, offset int, action string) {
 		if !named[action] && action != schema.Any {
-			l.warnings = append(l.warnings, problem.Problem{
+			l.warnings.Warn(warning.UnknownAction, problem.Problem{
 				Field: field, Offset: offset, Message: fmt.Sprintf("no rule or route names the action %q%s", action, problem.DidYouMean(action, known)),
 			})
 		}

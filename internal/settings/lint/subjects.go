@@ -7,6 +7,7 @@ import (
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 func (l *linter) riskySubjects(model *schema.Model) {
@@ -29,7 +30,8 @@ func (l *linter) exposedKeys(field string, source *settings.JWT) {
 		key, address = "issuer", source.Issuer
 	}
 	if u, err := url.Parse(address); err == nil && u.Scheme == "http" && !settings.IsLoopback(u.Hostname()) {
-		l.warnings.Addf(field+"."+key, "the keys come over plain HTTP, so anyone on the way can sign in as anyone; use https")
+		l.warnings.Warnf(warning.PlainHTTPKeys, field+"."+key,
+			"the keys come over plain HTTP, so anyone on the way can sign in as anyone; use https")
 	}
 }
 
@@ -41,12 +43,16 @@ func (l *linter) rivalIssuers(field string, source *settings.JWT, earlier []sett
 		case other.Issuer != source.Issuer:
 			if !shared && other.Type == source.Type && (!idsHoldIssuer(other) || !idsHoldIssuer(source)) {
 				shared = true
-				l.warnings.Addf(field+".jwt.type", "this issuer and that of subject[%d] share identities: either can sign in as any %s; give each a type of its own unless that is meant", i, source.Type)
+				l.warnings.Warnf(warning.SharedIdentities, field+".jwt.type",
+					"this issuer and that of subject[%d] share identities: either can sign in as any %s; "+
+						"give each a type of its own unless that is meant", i, source.Type)
 			}
 		case other.Place() == source.Place() && slices.Equal(other.AudienceClaim.Or("aud"), source.AudienceClaim.Or("aud")):
 			open = slices.DeleteFunc(open, func(audience string) bool { return slices.Contains(other.Audience, audience) })
 			if len(open) == 0 {
-				l.warnings.Addf(field, "this source is never asked: subject[%d] takes the tokens of this issuer and audience, and a bad one never falls through", i)
+				l.warnings.Warnf(warning.ShadowedSource, field,
+					"this source is never asked: subject[%d] takes the tokens of this issuer and audience, "+
+						"and a bad one never falls through", i)
 				return
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -27,7 +28,8 @@ func (l *linter) misspeltDenials() {
 	for i, r := range l.policy.Rules {
 		for j, action := range r.Actions {
 			if hint := problem.DidYouMean(action, others); hint != "" && !slices.Contains(others, action) && !numbered(action) {
-				l.warnings.Addf(fmt.Sprintf("policy.rules[%d].actions[%d]", i, j), "no allow rule or route names the action %q%s", action, hint)
+				l.warnings.Warnf(warning.MisspeltAction, fmt.Sprintf("policy.rules[%d].actions[%d]", i, j),
+					"no allow rule or route names the action %q%s", action, hint)
 			}
 		}
 	}
@@ -39,7 +41,7 @@ func numbered(name string) bool { return strings.ContainsAny(name, "0123456789")
 func (l *linter) literalStars() {
 	check := func(field, entity string, takesWildcard bool) {
 		if _, id, _ := strings.Cut(entity, ":"); strings.Contains(id, schema.Any) && (id != schema.Any || !takesWildcard) {
-			l.warnings.Addf(field, "%q is one entity with a * in its id, and no pattern", entity)
+			l.warnings.Warnf(warning.LiteralStar, field, "%q is one entity with a * in its id, and no pattern", entity)
 		}
 	}
 	for i, r := range l.policy.Rules {
@@ -51,7 +53,7 @@ func (l *linter) literalStars() {
 		if !slices.ContainsFunc(l.policy.Rules, func(r pdp.Rule) bool {
 			return r.Effect == "allow" && (covers(r.Object, duty.Object) || covers(duty.Object, r.Object))
 		}) {
-			l.warnings.Addf(field, "no rule allows anything on %s, so this constraint never applies", duty.Object)
+			l.warnings.Warnf(warning.IdleDuty, field, "no rule allows anything on %s, so this constraint never applies", duty.Object)
 		}
 	}
 	for _, path := range l.paths() {
@@ -75,7 +77,8 @@ func (l *linter) misspeltEntities(files *graph.View) {
 				}
 			}
 			if nearest := problem.Nearest(id, ids); nearest != "" {
-				l.warnings.Addf(path.endField(key), "%s is in no relationship file; did you mean %q?", entity, typ+":"+nearest)
+				l.warnings.Warnf(warning.MisspeltEntity, path.endField(key),
+					"%s is in no relationship file; did you mean %q?", entity, typ+":"+nearest)
 			}
 		}
 	}
@@ -89,7 +92,8 @@ var foreignWildcard = regexp.MustCompile(`/(\*+|:\w+)(/|$)`)
 func (l *linter) foreignPatterns() {
 	for field, match := range l.patterns {
 		if found := foreignWildcard.FindStringSubmatch(match); found != nil {
-			l.warnings.Addf(field, "%q is literal text here: write {name} for one segment, or end the pattern in / for all below it", found[1])
+			l.warnings.Warnf(warning.LiteralPattern, field,
+				"%q is literal text here: write {name} for one segment, or end the pattern in / for all below it", found[1])
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -26,8 +27,8 @@ func (l *linter) uncoveredTypes() {
 			})
 		})
 		if len(open) > 0 {
-			l.warnings = append(l.warnings, problem.Problem{
-				Field: fmt.Sprintf("policy.chinese_walls[%d]", i), Mild: true,
+			l.warnings.Warn(warning.UncoveredType, problem.Problem{
+				Field:   fmt.Sprintf("policy.chinese_walls[%d]", i),
 				Message: fmt.Sprintf("an object whose owner is missing passes wall %q, and raises no wall; to deny it, add covers: [%s]", w.Name, strings.Join(open, ", ")),
 			})
 		}
@@ -41,8 +42,8 @@ func (l *linter) conditionalWalls() {
 		for _, name := range l.types.model.LabelNames() {
 			read := owner.For[name] || owner.Against[name] || class.For[name] || class.Against[name]
 			if read && slices.ContainsFunc(l.types.model.Labels[name].Pairs, func(p schema.Pair) bool { return p.Condition != "" }) {
-				l.warnings = append(l.warnings, problem.Problem{
-					Field: fmt.Sprintf("policy.chinese_walls[%d]", i), Mild: true,
+				l.warnings.Warn(warning.ConditionalWall, problem.Problem{
+					Field:   fmt.Sprintf("policy.chinese_walls[%d]", i),
 					Message: fmt.Sprintf("label %q may have a condition, and wall %q takes no parameter from a request: each such relationship must store its own, or decisions that depend on it are indeterminate", name, w.Name),
 				})
 			}

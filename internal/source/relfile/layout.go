@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // maxTitleLines is how many lines with text may stand above the table.
@@ -56,7 +57,9 @@ func (r *reader) findLayout(text []byte) (layout, bool) {
 			return layout{}, false
 		case l.width > 0:
 			l.offset, l.line = start, line
-			*r.warnings = append(*r.warnings, titles...)
+			for _, title := range titles {
+				r.warnings.Warn(warning.SkippedTitle, title)
+			}
 			l.terms = r.findTerms(line, l.header)
 			return l, true
 		case entityLike.Match(raw) || len(titles) == maxTitleLines:

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/textfile"
+	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
@@ -33,7 +34,8 @@ var Extensions = append([]string{".csv", ".tsv"}, yamlfile.Extensions...)
 func List(paths []string, warnings *problem.List) (textfile.Listing, error) {
 	listing, err := textfile.Expand(paths, Extensions...)
 	for _, path := range listing.Skipped {
-		*warnings = append(*warnings, problem.Problem{File: path, Message: "not read as relationships: its name ends in none of " + strings.Join(Extensions, ", ")})
+		message := "not read as relationships: its name ends in none of " + strings.Join(Extensions, ", ")
+		warnings.Warn(warning.SkippedFile, problem.Problem{File: path, Message: message})
 	}
 	return listing, err
 }
@@ -53,7 +55,7 @@ func Read(path string, conditions bool, warnings *problem.List, visit func(Row) 
 	}
 	parse(text)
 	if len(bytes.TrimSpace(text)) == 0 {
-		r.warn(0, "the file is empty, as after an export that failed; give it a header if it is meant to be")
+		r.warn(warning.EmptyFile, 0, "the file is empty, as after an export that failed; give it a header if it is meant to be")
 	}
 	if r.full() {
 		r.fail(0, "stopped reading after %d errors", maxProblems)
@@ -61,7 +63,7 @@ func Read(path string, conditions bool, warnings *problem.List, visit func(Row) 
 	return r.problems.Err()
 }
 
-// A Caution from a visitor is a warning, and no error.
+// A Caution from a visitor is a warning that a wildcard is taken literally, and no error.
 type Caution string
 
 func (c Caution) Error() string { return string(c) }
@@ -78,15 +80,12 @@ type reader struct {
 func (r *reader) emit(line int, edge Row) {
 	for _, entity := range [...]string{edge.From, edge.To} {
 		if _, id, _ := strings.Cut(entity, ":"); strings.HasPrefix(id, " ") {
-			r.warn(line, "the id of %.140q starts with a space, so it is another entity than the one without", entity)
+			r.warn(warning.SpaceInID, line, "the id of %.140q starts with a space, so it is another entity than the one without", entity)
 		}
 	}
 	err := r.visit(edge)
 	if caution, mild := errors.AsType[Caution](err); mild {
-		r.warned++
-		if r.warned <= maxProblems {
-			*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Message: string(caution), Mild: true})
-		}
+		r.warn(warning.LiteralWildcard, line, "%s", caution)
 	} else if err != nil {
 		r.fail(line, "%v", err)
 	}
@@ -96,10 +95,10 @@ func (r *reader) fail(line int, format string, args ...any) {
 	r.problems = append(r.problems, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
 }
 
-func (r *reader) warn(line int, format string, args ...any) {
+func (r *reader) warn(kind *warning.Kind, line int, format string, args ...any) {
 	r.warned++
 	if r.warned <= maxProblems {
-		*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
+		r.warnings.Warn(kind, problem.Problem{File: r.path, Line: line, Message: fmt.Sprintf(format, args...)})
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 func newCSV(text []byte, separator rune) *csv.Reader {
@@ -57,7 +58,8 @@ func (r *reader) readTable(text []byte) {
 			continue
 		}
 		if l.width-l.margin > len(columnNames) && count > l.headerCells && len(cells) <= l.width {
-			r.warn(line, "the row has %d cells and the header %d; if an id holds %q, quote it, or it is cut short", count, l.headerCells, l.separator)
+			r.warn(warning.UnevenRow, line,
+				"the row has %d cells and the header %d; if an id holds %q, quote it, or it is cut short", count, l.headerCells, l.separator)
 		}
 		r.readCells(line, cells, &l)
 	}
@@ -69,7 +71,8 @@ func (r *reader) checkQuoted(line int, raw []byte, cells []string, l *layout) {
 			r.fail(line, "a quote in column %d does not close on this line, and takes in what looks like another row", i+1)
 		}
 		if trimmed := strings.TrimSpace(cell); trimmed != cell && slices.Contains(l.columns[:], i) && bytes.Contains(raw, []byte(`"`+cell+`"`)) {
-			r.warn(line, "dropped the spaces around %.140q; an id that really ends in a space needs a YAML or JSON file", cell)
+			r.warn(warning.SpaceInID, line,
+				"dropped the spaces around %.140q; an id that really ends in a space needs a YAML or JSON file", cell)
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/rppm/rppm/internal/text/instant"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/strictjson"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 var (
@@ -39,7 +40,7 @@ func (r *reader) findTerms(line int, header []string) (columns [3]int) {
 		for i, name := range termNames {
 			near := problem.Nearest(strings.ToLower(cell), []string{name}) != "" || i == 0 && expiryLike.MatchString(cell)
 			if near && columns[i] < 0 && (i == 0 || r.conditions) {
-				*r.warnings = append(*r.warnings, problem.Problem{File: r.path, Line: line, Mild: true,
+				r.warnings.Warn(warning.UnreadColumn, problem.Problem{File: r.path, Line: line,
 					Message: fmt.Sprintf("the column %.80q is not read, so it limits no relationship; to make it count, name it %s", cell, name)})
 			}
 		}

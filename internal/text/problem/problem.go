@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // A Problem is one error or warning.
@@ -22,13 +24,25 @@ type Problem struct {
 	Line, Column int
 
 	Message string
+	// Name is that of a warning's kind. An error has none.
+	Name string
+	// Related is a second field that a warning is about. An ignore there accepts it too.
+	Related string
 	// Aside marks a warning that travels in a list of errors.
 	Aside bool
 	// Mild marks a warning that does not fail validate --strict, as configurations that passed it before must go on passing.
 	Mild bool
 }
 
+// Error puts a warning's name last, where it is out of the way of a script that reads the place and the message.
 func (p Problem) Error() string {
+	if p.Name == "" {
+		return p.placed()
+	}
+	return p.placed() + " [" + p.Name + "]"
+}
+
+func (p Problem) placed() string {
 	switch {
 	case p.Column > 0:
 		return fmt.Sprintf("%s:%d:%d: %s", p.File, p.Line, p.Column, p.Message)
@@ -58,9 +72,20 @@ func (l List) Error() string {
 	return strings.Join(lines, "\n")
 }
 
-// Addf appends a problem with the value at field.
+// Addf appends an error about the value at field.
 func (l *List) Addf(field, format string, args ...any) {
 	*l = append(*l, Problem{Field: field, Message: fmt.Sprintf(format, args...)})
+}
+
+// Warn appends p as a warning of some kind.
+func (l *List) Warn(kind *warning.Kind, p Problem) {
+	p.Name, p.Mild = kind.Name, p.Mild || kind.Mild
+	*l = append(*l, p)
+}
+
+// Warnf appends a warning about the value at field.
+func (l *List) Warnf(kind *warning.Kind, field, format string, args ...any) {
+	l.Warn(kind, Problem{Field: field, Message: fmt.Sprintf(format, args...)})
 }
 
 // Add appends the problems in err, if any. Those with no place yet get field.
@@ -96,8 +121,8 @@ func From(err error) List {
 }
 
 // IsSerious reports whether a warning fails validate --strict.
-func IsSerious(warning error) bool {
-	p, _ := errors.AsType[Problem](warning)
+func IsSerious(err error) bool {
+	p, _ := errors.AsType[Problem](err)
 	return !p.Mild
 }
 

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // Read returns the text of a file of at most limit bytes. It appends any warning to warnings.
@@ -79,7 +80,7 @@ func Decode(path string, data []byte, warnings *problem.List) ([]byte, error) {
 	if marked || someUTF8 {
 		return nil, at(path, data, firstBad, fmt.Sprintf("byte 0x%02X is not UTF-8, though other parts of the file are: save it all as UTF-8", data[firstBad]))
 	}
-	*warnings = append(*warnings, at(path, data, firstBad, "the file is not UTF-8, and was read as Windows-1252: save it as UTF-8"))
+	warnings.Warn(warning.NotUTF8, at(path, data, firstBad, "the file is not UTF-8, and was read as Windows-1252: save it as UTF-8"))
 	return fromWindows1252(path, data)
 }
 
