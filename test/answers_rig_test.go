@@ -39,6 +39,10 @@ type stage struct {
 }
 
 func newStage(t *testing.T, front frontEnd, more string, pairs ...string) *stage {
+	return newStageOf(t, answersProject, front, more, pairs...)
+}
+
+func newStageOf(t *testing.T, project func(*testing.T, string, ...string) string, front frontEnd, more string, pairs ...string) *stage {
 	s := &stage{}
 	s.backend = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		script, _ := s.scripts.Load(r.Header.Get("X-Script"))
@@ -50,7 +54,7 @@ func newStage(t *testing.T, front frontEnd, more string, pairs ...string) *stage
 	s.backend.Start()
 	t.Cleanup(s.backend.Close)
 	backend := s.backend.Listener.Addr().String()
-	s.sidecar = serve(t, answersProject(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\n"+more, pairs...))
+	s.sidecar = serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\n"+more, pairs...))
 	s.address = front.start(t, s.sidecar, backend)
 	return s
 }

@@ -13,6 +13,7 @@ const maxFieldBytes = 1280
 func appendLine(line []byte, e *Event, took time.Duration) []byte {
 	line = append(e.Start.UTC().AppendFormat(append(line, `{"time":"`...), time.RFC3339Nano), '"')
 	line = appendField(line, "decision_id", e.ID)
+	line = appendField(line, "answer_to", e.AnswerTo)
 	line = appendField(line, "request_id", e.RequestID)
 	line = appendField(line, "front_end", frontEndNames[e.FrontEnd])
 	line = appendField(line, "method", e.Method)

@@ -57,6 +57,8 @@ type Event struct {
 	Start         time.Time
 	ID, RequestID string
 	TraceParent   string
+	// AnswerTo is set in the decision of check_answer, to the ID of the one that let the request through.
+	AnswerTo string
 
 	Method, Path            string
 	Subject, Object, Action string

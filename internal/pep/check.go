@@ -42,15 +42,9 @@ func (e *Enforcer) Rehearse(ctx context.Context, r *inbound.Request, who *identi
 
 func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
 	r, event := x.request, &x.event
-	event.Method = r.Method
-	event.Path = loggedPath(r.Target)
-	event.TraceParent = r.TraceParent
+	x.describeRequest(e.Observer)
 	e.Answer(ctx, event, func(ctx context.Context, state *State) error {
 		event.Monitor = state.Monitor
-		event.RequestID, _ = r.Header("x-request-id")
-		if event.TraceParent == "" && e.Observer.Traces() {
-			event.TraceParent, _ = r.Header("traceparent")
-		}
 		err := e.check(ctx, state, x)
 		if err != nil && r.Claim.Refused() {
 			return inbound.ErrNoRoom // a body that we could not take in is not the client's fault
@@ -61,9 +55,19 @@ func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
 	if event.Outcome.Passes() || event.Monitor {
 		return e.letThrough(ctx, x)
 	}
-	v := x.deny()
-	v.setHeaders(x.denials.headers...)
-	return v
+	return x.refusal()
+}
+
+// describeRequest gives the event what a log line says of the request itself.
+func (x *exchange) describeRequest(observer *observe.Observer) {
+	r, event := x.request, &x.event
+	event.Method = r.Method
+	event.Path = loggedPath(r.Target)
+	event.RequestID, _ = r.Header("x-request-id")
+	event.TraceParent = r.TraceParent
+	if event.TraceParent == "" && observer.Traces() {
+		event.TraceParent, _ = r.Header("traceparent")
+	}
 }
 
 // loggedPath leaves out the parts of a target that can hold a password or a session.

@@ -2,6 +2,7 @@ package pep
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
@@ -22,21 +23,52 @@ const (
 	maxReturnBytes = 1 << 10
 )
 
-// Denials say what is added to the answers that the sidecar makes itself. The zero value adds nothing.
+// Denials say how the answers look that the sidecar makes itself. The zero value gives the defaults.
 type Denials struct {
 	loginURL string
 	headers  []inbound.Header
+	bodies   map[int]string
+	// ofRoutes has those of each route that has its own, by the route's place in the configuration.
+	ofRoutes map[string]Denials
 }
 
-// CompileDenials checks the denials section.
-func CompileDenials(spec settings.Denials, problems *problem.List) Denials {
-	d := Denials{loginURL: spec.LoginURL}
-	if spec.LoginURL != "" {
-		problems.Add("denials.login_url", checkLoginURL(spec.LoginURL))
+// CompileDenials checks the denials section, and that of each route.
+func CompileDenials(spec settings.Denials, routes []settings.Route, problems *problem.List) Denials {
+	all := Denials{}.with("denials", spec, problems)
+	ofRoutes := map[string]Denials{}
+	for i, route := range routes {
+		if route.Denials == nil {
+			continue
+		}
+		field := fmt.Sprintf("routes[%d]", i)
+		if route.Public {
+			problems.Addf(field+".denials", "a public route makes no decision, so it takes no denials")
+		}
+		ofRoutes[field] = all.with(field+".denials", *route.Denials, problems)
 	}
-	size := 0
-	for _, written := range slices.Sorted(maps.Keys(spec.Headers)) {
-		h, field := inbound.Header{Name: strings.ToLower(written), Value: spec.Headers[written]}, "denials.headers."+written
+	all.ofRoutes = ofRoutes
+	return all
+}
+
+// with returns a copy in which each header and body of spec has replaced the one of the same name or status.
+func (d Denials) with(field string, spec settings.Denials, problems *problem.List) Denials {
+	if spec.LoginURL != "" {
+		d.loginURL = spec.LoginURL
+		problems.Add(field+".login_url", checkLoginURL(spec.LoginURL))
+	}
+	if len(spec.Headers) > 0 {
+		d.headers = compileDenialHeaders(field+".headers", spec.Headers, d.headers, problems)
+	}
+	if len(spec.Bodies) > 0 {
+		d.bodies = compileDenialBodies(field+".bodies", spec.Bodies, d.bodies, problems)
+	}
+	return d
+}
+
+func compileDenialHeaders(field string, spec map[string]string, inherited []inbound.Header, problems *problem.List) []inbound.Header {
+	var headers []inbound.Header
+	for _, written := range slices.Sorted(maps.Keys(spec)) {
+		h, field := inbound.Header{Name: strings.ToLower(written), Value: spec[written]}, field+"."+written
 		switch {
 		case !httpguts.ValidHeaderFieldName(h.Name):
 			problems.Addf(field, "%q is not the name of a header", written)
@@ -44,16 +76,24 @@ func CompileDenials(spec settings.Denials, problems *problem.List) Denials {
 			problems.Addf(field, "the value of %s is empty, or holds a line break or another control character", written)
 		case reserved(h.Name) || slices.Contains([]string{"content-type", "content-encoding", "location", "connection"}, h.Name):
 			problems.Addf(field, "%s is the sidecar's own to set", written)
-		case hasHeader(d.headers, h.Name):
+		case hasHeader(headers, h.Name):
 			problems.Addf(field, "%s is repeated, in another letter case", written)
 		}
-		d.headers = append(d.headers, h)
+		headers = append(headers, h)
+	}
+	for _, h := range inherited {
+		if !hasHeader(headers, h.Name) {
+			headers = append(headers, h)
+		}
+	}
+	size := 0
+	for _, h := range headers {
 		size += len(h.Name) + len(h.Value)
 	}
 	if size > maxDenialHeaderBytes {
-		problems.Addf("denials.headers", "the headers have %d bytes; the limit is %d", size, maxDenialHeaderBytes)
+		problems.Addf(field, "the headers have %d bytes; the limit is %d", size, maxDenialHeaderBytes)
 	}
-	return d
+	return headers
 }
 
 // checkLoginURL allows variables only in the query, so that no request can choose where a browser is sent.

@@ -18,7 +18,7 @@ func TestMistakesInTheHeadersOfDenials(t *testing.T) {
 		"the limit is 2048":           {"x-a": strings.Repeat("a", maxDenialHeaderBytes)},
 	} {
 		var problems problem.List
-		CompileDenials(settings.Denials{Headers: headers}, &problems)
+		CompileDenials(settings.Denials{Headers: headers}, nil, &problems)
 		Fails(t, problems.Err(), "denials.headers", want)
 	}
 }

@@ -1,7 +1,9 @@
 package pep
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -105,6 +107,9 @@ func (f *Followup) filterBody(ctx context.Context, body *lazyBody) ([]byte, erro
 
 func (f *Followup) withoutForbiddenItems(ctx context.Context, document inbound.Document) (strictjson.Valid, error) {
 	path := f.route.Filter.Items
+	if f.route.Filter.OmitsEmpty && document.Lacks(path) {
+		return withoutList(document.Valid, path), f.checkNoOtherList(document)
+	}
 	list, found := document.Find(document.Root(), path)
 	if found && document.Valid[list.Start] == 'n' {
 		return document.Valid, nil // Go and others write null for an empty list
@@ -122,7 +127,30 @@ func (f *Followup) withoutForbiddenItems(ctx context.Context, document inbound.D
 	}
 	f.enforcer.Observer.Answers.Kept.Add(float64(len(permitted)))
 	f.enforcer.Observer.Answers.Removed.Add(float64(len(items) - len(permitted)))
+	if f.route.Filter.OmitsEmpty && len(permitted) == 0 {
+		return withoutList(document.Valid, path), nil
+	}
 	return document.Keep(list, permitted), nil
+}
+
+// withoutList also drops the white space, by which a client could tell a list that was removed from one that never was.
+func withoutList(text strictjson.Valid, path []string) strictjson.Valid {
+	var compact bytes.Buffer
+	_ = json.Compact(&compact, text.Without(path)) // the text is valid
+	return compact.Bytes()
+}
+
+// checkNoOtherList keeps a slip in items, or a key that the backend has renamed, from passing the whole list as a missing one.
+func (f *Followup) checkNoOtherList(document inbound.Document) error {
+	path := f.route.Filter.Items
+	for array := range document.Arrays(document.Root(), len(path)+1) {
+		for span := range document.Elements(array) {
+			if _, err := f.pending.Item(document, span); err == nil {
+				return fmt.Errorf("the answer has no list at items, %q, but has what look like its items in another", "."+strings.Join(path, "."))
+			}
+		}
+	}
+	return nil
 }
 
 // readItems leaves out an item that has no usable id. Clients often choose what an item says,

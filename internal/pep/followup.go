@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 
 	"github.com/rppm/rppm/internal/eval"
+	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
 )
@@ -27,6 +28,8 @@ type Followup struct {
 	route    *route.Answering
 	denials  Denials
 	mode     mode
+	frontEnd observe.FrontEnd
+	hide     bool
 
 	id, method              string
 	subject, object, action string
@@ -60,12 +63,15 @@ type Edit struct {
 	Set     []inbound.Header
 	// Body, unless it is nil, replaces the body and the trailers.
 	Body []byte
+	// Decision is that of check_answer, if one was made. It is for a scenario to report.
+	Decision *observe.Event
 }
 
 func (e *Enforcer) newFollowup(x *exchange) *Followup {
 	f := &Followup{
 		enforcer: e, route: x.answering, denials: x.denials, id: x.event.ID, method: x.request.Method,
 		subject: x.event.Subject, object: x.event.Object, action: x.event.Action, isRPC: inbound.IsRPC(x.request.Headers),
+		frontEnd: x.event.FrontEnd,
 	}
 	if x.event.Monitor {
 		f.mode = monitoredPermit
@@ -76,6 +82,9 @@ func (e *Enforcer) newFollowup(x *exchange) *Followup {
 // Writes reports whether the answer decides a write. Then the request must not be sent twice.
 func (f *Followup) Writes() bool { return f.note != nil || f.mode == monitoredRefusal }
 
+// guards reports whether the client may see the answer only once it has been filtered or checked.
+func (f *Followup) guards() bool { return f.route.Guards() && f.mode == enforced }
+
 // MostNeeded returns the most that can be needed of any answer's body.
 func (f *Followup) MostNeeded() inbound.Need { return f.route.Need(f.mode != enforced) }
 
@@ -84,13 +93,12 @@ func (f *Followup) MostNeeded() inbound.Need { return f.route.Need(f.mode != enf
 // If the answer ends with its headers, there is nothing to wait for.
 func (f *Followup) Needs(answer *inbound.Answer) inbound.Need {
 	maySucceed := f.Writes() && answer.Origin == inbound.FromBackend && f.route.Success.Has(answer.Status)
-	mayEdit := f.route.Filter != nil && f.mode == enforced
 	switch {
-	case f.filters(answer) && answer.MayBeJSON():
+	case (f.filters(answer) || f.checksBody(answer)) && answer.MayBeJSON():
 		return f.MostNeeded()
 	case maySucceed && f.route.ReadsBody && answer.MayBeJSON():
 		return inbound.NeedShortBody
-	case maySucceed && f.needsGRPCStatus(answer) && !mayEdit:
+	case maySucceed && f.needsGRPCStatus(answer) && !f.guards():
 		return inbound.NeedTrailers
 	}
 	return inbound.NeedHeaders
@@ -117,14 +125,27 @@ func (f *Followup) Answered(ctx context.Context, answer *inbound.Answer) (edit E
 			return Edit{Instead: f.reply(answer.Status, nil)}
 		}
 	}
-	if f.route.Filter == nil || f.mode == monitoredRefusal {
+	if f.mode == monitoredRefusal {
 		return Edit{}
 	}
-	// Whoever made the answer, it is filtered: a cache in the proxy may have the backend's whole list.
-	filtered := f.filter(ctx, body)
+	edit = f.guard(ctx, body)
 	if f.mode != enforced {
-		return Edit{}
+		return Edit{Decision: edit.Decision}
 	}
+	return edit
+}
+
+// guard checks and filters an answer, whoever made it: a cache in the proxy may have the backend's.
+func (f *Followup) guard(ctx context.Context, body *lazyBody) Edit {
+	var checked Edit
+	if f.route.CheckAnswer != nil {
+		checked = f.checkAnswer(ctx, body)
+	}
+	if checked.Instead != nil || f.route.Filter == nil {
+		return checked
+	}
+	filtered := f.filter(ctx, body)
+	filtered.Decision = checked.Decision
 	return filtered
 }
 
@@ -180,8 +201,8 @@ func (f *Followup) reply(status int, headers []inbound.Header) *Verdict {
 
 // refuse makes an error of the sidecar's own, in place of an answer.
 func (f *Followup) refuse(status int, detail string) *Verdict {
-	v := f.reply(status, []inbound.Header{problemType})
-	v.Body = problemBody(status, f.id, detail)
+	v := f.reply(status, nil)
+	f.denials.setBody(v, f.id, detail)
 	return v
 }
 

@@ -36,6 +36,9 @@ var envoyControls = [...]string{
 // setRoute comes as soon as the route is known, before anything can have read the request's body.
 func (x *exchange) setRoute(a *route.Answering) {
 	x.answering = a
+	if own, found := x.denials.ofRoutes[a.Field]; found {
+		x.denials = own
+	}
 	x.request.Need = a.Need(x.event.Monitor)
 	if a.OwnStatus != 0 {
 		x.event.Monitor = false // the backend has no such route, so there is nothing to let a request through to
@@ -46,7 +49,7 @@ func (x *exchange) setRoute(a *route.Answering) {
 func (e *Enforcer) planFollowup(state *State, x *exchange, match *route.Match, q *route.Question) error {
 	a := x.answering
 	writes := a.OnSuccess || len(a.Withdraw) > 0 || readsAnySuccess(state.Policy, q)
-	if !writes && a.Filter == nil && a.OwnStatus == 0 {
+	if !writes && !a.Guards() && a.OwnStatus == 0 {
 		return nil
 	}
 	if err := e.checkReach(state, x); err != nil {
@@ -61,6 +64,7 @@ func (e *Enforcer) planFollowup(state *State, x *exchange, match *route.Match, q
 	}
 	f := e.newFollowup(x)
 	f.pending = pending
+	f.hide = x.hide
 	f.plan = Plan{Effects: pending.Planned, Missing: pending.Missing}
 	x.followup = f
 	if !writes {
@@ -102,8 +106,11 @@ func (e *Enforcer) checkReach(state *State, x *exchange) error {
 
 // checkFollowable refuses a request whose answer would not be what it seems.
 func checkFollowable(r *inbound.Request, a *route.Answering, writes bool) error {
-	if _, upgrades := r.Header("upgrade"); upgrades > 0 && a.Filter != nil {
-		return inbound.Refuse("the answer of this route is filtered, so it cannot be upgraded")
+	if _, upgrades := r.Header("upgrade"); upgrades > 0 && a.Guards() {
+		return inbound.Refuse("the answer of this route is filtered or checked, so it cannot be upgraded")
+	}
+	if r.Method == http.MethodHead && a.CheckAnswer != nil {
+		return inbound.Refuse("the answer of this route is checked, so it takes no HEAD")
 	}
 	if !writes {
 		return nil
@@ -181,12 +188,10 @@ func (e *Enforcer) followUnpermitted(x *exchange) *Followup {
 
 // shapeRequest keeps the backend from giving an answer that could not be read, or only a part of one.
 func (f *Followup) shapeRequest(v *Verdict) {
-	need := f.MostNeeded()
-	if need < inbound.NeedShortBody {
-		return
+	if f.MostNeeded() >= inbound.NeedShortBody {
+		v.setHeaders(inbound.Header{Name: "accept-encoding", Value: "identity"})
 	}
-	v.setHeaders(inbound.Header{Name: "accept-encoding", Value: "identity"})
-	if need < inbound.NeedWholeBody {
+	if !f.guards() {
 		return
 	}
 	v.Remove = append(slices.Clip(v.Remove), "range", "if-range")

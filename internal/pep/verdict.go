@@ -2,7 +2,6 @@ package pep
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -22,13 +21,7 @@ const (
 	DecisionIDHeader = "x-rppm-decision-id"
 )
 
-// ProblemType is the content type of the sidecar's own errors.
-const ProblemType = "application/problem+json"
-
-var (
-	problemType = inbound.Header{Name: "content-type", Value: ProblemType}
-	noStore     = inbound.Header{Name: "cache-control", Value: "private, no-store"}
-)
+var noStore = inbound.Header{Name: "cache-control", Value: "private, no-store"}
 
 // A Verdict is what a front end has to do. The zero Verdict allows nothing.
 type Verdict struct {
@@ -46,6 +39,8 @@ type Verdict struct {
 	Body   string
 	// SignIn marks a redirect to the login page, which stands for a 401.
 	SignIn bool
+
+	denials Denials // the route's; only when allowed
 }
 
 // setHeaders puts headers in place of all that have their names.
@@ -54,17 +49,22 @@ func (v *Verdict) setHeaders(headers ...inbound.Header) {
 	v.Headers = append(v.Headers, headers...)
 }
 
-// Failure is the verdict for a front end that cannot carry out another.
-func (e *Enforcer) Failure(status int) Verdict {
-	v := Verdict{Status: status, Body: problemBody(status, "", "")}
-	v.setHeaders(problemType)
-	v.setHeaders(e.State().Denials.headers...)
+// Failure is the verdict for a front end that cannot have a request decided.
+func (e *Enforcer) Failure(status int) Verdict { return e.State().Denials.failure(status) }
+
+// Failure is the verdict for a front end that cannot carry out this one, which allows.
+func (v *Verdict) Failure(status int) Verdict { return v.denials.failure(status) }
+
+func (d *Denials) failure(status int) Verdict {
+	v := Verdict{Status: status}
+	d.setBody(&v, "", "")
+	v.setHeaders(d.headers...)
 	return v
 }
 
 func (x *exchange) allow() Verdict {
 	e := &x.event
-	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.rego.headers))}
+	v := Verdict{Allowed: true, Headers: make([]inbound.Header, 0, 3+len(x.rego.headers)), denials: x.denials}
 	if e.Outcome.Passes() {
 		v.Headers = append(v.Headers, x.rego.headers...)
 		v.Remove = x.rego.remove
@@ -108,6 +108,12 @@ func percentEncode(subject string) string {
 	return string(encoded)
 }
 
+func (x *exchange) refusal() Verdict {
+	v := x.deny()
+	v.setHeaders(x.denials.headers...)
+	return v
+}
+
 // deny gives one answer for a denial, an unknown object and an unknown route, so that it tells nothing of the graph.
 func (x *exchange) deny() Verdict {
 	e := &x.event
@@ -133,8 +139,7 @@ func (x *exchange) deny() Verdict {
 	case x.hide:
 		v.Status = http.StatusNotFound
 	}
-	v.setHeaders(problemType)
-	v.Body = problemBody(v.Status, e.ID, detail)
+	x.denials.setBody(&v, e.ID, detail)
 	return v
 }
 
@@ -151,18 +156,4 @@ func (x *exchange) challenge(v *Verdict) {
 	}
 	v.Status = http.StatusUnauthorized
 	v.setHeaders(inbound.Header{Name: "www-authenticate", Value: challenge})
-}
-
-func problemBody(status int, id, detail string) string {
-	if status == http.StatusForbidden {
-		// The common case, spared the encoder.
-		return `{"title":"Forbidden","status":403,"decision_id":"` + id + `"}`
-	}
-	body, _ := json.Marshal(struct { // never fails for these types
-		Title  string `json:"title"`
-		Status int    `json:"status"`
-		Detail string `json:"detail,omitempty"`
-		ID     string `json:"decision_id,omitempty"`
-	}{http.StatusText(status), status, detail, id})
-	return string(body)
 }

@@ -10,12 +10,15 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
 // OnSuccess lists a route's effects: what changes in the graph when the backend succeeds.
 type OnSuccess struct {
 	// The statuses that count as success. Name the exact one whenever an id comes from the answer. Default: `2xx`.
 	Status []string `yaml:"status"`
+	// Keys that a success lacks, or has as null, such as `response.body.errors`. See docs/answers.md#errors-in-a-200.
+	Absent []string `yaml:"absent"`
 	// Entities whose stored relationships are removed, such as `{object}`.
 	Forget []string `yaml:"forget"`
 	// Relationships to remove, each `FROM LABEL TO`. A bare `*` as an end matches any entity.
@@ -56,7 +59,13 @@ type Filter struct {
 	Action string `yaml:"action" setting:"required"`
 	// Totals to remove from the answer, each `header.NAME` or `body.KEY`.
 	Drop []string `yaml:"drop"`
+	// What an answer without the list means. `empty` is for a service that leaves an empty list out. Default: `error`.
+	// See docs/answers.md#a-list-that-is-left-out.
+	Missing string `yaml:"missing" oneof:"error empty"`
 }
+
+// MissingEmpty is a value of Filter.Missing.
+const MissingEmpty = "empty"
 
 // Narrow writes the ids that the subject may see into the request.
 type Narrow struct {
@@ -66,6 +75,12 @@ type Narrow struct {
 	Action string `yaml:"action" setting:"required"`
 	// Where their ids go: `query.KEY`, or `body.KEY` for an array in a JSON body.
 	Into string `yaml:"into" setting:"required"`
+	// Write one value in place of a list, such as `in.({ids})`. Commas stand between the ids.
+	As string `yaml:"as" zero:"empty"`
+	// The most ids to write, up to `10000`. A request with more gets 422. Default: `1000`.
+	Max int `yaml:"max" zero:"empty"`
+	// The JSON body that the client gets if no id is left. Default: an empty list at the filter's `items`.
+	Empty yamlfile.JSON `yaml:"empty"`
 }
 
 // HasAnswerKeys reports whether the route says anything about the answer.

@@ -54,9 +54,9 @@ type Route struct {
 	WithdrawOn []string `yaml:"withdraw_on"`
 	// Remove from a JSON list in the answer the items that the subject may not see. See docs/answers.md#filtering-a-list.
 	Filter *Filter `yaml:"filter"`
-	// A second check, on an object that the backend's answer names.
+	// A second check, on an object that the backend's answer names. See docs/answers.md#checking-a-single-answer.
 	CheckAnswer *Check `yaml:"check_answer"`
-	// Ask the backend only for what the subject may see.
+	// Ask the backend only for what the subject may see. See docs/answers.md#full-pages-and-true-totals.
 	Narrow *Narrow `yaml:"narrow"`
 	// Reply with this status in the backend's place: 200, 201, 202 or 204.
 	Answer int `yaml:"answer"`

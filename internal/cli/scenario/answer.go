@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -13,12 +14,16 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
 const maxStatus = 599
+
+// anyID stands for the id of a decision in what a client sees.
+const anyID = "{decision_id}"
 
 // A backend states the answer to a step's request.
 type backend struct {
@@ -49,42 +54,62 @@ func listHeaders(headers map[string][]string) (list []inbound.Header) {
 	return list
 }
 
-// follow plays the backend's part, and returns what the client gets.
-func (r *runner) follow(ctx context.Context, b *backend, v *pep.Verdict) (status int, body []byte, err error) {
+// A reply is what the client gets.
+type reply struct {
+	status   int
+	body     []byte
+	decision *observe.Event // that of check_answer, or nil
+}
+
+// follow plays the backend's part.
+func (r *runner) follow(ctx context.Context, b *backend, v *pep.Verdict) (reply, error) {
 	f := v.Followup
 	switch {
 	case !v.Allowed:
-		return v.Status, []byte(v.Body), nil
+		return reply{status: v.Status, body: []byte(v.Body)}, nil
 	case b == nil && f != nil && f.Writes():
-		return 0, nil, errors.New("what this request writes depends on the answer; give it, as in backend: {status: 201, body: {id: 7}}")
+		return reply{}, errors.New("what this request writes depends on the answer; give it, as in backend: {status: 201, body: {id: 7}}")
+	case b == nil && f != nil && f.ChecksAnswer():
+		return reply{}, errors.New("this route decides on the answer; give it, as in backend: {body: {id: 7}}")
 	case b == nil:
-		return http.StatusOK, nil, nil
+		return reply{status: http.StatusOK}, nil
 	case b.Lost && (b.Status != 0 || b.Headers != nil || !b.Body.IsZero()):
-		return 0, nil, errors.New("an answer that is lost has no status, headers or body")
+		return reply{}, errors.New("an answer that is lost has no status, headers or body")
 	case b.Lost:
 		if f != nil {
 			f.Lost(ctx, errors.New("the scenario says so"))
 		}
-		return http.StatusBadGateway, nil, nil
+		return reply{status: http.StatusBadGateway, body: []byte(v.Failure(http.StatusBadGateway).Body)}, nil
 	}
-	answer := &inbound.Answer{Origin: inbound.FromBackend, Status: cmp.Or(b.Status, http.StatusOK), Headers: listHeaders(b.Headers)}
-	if answer.Status < http.StatusOK || answer.Status > maxStatus {
-		return 0, nil, fmt.Errorf("%d is not the status of an answer", answer.Status)
+	answer, err := r.answerOf(b)
+	if err != nil {
+		return reply{}, err
 	}
-	if answer.Body, _, err = r.bodyOf(&b.Body); err != nil || f == nil {
-		return answer.Status, answer.Body, err
+	got := reply{status: answer.Status, body: answer.Body}
+	if f == nil {
+		return got, nil
 	}
-	switch edit := f.Answered(ctx, answer); {
-	case edit.Instead != nil:
-		return edit.Instead.Status, []byte(edit.Instead.Body), nil
-	case edit.Body != nil:
-		return answer.Status, edit.Body, nil
+	edit := f.Answered(ctx, answer)
+	got.decision = edit.Decision
+	if edit.Instead != nil {
+		got.status, got.body = edit.Instead.Status, []byte(edit.Instead.Body)
+	} else if edit.Body != nil {
+		got.body = edit.Body
 	}
-	return answer.Status, answer.Body, nil
+	return got, nil
+}
+
+func (r *runner) answerOf(b *backend) (*inbound.Answer, error) {
+	status := cmp.Or(b.Status, http.StatusOK)
+	if status < http.StatusOK || status > maxStatus {
+		return nil, fmt.Errorf("%d is not the status of an answer", status)
+	}
+	body, _, err := r.bodyOf(&b.Body)
+	return &inbound.Answer{Origin: inbound.FromBackend, Status: status, Headers: listHeaders(b.Headers), Body: body}, err
 }
 
 // checkAnswer compares the body that the client got, and whether the request is unsettled.
-func (r *runner) checkAnswer(s *step, id string, body []byte) error {
+func (r *runner) checkAnswer(s *step, id string, got reply) error {
 	view, err := r.graph.System().View()
 	if err != nil {
 		return err
@@ -98,6 +123,11 @@ func (r *runner) checkAnswer(s *step, id string, body []byte) error {
 		return nil
 	}
 	want, _, err := r.bodyOf(&s.Sees)
+	// No scenario could know a decision's id.
+	body := bytes.ReplaceAll(got.body, []byte(id), []byte(anyID))
+	if got.decision != nil {
+		body = bytes.ReplaceAll(body, []byte(got.decision.ID), []byte(anyID))
+	}
 	if err == nil && canonical(want) != canonical(body) {
 		err = fmt.Errorf("%s: expected the client to see %s, got %s", s.Request, want, body)
 	}

@@ -26,15 +26,16 @@ const maxFileBytes = 8 << 20
 var ErrOtherKind = errors.New("not a scenario: it has none of the keys steps, given and config")
 
 type file struct {
-	Name   string           `yaml:"name"`
-	Config string           `yaml:"config"`
-	Model  pip.Model        `yaml:"model"`
-	Policy pdp.Spec         `yaml:"policy"`
-	Routes []settings.Route `yaml:"routes"`
-	Accept *settings.Accept `yaml:"accept"`
-	Now    string           `yaml:"now"`
-	Given  []yaml.Node      `yaml:"given"`
-	Steps  []step           `yaml:"steps"`
+	Name    string           `yaml:"name"`
+	Config  string           `yaml:"config"`
+	Model   pip.Model        `yaml:"model"`
+	Policy  pdp.Spec         `yaml:"policy"`
+	Routes  []settings.Route `yaml:"routes"`
+	Accept  *settings.Accept `yaml:"accept"`
+	Denials settings.Denials `yaml:"denials"`
+	Now     string           `yaml:"now"`
+	Given   []yaml.Node      `yaml:"given"`
+	Steps   []step           `yaml:"steps"`
 }
 
 type step struct {
@@ -126,8 +127,10 @@ func (r *runner) configuration() *config.Config {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(filepath.Dir(r.path), path)
 	}
-	if r.decoder.Has("routes") {
-		r.problems.Addf("routes", "routes go with a model and a policy in place; with config, its own routes count")
+	for _, key := range [...]string{"routes", "accept", "denials"} {
+		if r.decoder.Has(key) {
+			r.problems.Addf(key, "routes, accept and denials go with a model and a policy in place; with config, its own count")
+		}
 	}
 	cfg, err := r.load(path)
 	r.problems.Add("config", err)

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -75,18 +76,20 @@ func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) err
 	}
 	r.complaints.Reset()
 	verdict, event := r.enforcer.Rehearse(ctx, request, who)
-	switch status, body, err := r.follow(ctx, s.Backend, &verdict); {
-	case err != nil:
+	got, err := r.follow(ctx, s.Backend, &verdict)
+	if err != nil {
 		return err
-	case status != s.Status:
-		return fmt.Errorf("%s: expected %d, got %d: %s%s", s.Request, s.Status, status, describe(event), r.complaints.last())
-	case s.Outcome != "" && s.Outcome != event.Outcome.String():
-		return fmt.Errorf("%s: expected the outcome %s, got %s", s.Request, s.Outcome, describe(event))
-	case checkPrincipals && !slices.Equal(slices.Sorted(slices.Values(s.Principals)), slices.Sorted(slices.Values(event.Principals))):
-		return fmt.Errorf("%s: expected the principals %v, got %v", s.Request, s.Principals, event.Principals)
-	default:
-		return r.checkAnswer(s, event.ID, body)
 	}
+	last := cmp.Or(got.decision, event)
+	switch {
+	case got.status != s.Status:
+		return fmt.Errorf("%s: expected %d, got %d: %s%s", s.Request, s.Status, got.status, describe(last), r.complaints.last())
+	case s.Outcome != "" && s.Outcome != last.Outcome.String():
+		return fmt.Errorf("%s: expected the outcome %s, got %s", s.Request, s.Outcome, describe(last))
+	case checkPrincipals && !slices.Equal(slices.Sorted(slices.Values(s.Principals)), slices.Sorted(slices.Values(last.Principals))):
+		return fmt.Errorf("%s: expected the principals %v, got %v", s.Request, s.Principals, last.Principals)
+	}
+	return r.checkAnswer(s, event.ID, got)
 }
 
 func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
@@ -168,7 +171,12 @@ func describe(e *observe.Event) string {
 
 // stateInPlace compiles the routes that a scenario gives beside its own model and policy.
 func (r *runner) stateInPlace(cfg *config.Config) *pep.State {
-	state := &pep.State{Subjects: &identity.Sources{}, Routes: route.Compile(r.file.Routes, r.file.Accept, r.model, &r.problems), Timeout: settings.Defaults().DecisionTimeout}
+	state := &pep.State{
+		Subjects: &identity.Sources{},
+		Routes:   route.Compile(r.file.Routes, r.file.Accept, r.model, &r.problems),
+		Denials:  pep.CompileDenials(r.file.Denials, r.file.Routes, &r.problems),
+		Timeout:  settings.Defaults().DecisionTimeout,
+	}
 	policy, err := cfg.Policy.WithPaths(route.RequiredPaths(r.file.Routes))
 	r.problems.Add("routes", err)
 	if err == nil {

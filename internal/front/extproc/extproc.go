@@ -95,7 +95,7 @@ func (c *call) check(ctx context.Context) pep.Verdict {
 	if v.Followup != nil {
 		v.Followup.NeverSent(ctx)
 	}
-	return c.enforcer.Failure(http.StatusServiceUnavailable)
+	return v.Failure(http.StatusServiceUnavailable)
 }
 
 // pass lets the request through, and stays for the answer if Envoy is to send it.

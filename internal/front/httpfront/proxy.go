@@ -123,7 +123,7 @@ func (p *proxy) onError(w http.ResponseWriter, r *http.Request, err error) {
 	if !errors.Is(context.Cause(r.Context()), context.Canceled) { // a client that hangs up is no fault of the backend
 		p.log.Warn("the upstream failed", "error", err)
 	}
-	writeDenial(w, r, p.enforcer.Failure(http.StatusBadGateway))
+	writeDenial(w, r, passage.Failure(http.StatusBadGateway))
 }
 
 func passageOf(r *http.Request) *passage { return r.Context().Value(passageKey{}).(*passage) }

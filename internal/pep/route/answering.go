@@ -26,9 +26,12 @@ type Answering struct {
 	OnSuccess bool
 	// OwnStatus is the status that the sidecar gives in the backend's place, or zero.
 	OwnStatus int
-	Filter    *Filter
+	// Absent has the paths of the keys that a success lacks.
+	Absent      [][]string
+	Filter      *Filter
+	CheckAnswer *CheckAnswer
 
-	// UsesSubject and ReadsBody describe the effects.
+	// UsesSubject and ReadsBody describe on_success.
 	UsesSubject, ReadsBody bool
 
 	effects effects
@@ -43,9 +46,22 @@ type Filter struct {
 	// DropHeaders and DropFields are the two kinds of entry in drop.
 	DropHeaders []string
 	DropFields  [][]string
+	// OmitsEmpty says that the backend leaves an empty list out.
+	OmitsEmpty bool
 
 	check
 }
+
+// A CheckAnswer is the compiled form of a route's check_answer.
+type CheckAnswer struct {
+	// ReadsBody is false if the answer's headers give all that the check needs.
+	ReadsBody bool
+
+	check
+}
+
+// Guards reports whether the client may see an answer only once it has been filtered or checked.
+func (a *Answering) Guards() bool { return a.Filter != nil || a.CheckAnswer != nil }
 
 // HasEffects reports whether a success changes any relationship.
 func (a *Answering) HasEffects() bool {
@@ -54,10 +70,11 @@ func (a *Answering) HasEffects() bool {
 
 // Need returns the most that the route can need of an answer's body.
 func (a *Answering) Need(monitor bool) inbound.Need {
+	guardsBody := a.Filter != nil || a.CheckAnswer != nil && a.CheckAnswer.ReadsBody
 	switch {
-	case a.Filter != nil && !monitor:
+	case guardsBody && !monitor:
 		return inbound.NeedWholeBody
-	case a.Filter != nil || a.ReadsBody:
+	case guardsBody || a.ReadsBody:
 		return inbound.NeedShortBody
 	}
 	return inbound.NeedHeaders
@@ -72,6 +89,7 @@ func (c compiler) compileAnswering(field string, spec *settings.Route) {
 			success = s.Status
 		}
 		c.compileEffects(field+".on_success", spec)
+		c.compileAbsent(field+".on_success.absent", s.Absent)
 	}
 	for i, text := range success {
 		c.problems.Add(fmt.Sprintf("%s.on_success.status[%d]", field, i), a.Success.Add(text, settings.SuccessClasses))
@@ -82,13 +100,63 @@ func (c compiler) compileAnswering(field string, spec *settings.Route) {
 	if spec.Filter != nil {
 		a.Filter = c.compileFilter(field+".filter", spec.Filter)
 	}
-	switch {
-	case spec.Answer == 0:
-	case !slices.Contains(ownStatuses, spec.Answer):
-		c.problems.Addf(field+".answer", "answer is one of 200, 201, 202 and 204, not %d", spec.Answer)
-	case spec.Filter != nil || len(spec.WithdrawOn) > 0 || spec.OnSuccess != nil && len(spec.OnSuccess.Status) > 0:
-		c.problems.Addf(field+".answer", "the backend never sees a request that the sidecar answers, so the route takes no filter, withdraw_on or on_success.status")
+	if spec.CheckAnswer != nil {
+		a.CheckAnswer = c.compileCheckAnswer(field+".check_answer", spec.CheckAnswer)
 	}
+	if (spec.CheckAnswer != nil || spec.Narrow != nil) && (spec.OnSuccess != nil || len(spec.WithdrawOn) > 0) {
+		c.problems.Addf(field, "check_answer and narrow are for routes that only read, so they go with neither on_success nor withdraw_on")
+	}
+	if spec.Answer != 0 {
+		c.checkOwnAnswer(field+".answer", spec)
+	}
+}
+
+func (c compiler) checkOwnAnswer(field string, spec *settings.Route) {
+	judgesSuccess := spec.OnSuccess != nil && len(spec.OnSuccess.Status)+len(spec.OnSuccess.Absent) > 0
+	switch {
+	case !slices.Contains(ownStatuses, spec.Answer):
+		c.problems.Addf(field, "answer is one of 200, 201, 202 and 204, not %d", spec.Answer)
+	case spec.Filter != nil || spec.CheckAnswer != nil || len(spec.WithdrawOn) > 0 || judgesSuccess:
+		c.problems.Addf(field, "the backend never sees a request that the sidecar answers, "+
+			"so the route takes no filter, withdraw_on or on_success.status, and no check_answer or on_success.absent")
+	}
+}
+
+func (c compiler) compileAbsent(field string, keys []string) {
+	for i, text := range keys {
+		dotted, inBody := strings.CutPrefix(text, "response.body.")
+		path, valid := splitKeys(dotted)
+		if !inBody || !valid {
+			c.problems.Addf(fmt.Sprintf("%s[%d]", field, i), "an entry of absent is response.body.KEY, with no braces; it is not %q", text)
+		}
+		c.answering.Absent = append(c.answering.Absent, path)
+		c.answering.ReadsBody = true
+	}
+}
+
+// splitKeys reads keys with dots between. It refuses the syntax of JSONPath, which would be taken for a key.
+func splitKeys(dotted string) (path []string, valid bool) {
+	path = strings.Split(dotted, ".")
+	return path, !slices.Contains(path, "") && !strings.ContainsAny(dotted, "[]*")
+}
+
+func (c compiler) compileCheckAnswer(field string, spec *settings.Check) *CheckAnswer {
+	if spec.Object == "" || spec.Action == "" {
+		c.problems.Addf(field, `check_answer needs an object and an action, as in {object: "doc:{response.body.id}", action: read}`)
+		return nil
+	}
+	c.scope = c.scope.with(atPermit | atAnswer)
+	before := len(*c.problems)
+	compiled := &CheckAnswer{check: c.compileCheck(field, spec.Object, spec.Action)}
+	if len(*c.problems) == before && !slices.ContainsFunc(compiled.object.variables, variable.isLate) {
+		c.problems.Addf(field+".object", "the object must take its id from the answer, as in doc:{response.body.id}; for any other, use also")
+	}
+	read := slices.Concat(compiled.object.variables, compiled.action.variables)
+	for _, w := range c.where {
+		read = append(read, w.variable)
+	}
+	compiled.ReadsBody = slices.ContainsFunc(read, func(v variable) bool { return v.source == fromResponseBody })
+	return compiled
 }
 
 func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
@@ -97,16 +165,19 @@ func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
 		return nil
 	}
 	c.scope = c.scope.with(atPermit | atItem)
-	f, before := &Filter{}, len(*c.problems)
+	f, before := &Filter{OmitsEmpty: spec.Missing == settings.MissingEmpty}, len(*c.problems)
 	f.check = c.compileCheck(field, spec.Object, spec.Action)
 	if len(*c.problems) == before && !slices.ContainsFunc(f.object.variables, variable.isLate) {
 		c.problems.Addf(field+".object", "the object must take its id from the item, as in doc:{item.id}")
 	}
 	if spec.Items != "." {
-		f.Items = strings.Split(strings.TrimPrefix(spec.Items, "."), ".")
-		if slices.Contains(f.Items, "") || strings.ContainsAny(spec.Items, "[]*") {
+		var valid bool
+		f.Items, valid = splitKeys(strings.TrimPrefix(spec.Items, "."))
+		if !valid {
 			c.problems.Addf(field+".items", `items is "." or keys with dots between, as in data.documents; it is not %q`, spec.Items)
 		}
+	} else if f.OmitsEmpty {
+		c.problems.Addf(field+".missing", `with items ".", the list is the whole body, and has no key that could be left out`)
 	}
 	for i, text := range spec.Drop {
 		field := fmt.Sprintf("%s.drop[%d]", field, i)

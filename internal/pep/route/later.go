@@ -8,12 +8,18 @@ import (
 
 // laterChecks are those that follow a route's own decision, with the request's values in them.
 type laterChecks struct {
-	item check
+	item, answer check
 }
 
 func (p *Pending) bindLaterChecks(m *Match) (err error) {
 	if p.Filter != nil {
 		p.item, err = m.bindCheck(p.Filter.check)
+		if err != nil {
+			return err
+		}
+	}
+	if p.CheckAnswer != nil {
+		p.answer, err = m.bindCheck(p.CheckAnswer.check)
 	}
 	return err
 }
@@ -31,7 +37,21 @@ func (m *Match) bindCheck(c check) (check, error) {
 func (p *Pending) Item(body inbound.Document, item strictjson.Span) (Check, error) {
 	f := filler{body: body, root: item}
 	f.restrict(p.where, atItem)
-	c := Check{Object: f.text(p.item.object), Action: f.text(p.item.action)}
+	return f.check(p.item)
+}
+
+// AnswerCheck returns the check of check_answer. body is the zero Document unless that reads it.
+func (p *Pending) AnswerCheck(answer *inbound.Answer, body inbound.Document) (Check, error) {
+	f := filler{answer: answer, body: body}
+	if body.Valid != nil {
+		f.root = body.Root()
+	}
+	f.restrict(p.where, atAnswer)
+	return f.check(p.answer)
+}
+
+func (f *filler) check(bound check) (Check, error) {
+	c := Check{Object: f.text(bound.object), Action: f.text(bound.action)}
 	if f.err != nil {
 		return Check{}, f.err
 	}

@@ -37,6 +37,8 @@ func (d Descriptions) of(t reflect.Type, definitions node) node {
 		return anyScalar()
 	case t == reflect.TypeFor[yamlfile.Words]():
 		return d.of(reflect.TypeFor[[]string](), definitions)
+	case t == reflect.TypeFor[yamlfile.JSON]():
+		return node{}
 	case kind == reflect.Pointer:
 		return d.of(t.Elem(), definitions)
 	case kind == reflect.Slice:

@@ -63,6 +63,8 @@ func (d *Decoder) decode(node *yaml.Node, field string, target reflect.Value) {
 		d.decodeLiteral(node, field, target.Addr().Interface().(*Literal))
 	case target.Type() == reflect.TypeFor[Words]():
 		d.decodeWords(node, field, target.Addr().Interface().(*Words))
+	case target.Type() == reflect.TypeFor[JSON]():
+		d.decodeJSON(node, target.Addr().Interface().(*JSON))
 	case kind == reflect.Pointer:
 		target.Set(reflect.New(target.Type().Elem()))
 		d.decode(node, field, target.Elem())

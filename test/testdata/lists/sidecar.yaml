@@ -1,0 +1,62 @@
+version: 1
+model:
+  types: [user, app, doc, project, file, company, sector]
+  labels:
+    owns: [user -> doc]
+    member: [user -> project, "user:* -> project"]
+    in: [doc -> project]
+    belongs-to: [file -> company]
+    in-sector: [company -> sector]
+relationships: [relationships.csv]
+policy:
+  principals:
+    - {name: anyone, match: always}
+    - {name: owner, match: owns}
+    - {name: member, match: member ; ^in?}
+    - {name: has-read, match: succeeded(read)}
+  rules:
+    - {principal: anyone, object: "app:docs", actions: [create, list], effect: allow}
+    - {principal: owner, object: "doc:*", actions: [read], effect: allow}
+    - {principal: member, object: "*", actions: [read], effect: allow}
+    - {principal: has-read, object: "doc:*", actions: [quote], effect: allow}
+    - {principal: anyone, object: "file:*", actions: [read], effect: allow}
+  chinese_walls:
+    - {name: clients, owner: belongs-to, class: in-sector, covers: [file]}
+subject:
+  - header: {type: user, name: x-user}
+  - anonymous: "user:anonymous"
+denials:
+  headers: {access-control-allow-origin: "*", x-level: top}
+  bodies:
+    400: {error_code: INVALID, message: "{detail}"}
+    404: {error_code: RESOURCE_DOES_NOT_EXIST, request: "{decision_id}"}
+routes:
+  - match: GET /by-name
+    object: app:docs
+    action: list
+    hide: true
+    check_answer: {object: "doc:{response.body.doc.id}", action: read}
+  - {match: GET /file-by-name, object: "app:docs", action: list, check_answer: {object: "file:{response.body.id}", action: read}}
+  - match: GET /download
+    object: app:docs
+    action: list
+    where: {response.header.content-location: "/docs/(?P<id>[^/]+)"}
+    check_answer: {object: "doc:{id}", action: read}
+  - {match: GET /closed, object: "app:closed", action: list, hide: true, check_answer: {object: "doc:{response.body.id}", action: read}}
+  - match: GET /own/{id}
+    object: doc:{id}
+    action: read
+    denials: {headers: {X-Level: route}, bodies: {403: [refused, 403], 502: {down: true}}}
+  - match: GET /runs
+    object: app:docs
+    action: list
+    filter: {items: data.doc_list, object: "doc:{item.id}", action: read, missing: empty, drop: [body.token]}
+  - match: POST /graphql
+    object: app:docs
+    action: create
+    withdraw_on: [400]
+    on_success: {absent: [response.body.errors], add: ["{subject} owns doc:{response.body.data.id}"]}
+ext_authz: {listen: "127.0.0.1:0"}
+api: {listen: "127.0.0.1:0", admin_token_file: admin.token}
+diagnostics: {listen: "127.0.0.1:0"}
+decision_timeout: 30s
