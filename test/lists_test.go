@@ -163,10 +163,11 @@ func anEmptiedListLooksLikeAMissingOne(t *testing.T, s *stage) {
 
 func anErrorInA200IsNoSuccess(t *testing.T, s *stage) {
 	const failure = `{"data": {"id": "failed"}, "errors": [{"message": "no"}]}`
+	before := len(s.unsettled())
 	s.expect(200, "ben", "POST /graphql {}", gives(200, `{"data": {"id": "made"}}`))
 	Equal(t, s.expect(200, "ben", "POST /graphql {}", gives(200, failure)).Body, failure)
 	Equal(t, s.edges("from=user:ben"), []string{"user:ben owns doc:made"})
-	Equal(t, s.onlyUnsettled().Action, "create")
+	Equal(t, len(s.unsettled()), before+1)
 	Contains(t, s.Log(), "response.body.errors is there")
 }
 

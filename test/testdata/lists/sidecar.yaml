@@ -24,7 +24,7 @@ policy:
     - {name: clients, owner: belongs-to, class: in-sector, covers: [file]}
 subject:
   - header: {type: user, name: x-user}
-  - anonymous: "user:anonymous"
+  - anonymous: {subject: "user:guest"}
 denials:
   headers: {access-control-allow-origin: "*", x-level: top}
   bodies:
