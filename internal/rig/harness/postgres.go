@@ -9,6 +9,7 @@ import (
 	"os/user"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"syscall"
 
@@ -104,8 +105,8 @@ func (pg *Postgres) NewDatabase() (string, error) {
 	return name, Exec(URL(pg.Address, "postgres"), "CREATE DATABASE "+name)
 }
 
-// StartPgBouncer puts a real pooler in transaction mode in front of the server.
-func (pg *Postgres) StartPgBouncer() (p *Process, address string, err error) {
+// StartPgBouncer puts a real pooler in transaction mode in front of the server. Each setting is a line for its configuration.
+func (pg *Postgres) StartPgBouncer(settings ...string) (p *Process, address string, err error) {
 	binary, err := Find("pgbouncer")
 	if err != nil {
 		return nil, "", err
@@ -113,7 +114,8 @@ func (pg *Postgres) StartPgBouncer() (p *Process, address string, err error) {
 	address = FreeAddress()
 	err = WriteFiles(pg.dir, map[string]string{"pgbouncer.ini": fmt.Sprintf(
 		"[databases]\n* = host=127.0.0.1 port=%s user=rppm\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = %s\n"+
-			"unix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n", Port(pg.Address), Port(address))})
+			"unix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n%s\n",
+		Port(pg.Address), Port(address), strings.Join(settings, "\n"))})
 	if err != nil {
 		return nil, "", err
 	}
