@@ -19,6 +19,7 @@ import (
 )
 
 func TestALostMessageIsSentAgainAndCountsOnce(t *testing.T) {
+	t.Parallel()
 	database := newDatabase(t)
 	relay := NewRelay(t, server.Address)
 	s := connect(t, relay.Address, database, "default")
@@ -94,6 +95,7 @@ func TestACommitPassesOverOnlyThoseThatTouchedNothingItRead(t *testing.T) {
 }
 
 func TestASidecarThatStallsInMidMessageHoldsNoLock(t *testing.T) {
+	t.Parallel()
 	database, relay := newDatabase(t), NewRelay(t, server.Address)
 	stalling, other := connect(t, relay.Address, database, "default"), connect(t, server.Address, database, "default")
 	at := storetest.Position(t, stalling)
@@ -109,6 +111,7 @@ func TestASidecarThatStallsInMidMessageHoldsNoLock(t *testing.T) {
 }
 
 func TestAnotherUsersSessionThatStallsWithTheLockIsEvicted(t *testing.T) {
+	t.Parallel()
 	database := newDatabase(t)
 	connect(t, server.Address, database, "default")
 	url := harness.URL(server.Address, database)
@@ -161,6 +164,7 @@ func TestALongLogComesInPages(t *testing.T) {
 }
 
 func TestTheLogOfAQuietNamespaceForgetsNames(t *testing.T) {
+	t.Parallel()
 	database := newDatabase(t)
 	s := connect(t, server.Address, database, "default")
 	start := storetest.Position(t, s)

@@ -78,6 +78,9 @@ func (s *Store) migrate(ctx context.Context, mustExist bool, wait time.Duration,
 		if err != nil {
 			return err
 		}
+		if err := s.checkFunctions(ctx, tx); err != nil {
+			return err
+		}
 		return then(tx)
 	})
 }
@@ -110,9 +113,9 @@ func (s *Store) upgrade(ctx context.Context, tx pgx.Tx, from int, schema string,
 	}
 	script := fmt.Sprintf("SET LOCAL search_path = %s, pg_temp; SET LOCAL lock_timeout = %d;\n", pgx.Identifier{schema}.Sanitize(), wait.Milliseconds())
 	if from == 0 {
-		script += tables1 + tables2 + functions2 + "UPDATE rppm_format SET version = 1"
+		script += tables1 + tables2 + functions2 + grantFunctions + "UPDATE rppm_format SET version = 1"
 	} else {
-		script += tables2 + functions2 + "UPDATE rppm_format SET old_start = now()"
+		script += tables2 + functions2 + grantFunctions + "UPDATE rppm_format SET old_start = now()"
 	}
 	err := tx.Conn().PgConn().Exec(ctx, script).Close()
 	switch {

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"fmt"
 	"os"
 	"sync"
 	"testing"
@@ -20,13 +21,26 @@ var (
 	oneEdge   = store.Batch{Record: storetest.Records(storetest.Start, storetest.Relationship("user:ana", "allowed(pay)", "invoice:1"))}
 )
 
+// TestMain runs all the tests on each version of PostgreSQL, or on the one that RPPM_POSTGRES names.
 func TestMain(m *testing.M) {
-	server, serverErr = harness.StartPostgres()
-	status := m.Run()
-	if serverErr == nil {
-		_ = server.Close()
+	versions := harness.PostgresVersions
+	if os.Getenv("RPPM_POSTGRES") != "" {
+		versions = []harness.PostgresVersion{harness.DefaultPostgres()}
 	}
-	os.Exit(status)
+	for _, version := range versions {
+		server, serverErr = version.Start()
+		if serverErr == nil {
+			serverErr = server.Set("fsync = off") // version 14 syncs each new database file by file
+		}
+		status := m.Run()
+		if server != nil {
+			_ = server.Close()
+		}
+		if status != 0 {
+			fmt.Println("that was with RPPM_POSTGRES=" + version)
+			os.Exit(status)
+		}
+	}
 }
 
 func newDatabase(t *testing.T) string {
