@@ -283,8 +283,9 @@ func TestTheSourceCommandsHelpAndNeedNoMore(t *testing.T) {
 	succeed(t, dir, "sources", "check")
 
 	db.run(`CREATE TYPE role AS ENUM ('admin', 'guest'); CREATE TABLE users (id int PRIMARY KEY); CREATE TABLE "Te'am: ${s}" (id int PRIMARY KEY, lead_id int REFERENCES users);
-		CREATE TABLE members (team int REFERENCES "Te'am: ${s}", "user #" int REFERENCES users, role role, deleted_at date, expires_at date);
-		INSERT INTO users VALUES (1); INSERT INTO "Te'am: ${s}" VALUES (7, 1); INSERT INTO members VALUES (7, 1, 'admin'), (7, 1, 'guest'); UPDATE members SET deleted_at = now() WHERE role = 'guest'`)
+		CREATE TABLE members (team int REFERENCES "Te'am: ${s}", "user #" int REFERENCES users, role role, deleted_at date, expires_at date, is_deleted bool);
+		INSERT INTO users VALUES (1); INSERT INTO "Te'am: ${s}" VALUES (7, 1); INSERT INTO members VALUES (7, 1, 'admin'), (7, 1, 'guest');
+		UPDATE members SET deleted_at = now() WHERE role = 'guest'; INSERT INTO members VALUES (7, 1, 'guest', NULL, NULL, true)`)
 	drafted := t.TempDir()
 	succeed(t, drafted, "init", "--from-database", db.url)
 	Lacks(t, string(Must(os.ReadFile(filepath.Join(drafted, "sidecar.yaml")))(t)), "hunter2")

@@ -315,6 +315,11 @@ func TestAPartitionThatComesAfterTheAdviceBreaksNoWrite(t *testing.T) {
 	takeAdvice(a, Must(Check(t.Context(), plan(t, a.url, liveMembers), Quiet))(t), &adviceLog{})
 	f := follow(t, a.url, liveMembers)
 	f.holds(anaInA, benInB)
+
+	// The manual's way stops neither the application nor the sidecar.
+	a.run(`BEGIN; CREATE TABLE in_c PARTITION OF members FOR VALUES IN ('c'); ALTER TABLE in_c REPLICA IDENTITY FULL;
+		ALTER PUBLICATION rppm ADD TABLE in_c; COMMIT; INSERT INTO members VALUES ('cho', 'c')`)
+	f.holds(anaInA, benInB, "user:cho member team:c")
 	a.run("DELETE FROM members")
 	f.holds()
 }
