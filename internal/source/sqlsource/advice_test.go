@@ -230,6 +230,7 @@ func (c adviceCase) run(a *app, role string, ran *adviceLog) {
 		return
 	}
 	Equal(t, report.Flaws, nil)
+	Equal(t, failingWrites(a), nil)
 	f = follow(t, url, keys)
 	f.holds(anaInA)
 	// The wait then has to flush the log.
