@@ -38,8 +38,9 @@ const (
 	insertsOnly = " WITH (publish = 'insert');"
 	inA         = "CREATE TABLE in_a PARTITION OF members FOR VALUES IN ('a');" + anaRow
 	keylessTree = "CREATE TABLE members (usr text, team text) PARTITION BY LIST (team);" + inA
-	keyedTree   = "CREATE TABLE members (id serial, usr text, team text, secret text, PRIMARY KEY (id, team)) PARTITION BY LIST (team);" + inA
-	inSchema    = "CREATE SCHEMA app; ALTER TABLE members SET SCHEMA app; ALTER ROLE READER REPLICATION;"
+	keyedTree   = "CREATE TABLE members (id serial, usr text, team text, secret text, PRIMARY KEY (id, team)) " +
+		"PARTITION BY LIST (team);" + inA
+	inSchema = "CREATE SCHEMA app; ALTER TABLE members SET SCHEMA app; ALTER ROLE READER REPLICATION;"
 
 	secretIsNotSent = "NOT EXISTS (SELECT FROM pg_publication_tables WHERE pubname = 'rppm' AND 'secret' = ANY (attnames))"
 	secretIsNotRead = "NOT has_column_privilege('READER', 'members', 'secret', 'SELECT')"
@@ -66,8 +67,14 @@ var adviceCases = []adviceCase{
 	},
 	{name: "virtual column", schema: withVirtual + reads, since: 18, hopeless: true, want: "virtual generated column"},
 	{name: "virtual column, FULL", schema: withVirtual + fullMembers + reads, since: 18, hopeless: true, want: "virtual generated column"},
-	{name: "virtual column, a key", schema: withVirtual + reads + "ALTER TABLE members ADD PRIMARY KEY (usr)", since: 18, want: "does not exist"},
-	{name: "generated key", schema: withStored + reads + "ALTER TABLE members ADD PRIMARY KEY (usr, n)", hopeless: true, want: "is generated"},
+	{
+		name: "virtual column, a key", since: 18, want: "does not exist",
+		schema: withVirtual + reads + "ALTER TABLE members ADD PRIMARY KEY (usr)",
+	},
+	{
+		name: "generated key", hopeless: true, want: "is generated",
+		schema: withStored + reads + "ALTER TABLE members ADD PRIMARY KEY (usr, n)",
+	},
 
 	{name: "inserts only", schema: keyless + reads + "CREATE PUBLICATION rppm FOR TABLE members" + insertsOnly, want: "leaves out"},
 	{
@@ -99,7 +106,8 @@ var adviceCases = []adviceCase{
 	{
 		name: "column list, read twice", since: 15, want: `too: "usr", "team"`, then: secretIsNotSent,
 		schema: withSecret + reads + "CREATE PUBLICATION rppm FOR TABLE members (id)",
-		keys:   `publication: rppm, tables: [{table: members, edges: "user:{usr} member team:a"}, {table: members, edges: "user:ana member team:{team}"}]`,
+		keys: `publication: rppm, tables: [{table: members, edges: "user:{usr} member team:a"},
+			{table: members, edges: "user:ana member team:{team}"}]`,
 	},
 	{
 		name: "column list and row filter", since: 15, hopeless: true, want: "filters the rows",
@@ -119,10 +127,19 @@ var adviceCases = []adviceCase{
 		schema: keyedTree + reads + "CREATE PUBLICATION rppm FOR TABLE members (id, team) WITH (publish_via_partition_root)",
 	},
 
-	{name: "partitions", schema: keyedTree + reads, want: "does not exist", then: "(SELECT prrelid FROM pg_publication_rel) = 'members'::regclass"},
+	{
+		name: "partitions", want: "does not exist", then: "(SELECT prrelid FROM pg_publication_rel) = 'members'::regclass",
+		schema: keyedTree + reads,
+	},
 	{name: "keyless partitions", schema: keylessTree + reads, want: "no replica identity", note: "decisions will stop"},
-	{name: "keyless partitions, published", schema: keylessTree + reads + publish, want: "no replica identity", note: "DELETE will fail on it"},
-	{name: "a partition's own key", schema: keylessTree + reads + "ALTER TABLE in_a ADD PRIMARY KEY (usr);" + publish, want: "other columns"},
+	{
+		name: "keyless partitions, published", want: "no replica identity", note: "DELETE will fail on it",
+		schema: keylessTree + reads + publish,
+	},
+	{
+		name: "a partition's own key", want: "other columns",
+		schema: keylessTree + reads + "ALTER TABLE in_a ADD PRIMARY KEY (usr);" + publish,
+	},
 	{
 		name: "a partition's own key, listed elsewhere", since: 15, hopeless: true, want: `publication "other"`,
 		schema: keylessTree + reads + "ALTER TABLE in_a ADD PRIMARY KEY (usr); CREATE PUBLICATION other FOR TABLE in_a (usr)",
@@ -157,7 +174,10 @@ var adviceCases = []adviceCase{
 	{name: "unlogged", schema: strings.Replace(keyless, "TABLE", "UNLOGGED TABLE", 1) + reads, hopeless: true, want: "unlogged"},
 	{name: "inheritance", schema: membersSchema + reads + "CREATE TABLE more () INHERITS (members)", hopeless: true, want: "inherits from"},
 	{name: "misspelt column", schema: keyless + reads, keys: membersWhere("{teams: a}"), hopeless: true, want: `did you mean "team"`},
-	{name: "inexact type", schema: keyless + reads + "ALTER TABLE members ADD f float", keys: membersWhere("{f: 1}"), hopeless: true, want: "cannot compare"},
+	{
+		name: "inexact type", keys: membersWhere("{f: 1}"), hopeless: true, want: "cannot compare",
+		schema: keyless + reads + "ALTER TABLE members ADD f float",
+	},
 	{name: "impossible value", schema: withSecret + reads, keys: membersWhere("{id: maybe}"), hopeless: true, want: "invalid input syntax"},
 	{
 		name: "a query that writes", hopeless: true, want: "read-only", schema: "CREATE SEQUENCE s; GRANT ALL ON s TO READER",
@@ -210,7 +230,8 @@ func TestEveryPieceOfAdviceIsRunAndBreaksNoWrite(t *testing.T) {
 
 func (c adviceCase) run(a *app, role string, ran *adviceLog) {
 	t, url, keys := a.t, a.urlFor(role), cmp.Or(c.keys, liveMembers)
-	a.run("CREATE ROLE "+role+" LOGIN", "ALTER ROLE "+role+" SET default_transaction_read_only = on", strings.ReplaceAll(c.schema, "READER", role))
+	a.run("CREATE ROLE "+role+" LOGIN", "ALTER ROLE "+role+" SET default_transaction_read_only = on")
+	a.run(strings.ReplaceAll(c.schema, "READER", role))
 	report := Must(Check(t.Context(), plan(t, url, keys), Quiet))(t)
 	Fails(t, Refusal(report.Flaws).err(), c.want)
 	Contains(t, strings.Join(report.Notes, "\n"), c.note)
@@ -312,7 +333,8 @@ func TestAPartitionThatComesAfterTheAdviceBreaksNoWrite(t *testing.T) {
 	t.Parallel()
 	a := postgresApp(t, Must(sharedPostgres())(t), keylessTree)
 	takeAdvice(a, Must(Check(t.Context(), plan(t, a.url, liveMembers), Quiet))(t), &adviceLog{})
-	a.run("CREATE TABLE in_b PARTITION OF members FOR VALUES IN ('b'); INSERT INTO members VALUES ('ben', 'b'); UPDATE members SET usr = usr")
+	a.run("CREATE TABLE in_b PARTITION OF members FOR VALUES IN ('b')")
+	a.run("INSERT INTO members VALUES ('ben', 'b'); UPDATE members SET usr = usr")
 	takeAdvice(a, Must(Check(t.Context(), plan(t, a.url, liveMembers), Quiet))(t), &adviceLog{})
 	f := follow(t, a.url, liveMembers)
 	f.holds(anaInA, benInB)

@@ -3,6 +3,7 @@ package sqlsource
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -113,4 +114,15 @@ func (q quoter) where(t *mapping.Table, literal func(column, value string) strin
 		return ""
 	}
 	return " WHERE " + strings.Join(tests, " AND ")
+}
+
+// union appends to a copy of names those of more that it lacks.
+func union(names, more []string) []string {
+	names = slices.Clone(names)
+	for _, name := range more {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
 }

@@ -11,7 +11,8 @@ import (
 const listsSchema = `CREATE TYPE mood AS ENUM ('calm', 'a,b'); CREATE DOMAIN login AS char(6); CREATE DOMAIN logins AS login[];
 CREATE TABLE docs (id int PRIMARY KEY, note text, texts text[], numbers int[], padded logins, moods mood[], data jsonb, nested logins[]);
 ALTER TABLE docs ALTER texts SET STORAGE EXTERNAL;
-INSERT INTO docs VALUES (1, '', ARRAY['ana', NULL, 'NULL', 'b "c", {d}\'], '[0:1][0:0]={{7},{8}}', '{cho}', '{calm,"a,b"}', '["dee", 9, null]'),
+INSERT INTO docs VALUES
+  (1, '', ARRAY['ana', NULL, 'NULL', 'b "c", {d}\'], '[0:1][0:0]={{7},{8}}', '{cho}', '{calm,"a,b"}', '["dee", 9, null]'),
   (2, '', '{}', NULL, '{NULL}', '{}', '"eve"'),
   (3, '', ARRAY(SELECT 'u' || n FROM generate_series(1, 2000) n), NULL, NULL, NULL, 'null');
 CREATE PUBLICATION rppm FOR TABLE docs;`

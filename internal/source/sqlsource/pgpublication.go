@@ -3,12 +3,11 @@ package sqlsource
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 )
 
-// publicationsSQL does without the view pg_publication_tables, which from version 16 waits for a lock on each published table.
+// publicationsSQL does without the view pg_publication_tables, which in later versions waits for a lock on each published table.
 // to_jsonb reads columns that only later versions have.
 const publicationsSQL = `SELECT json_agg(json_build_object(
   'Name', p.pubname, 'AllTables', p.puballtables, 'ViaRoot', p.pubviaroot, 'Updates', p.pubupdate, 'Deletes', p.pubdelete,
@@ -96,7 +95,7 @@ func (p *pgPublication) listsColumns(r pgRelation) bool {
 
 // holdsOnly reports whether a change to the publication's options can affect no tables but these.
 func (p *pgPublication) holdsOnly(tables []uint32) bool {
-	for table := range maps.Keys(p.Entries) {
+	for table := range p.Entries {
 		if !slices.Contains(tables, table) {
 			return false
 		}
@@ -116,10 +115,12 @@ func (in *inspection) checkEntries(tree []pgRelation) bool {
 		case !sent:
 			continue
 		case slices.Contains(tree[0].Ancestors, sender):
-			in.refusal.add("publication %s sends the changes of %s as those of %s; read that table, or "+ownPublication, name, r.Name, sender.Name)
+			in.refusal.add("publication %s sends the changes of %s as those of %s; read that table, or "+ownPublication,
+				name, r.Name, sender.Name)
 		case in.ours.Entries[sender.OID].Filtered:
 			// Dropping the filter would send its other readers the rows that someone meant to keep from them.
-			in.refusal.add("publication %s filters the rows of %s, so the stream and a SELECT would differ; "+ownPublication, name, sender.Name)
+			in.refusal.add("publication %s filters the rows of %s, so the stream and a SELECT would differ; "+ownPublication,
+				name, sender.Name)
 		default:
 			continue
 		}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -76,8 +75,8 @@ func (pg *postgres) adviseBypass(ctx context.Context, flaw *Flaw) error {
 }
 
 // readsSomeColumnsSQL does not use to_regclass, which fails without a right to the schema.
-const readsSomeColumnsSQL = `SELECT to_json(EXISTS (SELECT FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-  WHERE c.relname = %s AND %s AND has_any_column_privilege(c.oid, 'SELECT')))`
+const readsSomeColumnsSQL = `SELECT to_json(EXISTS (SELECT FROM pg_catalog.pg_class c
+  JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace WHERE c.relname = %s AND %s AND has_any_column_privilege(c.oid, 'SELECT')))`
 
 // adviseSelect keeps a role to some columns, if someone has done so before.
 func (pg *postgres) adviseSelect(ctx context.Context, flaw *Flaw, t *mapping.Table, columns []string) error {
@@ -96,20 +95,4 @@ func (pg *postgres) adviseSelect(ctx context.Context, flaw *Flaw, t *mapping.Tab
 		flaw.mend("GRANT SELECT (%s) ON %s TO %s", pgName.join(columns, ", "), pgName.join(t.Path, "."), pgName(pg.user))
 	}
 	return nil
-}
-
-// neededColumns are the table's Columns, then those that only its tests and its key need.
-func neededColumns(t *mapping.Table, key []string) []string {
-	return union(t.Columns, slices.Concat(testedColumns(t), key))
-}
-
-// union appends to a copy of names those of more that it lacks.
-func union(names, more []string) []string {
-	names = slices.Clone(names)
-	for _, name := range more {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names
 }

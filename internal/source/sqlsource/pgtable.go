@@ -207,6 +207,11 @@ func (in *inspection) checkTable(ctx context.Context, t *liveTable) error {
 	return in.pg.compileTests(ctx, t, &in.refusal)
 }
 
+// neededColumns are the table's Columns, then those that only its tests and its key need.
+func neededColumns(t *mapping.Table, key []string) []string {
+	return union(t.Columns, slices.Concat(testedColumns(t), key))
+}
+
 func testedColumns(t *mapping.Table) (names []string) {
 	for _, test := range t.Where {
 		names = append(names, test.Column)

@@ -62,7 +62,7 @@ func checkForms(t *mapping.Table, forms []mapping.Form, refusal *Refusal) []mapp
 
 // readingLayout is for a table whose rows the database has already tested.
 func readingLayout(t *mapping.Table, forms []mapping.Form) ledger.Layout {
-	return ledger.Layout{Width: len(t.Columns), Forms: forms, Version: fmt.Sprint(forms)}
+	return ledger.Layout{Width: len(t.Columns), Forms: forms, Version: fmt.Sprintf("%d", forms)}
 }
 
 // readingLayouts tries each table, and so locks it. A Refusal has the flaws of them all.
