@@ -3,9 +3,12 @@ package config
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // warnOfUnseenAnswers goes by the sections that the file has. The gRPC listener is
@@ -23,8 +26,24 @@ func (l *loader) warnOfUnseenAnswers() {
 		}
 		if needs {
 			field := fmt.Sprintf("routes[%d]", i)
-			l.warnings.Addf(field, "this route needs the backend's answer, which forward_auth cannot see, so it gets 503 there; "+
-				"use proxy, or Envoy's ext_proc filter on ext_authz.listen")
+			l.warnings.Warnf(warning.UnseenAnswer, field, "this route needs the backend's answer, which forward_auth cannot see, "+
+				"so it gets 503 there; use proxy, or Envoy's ext_proc filter on ext_authz.listen")
 		}
+	}
+}
+
+// warnOfUnsentBodies is for nginx, whose auth_request throws the body of a refusal away.
+func (l *loader) warnOfUnsentBodies() {
+	if l.file.ForwardAuth == nil || !strings.HasSuffix(l.file.ForwardAuth.Dialect, "nginx") {
+		return
+	}
+	warn := func(field string, denials *settings.Denials) {
+		if denials != nil && len(denials.Bodies) > 0 {
+			l.warnings.Warnf(warning.UnsentBody, field+".bodies", "nginx sends its own page in place of these bodies; set them with its error_page")
+		}
+	}
+	warn("denials", &l.file.Denials)
+	for i, route := range l.file.Routes {
+		warn(fmt.Sprintf("routes[%d].denials", i), route.Denials)
 	}
 }

@@ -31,6 +31,7 @@ func (l *loader) compileRoutes() {
 	f, state := l.file, l.parts.State
 	state.Routes = route.Compile(f.Routes, f.Accept, l.model, &l.problems)
 	l.warnOfUnseenAnswers()
+	l.warnOfUnsentBodies()
 	state.Denials = pep.CompileDenials(f.Denials, f.Routes, &l.problems)
 	if page, _, _ := strings.Cut(f.Denials.LoginURL, "?"); strings.HasPrefix(page, "/") {
 		match, found, _ := state.Routes.Match(&inbound.Request{Method: http.MethodGet, Host: "localhost", Target: page})

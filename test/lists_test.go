@@ -25,9 +25,9 @@ func TestListsAndSingleAnswers(t *testing.T) {
 	for mode, cases := range map[string][]func(*testing.T, *stage){
 		"enforce": {
 			aCheckedAnswerPassesOnlyOnAPermit, aHiddenObjectLooksLikeAMissingOne, aRefusalHasTheConfiguredBody,
-			anEmptiedListLooksLikeAMissingOne, anErrorInA200IsNoSuccess,
+			anEmptiedListLooksLikeAMissingOne, anErrorInA200IsNoSuccess, theBackendGetsTheNarrowedRequest, narrowingNeverLengthensAList,
 		},
-		"monitor": {monitorModeOnlyLogsTheSecondDecision},
+		"monitor": {monitorModeOnlyLogsTheSecondDecision, monitorModeOnlyLogsWhatNarrowFinds},
 	} {
 		for _, name := range followers {
 			t.Run(mode+" on "+name, func(t *testing.T) {
@@ -185,6 +185,8 @@ func monitorModeOnlyLogsTheSecondDecision(t *testing.T, s *stage) {
 func TestMistakesInTheKeysOfListsAndSingleAnswers(t *testing.T) {
 	t.Parallel()
 	const checked = `check_answer: {object: "doc:{response.body.id}", action: read}`
+	const filtered = `filter: {items: ".", object: "doc:{item}", action: read}, `
+	const closed = filtered + "accept: {query: []}, "
 	mistakes := [][2]string{
 		{`check_answer: {object: "doc:1", action: read}`, "must take its id from the answer"},
 		{`check_answer: {object: "doc:{item.id}", action: read}`, "{item.id} has no value here"},
@@ -196,6 +198,15 @@ func TestMistakesInTheKeysOfListsAndSingleAnswers(t *testing.T) {
 		{`on_success: {absent: ["response.body.errors[0]"]}`, "an entry of absent is response.body.KEY"},
 		{`on_success: {absent: [response.body.errors]}, answer: 204`, "on_success.absent"},
 		{`filter: {items: ".", object: "doc:{item}", action: read, missing: empty}`, "no key that could be left out"},
+		{`narrow: {type: doc, action: read, into: query.id}, accept: {query: []}`, "narrow needs a filter"},
+		{closed + `narrow: {type: doc, action: read}`, "needs a type, an action and into"},
+		{closed + `narrow: {type: dock, action: read, into: query.id}`, `"dock"`},
+		{closed + `narrow: {type: doc, action: read, into: header.id}`, "into is query.KEY or body.KEY"},
+		{closed + `narrow: {type: doc, action: read, into: query.id, max: 10001}`, "max is from 1 to 10000"},
+		{closed + `narrow: {type: doc, action: read, into: query.id, as: "in.({id})"}`, "as has {ids} once"},
+		{closed + `narrow: {type: doc, action: read, into: query.id, as: "{ids}", separator: _}`, "could be a part of an id"},
+		{closed + `narrow: {type: doc, action: read, into: query.id, join: ","}`, "go with as"},
+		{closed + `narrow: {type: doc, action: read, into: query.id}, on_success: {}`, "neither on_success nor withdraw_on"},
 		{`denials: {bodies: {200: {}}}`, "not the status of a refusal"},
 		{`denials: {bodies: {4xx: {}}}`, "not the status of a refusal"},
 		{`denials: {bodies: {404: }}`, "has no value"},
@@ -216,4 +227,16 @@ func TestMistakesInTheKeysOfListsAndSingleAnswers(t *testing.T) {
 			t.Errorf("%.80s: no %q in\n%.4000s", mistake[0], mistake[1], output)
 		}
 	}
+}
+
+func TestAFrontEndThatCannotCheckOrNarrowRefuses(t *testing.T) {
+	t.Parallel()
+	s := newStageOf(t, listsProject, frontEnds["Envoy as shipped"], "")
+	for _, line := range []string{"GET /by-name", "GET /download", "GET /docs", "POST /search {}", "POST /graphql {}"} {
+		s.expect(503, "ana", line, nil)
+	}
+	Contains(t, s.expect(400, "ana", "GET /own/a;b", nil).Body, `"error_code":"INVALID"`)
+
+	_, output := run(t, listsProject(t, dialect("nginx"), `ext_authz: {listen: "127.0.0.1:0"}`, ""), "validate")
+	Contains(t, output, "cannot see, so it gets 503", "nginx sends its own page")
 }

@@ -27,6 +27,9 @@ func appendLine(line []byte, e *Event, took time.Duration) []byte {
 	line = strconv.AppendBool(append(line, `,"cache_hit":`...), e.CacheHit)
 	line = appendField(line, "policy_digest", e.Digest)
 	line = strconv.AppendInt(append(line, `,"duration_us":`...), took.Microseconds(), 10)
+	if e.Narrowed != nil {
+		line = strconv.AppendInt(append(line, `,"narrowed":`...), int64(*e.Narrowed), 10)
+	}
 	if e.Err != nil {
 		line = appendField(line, "error", e.Err.Error())
 	}

@@ -71,6 +71,8 @@ type Event struct {
 	CacheHit   bool
 	Digest     string
 	Err        error
+	// Narrowed is how many ids narrow has left, or nil.
+	Narrowed *int
 
 	Monitor, DryRun bool
 }

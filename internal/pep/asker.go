@@ -1,6 +1,8 @@
 package pep
 
 import (
+	"context"
+
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/pdp"
@@ -24,4 +26,18 @@ func (a *asker) dryRun(state *State) pdp.Request {
 		request.PostCheck = post.of(0)
 	}
 	return request
+}
+
+// withDryRun has do make its checks within the time limit, and all under one configuration: the one now in force.
+// After a reload, do starts again.
+func (f *Followup) withDryRun(ctx context.Context, do func(context.Context, pdp.Request) error) error {
+	e := f.enforcer
+	ctx, cancel := context.WithTimeout(ctx, e.State().Timeout)
+	defer cancel()
+	if f.asker.fresh {
+		if err := e.graph.CatchUp(ctx, true); err != nil {
+			return err
+		}
+	}
+	return e.WithState(func(state *State) error { return do(ctx, f.asker.dryRun(state)) })
 }

@@ -49,6 +49,9 @@ func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
 		if err != nil && r.Claim.Refused() {
 			return inbound.ErrNoRoom // a body that we could not take in is not the client's fault
 		}
+		if err == nil && x.followup != nil {
+			x.followup.narrow(ctx, x)
+		}
 		return err
 	})
 	e.warnOfIgnored(x)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
@@ -66,7 +67,7 @@ func (d *Denials) setBody(v *Verdict, id, detail string) {
 		return
 	}
 	// A detail can quote the request, so it is escaped, and it is not searched for variables.
-	quoted, _ := json.Marshal(cmp.Or(detail, http.StatusText(v.Status))) // never fails for a string
+	quoted := strictjson.Quote(cmp.Or(detail, http.StatusText(v.Status)))
 	v.setHeaders(jsonType)
 	v.Body = strings.NewReplacer(idVariable, id, detailVariable, string(quoted[1:len(quoted)-1])).Replace(body)
 }

@@ -22,12 +22,13 @@ import (
 // maxItems bounds the decisions that one answer can cost.
 const maxItems = 100_000
 
+var digestHeaders = []string{"content-md5", "digest", "content-digest", "repr-digest"}
+
 // unfilteredHeaders describe the body as the backend sent it, or could have some proxy keep it or fetch another.
-var unfilteredHeaders = []string{
+var unfilteredHeaders = append([]string{
 	"content-length", "content-range", "accept-ranges", "etag", "last-modified", "trailer",
-	"content-md5", "digest", "content-digest", "repr-digest",
 	"expires", "surrogate-control", "edge-control", "x-accel-expires", "x-accel-redirect", "x-sendfile",
-}
+}, digestHeaders...)
 
 // errUndecided marks an item whose check was indeterminate.
 var errUndecided = errors.New("an item could not be decided")
@@ -178,26 +179,17 @@ func (f *Followup) readItems(document inbound.Document, list strictjson.Span) ([
 	return items, nil
 }
 
-// permittedItems returns the items that a dry run permits, all under one configuration: the one now in force.
+// permittedItems returns the items that a dry run permits.
 func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjson.Span, error) {
-	e := f.enforcer
 	// The wait for live sources counts from now, since the backend may have listed what it has only just committed.
 	ctx = source.WithArrival(ctx, time.Now())
-	ctx, cancel := context.WithTimeout(ctx, e.State().Timeout)
-	defer cancel()
-	if f.asker.fresh {
-		if err := e.graph.CatchUp(ctx, true); err != nil {
-			return nil, err
-		}
-	}
 	permitted := make([]strictjson.Span, 0, len(items))
-	err := e.WithState(func(state *State) error {
+	err := f.withDryRun(ctx, func(ctx context.Context, request pdp.Request) error {
 		permitted = permitted[:0]
-		request := f.asker.dryRun(state)
 		for _, item := range items {
 			request.Object = item.Object
 			request.Action = item.Action
-			decision, err := e.Engine.Decide(ctx, request)
+			decision, err := f.enforcer.Engine.Decide(ctx, request)
 			if err != nil {
 				return fmt.Errorf("%s: %w", item.Object, err)
 			}

@@ -35,10 +35,11 @@ type Followup struct {
 	subject, object, action string
 	isRPC                   bool // the request is labelled as a remote call
 
-	pending *route.Pending // nil if monitor mode let through a request that could not be read
-	plan    Plan
-	note    *eval.Unsettled // nil if the permit left none
-	asker   asker
+	pending  *route.Pending // nil if monitor mode let through a request that could not be read
+	plan     Plan
+	note     *eval.Unsettled // nil if the permit left none
+	asker    asker
+	narrowed narrowed
 
 	ended bool
 }

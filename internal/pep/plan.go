@@ -157,6 +157,9 @@ func (e *Enforcer) letThrough(ctx context.Context, x *exchange) Verdict {
 		f = e.followUnpermitted(x)
 	case f != nil && f.route.OwnStatus != 0:
 		return f.answerItself(ctx, x.rego.responseHeaders)
+	case f != nil && f.mode == enforced && f.narrowed.instead != nil:
+		f.NeverSent(ctx)
+		return *f.narrowed.instead
 	case f != nil && f.note != nil:
 		e.awaited.Store(f.id, true)
 	}
@@ -164,6 +167,9 @@ func (e *Enforcer) letThrough(ctx context.Context, x *exchange) Verdict {
 	if f != nil {
 		v.Followup = f
 		f.shapeRequest(&v)
+	}
+	if f != nil && f.mode == enforced {
+		f.narrowed.rewrite(&v, x.request)
 	}
 	return v
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -32,7 +33,8 @@ type Verdict struct {
 	Remove          []string         // from the request; only when allowed
 	ResponseHeaders []inbound.Header // added to the backend's answer; only when allowed
 
-	Followup *Followup // only when allowed, and the answer is needed
+	Rewrite  route.Rewrite // of the request; only when allowed
+	Followup *Followup     // only when allowed, and the answer is needed
 
 	// Status and Body are those of a denial, or of the reply on a route that the sidecar answers itself.
 	Status int

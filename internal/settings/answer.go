@@ -75,8 +75,12 @@ type Narrow struct {
 	Action string `yaml:"action" setting:"required"`
 	// Where their ids go: `query.KEY`, or `body.KEY` for an array in a JSON body.
 	Into string `yaml:"into" setting:"required"`
-	// Write one value in place of a list, such as `in.({ids})`. Commas stand between the ids.
+	// Write one text in place of a list, such as `in.({ids})`.
 	As string `yaml:"as" zero:"empty"`
+	// With `as`, the text between two ids. Default: `,`.
+	Separator string `yaml:"separator" zero:"empty"`
+	// With `as`, keep a client's own text, after the sidecar's and this one, such as `" AND "`. Default: a client's text gets 400.
+	Join string `yaml:"join" zero:"empty"`
 	// The most ids to write, up to `10000`. A request with more gets 422. Default: `1000`.
 	Max int `yaml:"max" zero:"empty"`
 	// The JSON body that the client gets if no id is left. Default: an empty list at the filter's `items`.

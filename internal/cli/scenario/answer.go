@@ -33,6 +33,12 @@ type backend struct {
 	Lost    bool                `yaml:"lost"`
 }
 
+// A sent states what the backend must get of a step's request.
+type sent struct {
+	Target string    `yaml:"target"`
+	Body   yaml.Node `yaml:"body"`
+}
+
 // bodyOf takes text as it stands, and a mapping or a list as JSON.
 func (r *runner) bodyOf(node *yaml.Node) (data []byte, isJSON bool, err error) {
 	if node.Kind != yaml.MappingNode && node.Kind != yaml.SequenceNode {
@@ -106,6 +112,31 @@ func (r *runner) answerOf(b *backend) (*inbound.Answer, error) {
 	}
 	body, _, err := r.bodyOf(&b.Body)
 	return &inbound.Answer{Origin: inbound.FromBackend, Status: status, Headers: listHeaders(b.Headers), Body: body}, err
+}
+
+// checkSent compares the target and the body that the backend got.
+func (r *runner) checkSent(s *step, request *inbound.Request, v *pep.Verdict) error {
+	if s.Sends == nil {
+		return nil
+	}
+	if !v.Allowed {
+		return fmt.Errorf("%s: the backend is not asked, so nothing is sent", s.Request)
+	}
+	if target := cmp.Or(v.Rewrite.Target, request.Target); s.Sends.Target != "" && s.Sends.Target != target {
+		return fmt.Errorf("%s: expected the backend to get %s, got %s", s.Request, s.Sends.Target, target)
+	}
+	if s.Sends.Body.IsZero() {
+		return nil
+	}
+	body := v.Rewrite.Body
+	if body == nil {
+		body, _ = request.Body()
+	}
+	want, _, err := r.bodyOf(&s.Sends.Body)
+	if err == nil && canonical(want) != canonical(body) {
+		err = fmt.Errorf("%s: expected the backend to get %s, got %s", s.Request, want, body)
+	}
+	return err
 }
 
 // checkAnswer compares the body that the client got, and whether the request is unsettled.

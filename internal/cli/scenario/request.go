@@ -34,6 +34,7 @@ type httpStep struct {
 	ClientAddress string              `yaml:"client_address"`
 	Status        int                 `yaml:"status"`
 
+	Sends     *sent     `yaml:"sends"`
 	Backend   *backend  `yaml:"backend"`
 	Sees      yaml.Node `yaml:"sees"`
 	Unsettled bool      `yaml:"unsettled"`
@@ -88,6 +89,9 @@ func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) err
 		return fmt.Errorf("%s: expected the outcome %s, got %s", s.Request, s.Outcome, describe(last))
 	case checkPrincipals && !slices.Equal(slices.Sorted(slices.Values(s.Principals)), slices.Sorted(slices.Values(last.Principals))):
 		return fmt.Errorf("%s: expected the principals %v, got %v", s.Request, s.Principals, last.Principals)
+	}
+	if err := r.checkSent(s, request, &verdict); err != nil {
+		return err
 	}
 	return r.checkAnswer(s, event.ID, got)
 }

@@ -129,7 +129,7 @@ func (c *call) followBody(ctx context.Context, f *pep.Followup, answer *inbound.
 	if edit.Body == nil {
 		return c.stream.Send(responseBodyReply(change))
 	}
-	change.BodyMutation = &proc.BodyMutation{Mutation: &proc.BodyMutation_Body{Body: edit.Body}}
+	change.BodyMutation = replaceBody(edit.Body)
 	if err := c.stream.Send(responseBodyReply(change)); err != nil || body.GetEndOfStream() {
 		return err
 	}

@@ -6,6 +6,7 @@
 package extproc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -100,18 +101,19 @@ func (c *call) check(ctx context.Context) pep.Verdict {
 
 // pass lets the request through, and stays for the answer if Envoy is to send it.
 func (c *call) pass(ctx context.Context, v *pep.Verdict) error {
+	set := v.Headers
+	if v.Rewrite.Target != "" || c.body.diverted {
+		set = append(set, inbound.Header{Name: ":path", Value: cmp.Or(v.Rewrite.Target, c.request.Target)})
+	}
+	change := mutation(v.Remove, set, nil)
 	if c.body.state == bodyFetched {
 		// The headers have had their reply, so the verdict goes with that of the body, which cannot change the modes.
-		set := v.Headers
-		if c.body.diverted {
-			set = append(set, inbound.Header{Name: ":path", Value: c.request.Target})
-		}
-		if err := c.stream.Send(requestBodyReply(mutation(v.Remove, set, nil))); err != nil {
+		change.BodyMutation = replaceBody(v.Rewrite.Body)
+		if err := c.stream.Send(requestBodyReply(change)); err != nil {
 			return err
 		}
 		return c.follow(ctx, v)
 	}
-	change := mutation(v.Remove, v.Headers, nil)
 	if v.Followup == nil && len(v.ResponseHeaders) == 0 {
 		return c.stream.Send(requestHeadersReply(change, skipAll))
 	}

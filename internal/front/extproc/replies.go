@@ -54,6 +54,14 @@ func responseTrailersReply(remove []string) *proc.ProcessingResponse {
 	return &proc.ProcessingResponse{Response: &proc.ProcessingResponse_ResponseTrailers{ResponseTrailers: reply}}
 }
 
+// replaceBody changes nothing if body is nil.
+func replaceBody(body []byte) *proc.BodyMutation {
+	if body == nil {
+		return nil
+	}
+	return &proc.BodyMutation{Mutation: &proc.BodyMutation_Body{Body: body}}
+}
+
 // immediate has Envoy give the client a verdict, in place of whatever it has.
 func immediate(v *pep.Verdict) *proc.ProcessingResponse {
 	reply := &proc.ImmediateResponse{

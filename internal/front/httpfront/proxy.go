@@ -1,8 +1,11 @@
 package httpfront
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httputil"
@@ -130,12 +133,17 @@ func passageOf(r *http.Request) *passage { return r.Context().Value(passageKey{}
 
 func rewrite(p *httputil.ProxyRequest, upstream *url.URL) {
 	// Opaque goes out byte for byte, where Path would be encoded afresh.
-	path, query, hasQuery := strings.Cut(p.In.RequestURI, "?")
+	v := passageOf(p.In)
+	path, query, hasQuery := strings.Cut(cmp.Or(v.Rewrite.Target, p.In.RequestURI), "?")
 	p.Out.URL = &url.URL{Scheme: upstream.Scheme, Host: upstream.Host, Opaque: path, RawQuery: query, ForceQuery: hasQuery}
 	if strings.HasPrefix(path, "//") { // only monitor mode lets this through; as Opaque it would name a host
 		p.Out.URL.Opaque, p.Out.URL.Path, p.Out.URL.RawPath = "", p.In.URL.Path, path
 	}
-	v := passageOf(p.In)
+	if body := v.Rewrite.Body; body != nil {
+		p.Out.Body = io.NopCloser(bytes.NewReader(body))
+		p.Out.ContentLength = int64(len(body))
+		p.Out.TransferEncoding, p.Out.Trailer = nil, nil
+	}
 	setForwarding(p, v.trusted)
 	for name := range p.Out.Header {
 		// CGI and its heirs read x_rppm_subject as x-rppm-subject.

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// maxTargetBytes is above what any proxy passes on by default.
-const maxTargetBytes = 64 << 10
+// MaxTargetBytes is above what any proxy passes on by default.
+const MaxTargetBytes = 64 << 10
 
 // A Target is a request target whose path has only one reading.
 type Target struct {
@@ -20,8 +20,8 @@ type Target struct {
 
 // ParseTarget avoids url.Parse, which takes //admin/x for a host.
 func ParseTarget(text string) (Target, error) {
-	if len(text) > maxTargetBytes {
-		return Target{}, Refuse("the target is longer than %d bytes", maxTargetBytes)
+	if len(text) > MaxTargetBytes {
+		return Target{}, Refuse("the target is longer than %d bytes", MaxTargetBytes)
 	}
 	path, query, _ := strings.Cut(text, "?")
 	path, rooted := strings.CutPrefix(path, "/")

@@ -30,6 +30,7 @@ type Answering struct {
 	Absent      [][]string
 	Filter      *Filter
 	CheckAnswer *CheckAnswer
+	Narrow      *Narrow
 
 	// UsesSubject and ReadsBody describe on_success.
 	UsesSubject, ReadsBody bool
@@ -99,6 +100,9 @@ func (c compiler) compileAnswering(field string, spec *settings.Route) {
 	}
 	if spec.Filter != nil {
 		a.Filter = c.compileFilter(field+".filter", spec.Filter)
+	}
+	if spec.Narrow != nil {
+		a.Narrow = c.compileNarrow(field+".narrow", spec.Narrow)
 	}
 	if spec.CheckAnswer != nil {
 		a.CheckAnswer = c.compileCheckAnswer(field+".check_answer", spec.CheckAnswer)

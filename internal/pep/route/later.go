@@ -9,11 +9,19 @@ import (
 // laterChecks are those that follow a route's own decision, with the request's values in them.
 type laterChecks struct {
 	item, answer check
+	// Narrowing is nil without narrow.
+	Narrowing *Narrowing
 }
 
 func (p *Pending) bindLaterChecks(m *Match) (err error) {
 	if p.Filter != nil {
 		p.item, err = m.bindCheck(p.Filter.check)
+		if err != nil {
+			return err
+		}
+	}
+	if p.Narrow != nil {
+		p.Narrowing, err = m.readNarrowing(p.Narrow)
 		if err != nil {
 			return err
 		}

@@ -111,6 +111,7 @@ var (
 	ShortToken       = serious("short-token", "An API token is short enough to guess.")
 	TrustsEveryone   = serious("trusts-everyone", "`trusted_proxies` takes in every address.")
 	PrivateLoginPage = serious("private-login-page", "The route of `login_url` is not public.")
+	UnsentBody       = serious("unsent-body", "`denials` has `bodies`, and nginx passes no body of a refusal on.")
 	IdleStoreKey     = serious("idle-store-key", "The store has a key that only PostgreSQL uses.")
 	TightStaleness   = serious("tight-staleness", "A source's `max_staleness` is less than twice its `every`.")
 	NeedlessIgnore   = serious("needless-ignore", "`ignore` names a warning that is not raised there.")

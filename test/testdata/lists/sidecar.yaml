@@ -1,9 +1,12 @@
 version: 1
 model:
   types: [user, app, doc, project, file, company, sector]
+  conditions:
+    on-site: {params: {site: string}, cel: site == "here"}
   labels:
     owns: [user -> doc]
-    member: [user -> project, "user:* -> project"]
+    member: [user -> project, user -> project with on-site]
+    knows: [user -> user, "user:* -> user"]
     in: [doc -> project]
     belongs-to: [file -> company]
     in-sector: [company -> sector]
@@ -14,7 +17,9 @@ policy:
     - {name: owner, match: owns}
     - {name: member, match: member ; ^in?}
     - {name: has-read, match: succeeded(read)}
+    - {name: colleague, match: ^knows}
   rules:
+    - {principal: colleague, object: "user:*", actions: [greet], effect: allow}
     - {principal: anyone, object: "app:docs", actions: [create, list], effect: allow}
     - {principal: owner, object: "doc:*", actions: [read], effect: allow}
     - {principal: member, object: "*", actions: [read], effect: allow}
@@ -51,6 +56,24 @@ routes:
     object: app:docs
     action: list
     filter: {items: data.doc_list, object: "doc:{item.id}", action: read, missing: empty, drop: [body.token]}
+  - &narrowed
+    match: GET /docs
+    object: app:docs
+    action: list
+    accept: {query: [page, "Project[]"]}
+    narrow: {type: project, action: read, into: query.project, max: 3}
+    filter: {items: ".", object: "doc:{item.id}", action: read}
+  - {<<: *narrowed, match: GET /rest, narrow: {type: project, action: read, into: query.project, as: "in.({ids})", empty: {none: true}}}
+  - {<<: *narrowed, match: GET /files, narrow: {type: file, action: read, into: query.id}}
+  - {<<: *narrowed, match: GET /people, narrow: {type: user, action: greet, into: query.id, max: 2}}
+  - {<<: *narrowed, match: POST /chosen, where: {body.q: ".*"}}
+  - <<: *narrowed
+    match: POST /search
+    narrow: {type: project, action: read, into: body.where.project_ids}
+    filter: {items: data.hits, object: "doc:{item.id}", action: read}
+  - <<: *narrowed
+    match: POST /sql
+    narrow: {type: project, action: read, into: body.filter, as: "project IN ('{ids}')", separator: "','", join: " AND "}
   - match: POST /graphql
     object: app:docs
     action: create

@@ -1,0 +1,116 @@
+package pep
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/rppm/rppm/internal/observe"
+	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/pdp"
+)
+
+// A narrowed is what narrow has made of a permitted request.
+type narrowed struct {
+	route.Rewrite
+	// instead, if set, is the client's reply, and the backend is not asked.
+	instead *Verdict
+}
+
+// narrow follows a route's decision, and notes its result in the event. It records nothing, and the permit stands whatever it finds.
+func (f *Followup) narrow(ctx context.Context, x *exchange) {
+	if f.route.Narrow == nil || x.event.Outcome != observe.Outcome(pdp.Permit) {
+		return
+	}
+	refuse := func(status int, detail string, why error) {
+		f.enforcer.Observer.Answers.Unnarrowed.Inc()
+		x.event.Err = fmt.Errorf("narrow: %w", why)
+		f.narrowed.instead = f.refuse(status, detail)
+	}
+	n := f.pending.Narrowing
+	ids, err := f.permittedIDs(ctx, n)
+	if err != nil {
+		refuse(http.StatusServiceUnavailable, "", err)
+		return
+	}
+	if len(ids) > n.Max {
+		err = fmt.Errorf("the request covers more than %d ids", n.Max)
+		refuse(http.StatusUnprocessableEntity, err.Error(), err)
+		return
+	}
+	x.event.Narrowed = new(len(ids))
+	if len(ids) == 0 {
+		// A service takes no id for all of them.
+		f.narrowed.instead = f.reply(http.StatusOK, append(slices.Clip(x.rego.responseHeaders), jsonType))
+		f.narrowed.instead.Body = n.Empty
+		return
+	}
+	f.narrowed.Rewrite, err = n.Write(ids)
+	if err != nil {
+		refuse(http.StatusUnprocessableEntity, err.Error(), err)
+		return
+	}
+	if err := x.request.Claim.Grow(len(f.narrowed.Body)); err != nil {
+		refuse(http.StatusServiceUnavailable, "", err)
+	}
+}
+
+// permittedIDs returns more than n.Max ids if there are too many, and those need not be all, nor permitted.
+func (f *Followup) permittedIDs(ctx context.Context, n *route.Narrowing) (ids []string, err error) {
+	if len(n.Asked) > n.Max {
+		return n.Asked, nil
+	}
+	find := f.searchIDs
+	if len(n.Asked) > 0 {
+		find = f.decideAskedIDs
+	}
+	err = f.withDryRun(ctx, func(ctx context.Context, request pdp.Request) error {
+		request.Action = n.Action
+		ids, err = find(ctx, request, n)
+		return err
+	})
+	return ids, err
+}
+
+func (f *Followup) searchIDs(ctx context.Context, request pdp.Request, n *route.Narrowing) (ids []string, err error) {
+	// One more shows that there are too many, and another may be the wildcard, which is no entity.
+	entities, err := f.enforcer.Engine.SearchObjects(ctx, request, n.Type, pdp.Page{Limit: n.Max + 2})
+	for _, entity := range entities {
+		if _, id, _ := strings.Cut(entity, ":"); id != schema.Any {
+			ids = append(ids, id)
+		}
+	}
+	return ids, err
+}
+
+func (f *Followup) decideAskedIDs(ctx context.Context, request pdp.Request, n *route.Narrowing) (ids []string, err error) {
+	for _, id := range n.Asked {
+		request.Object = n.Type + ":" + id
+		decision, err := f.enforcer.Engine.Decide(ctx, request)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", request.Object, err)
+		}
+		if decision.Outcome == pdp.Permit {
+			ids = append(ids, id)
+		}
+	}
+	return ids, nil
+}
+
+// rewrite has the backend get the narrowed request, with headers that describe its new body.
+func (n *narrowed) rewrite(v *Verdict, r *inbound.Request) {
+	v.Rewrite = n.Rewrite
+	if n.Body == nil {
+		return
+	}
+	v.Remove = append(slices.Clip(v.Remove), digestHeaders...)
+	v.setHeaders(jsonType) // under another charset the client's body was ASCII, but an id need not be
+	if _, declared := r.Header("content-length"); declared > 0 {
+		v.setHeaders(inbound.Header{Name: "content-length", Value: strconv.Itoa(len(n.Body))})
+	}
+}
