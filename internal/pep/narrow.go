@@ -65,41 +65,60 @@ func (f *Followup) permittedIDs(ctx context.Context, n *route.Narrowing) (ids []
 	if len(n.Asked) > n.Max {
 		return n.Asked, nil
 	}
-	find := f.searchIDs
-	if len(n.Asked) > 0 {
-		find = f.decideAskedIDs
-	}
 	err = f.withDryRun(ctx, func(ctx context.Context, request pdp.Request) error {
 		request.Action = n.Action
-		ids, err = find(ctx, request, n)
+		if len(n.Asked) > 0 {
+			ids, err = f.permittedAmong(ctx, request, n.Type, n.Asked)
+		} else {
+			ids, err = f.searchIDs(ctx, request, n.Narrow)
+		}
 		return err
 	})
 	return ids, err
 }
 
-func (f *Followup) searchIDs(ctx context.Context, request pdp.Request, n *route.Narrowing) (ids []string, err error) {
-	// One more shows that there are too many, and another may be the wildcard, which is no entity.
-	entities, err := f.enforcer.Engine.SearchObjects(ctx, request, n.Type, pdp.Page{Limit: n.Max + 2})
+func (f *Followup) searchIDs(ctx context.Context, request pdp.Request, n *route.Narrow) ([]string, error) {
+	// One more shows that there are too many, and another may be the wildcard.
+	found, err := f.enforcer.Engine.SearchObjects(ctx, request, n.Type, pdp.Page{Limit: n.Max + 2})
+	if err != nil {
+		return nil, err
+	}
+	// A search does not know an entity that only the token names, such as a tenant.
+	var named []string
+	for _, r := range request.Relationships {
+		named = append(named, r.From, r.To)
+	}
+	ofToken, err := f.permittedAmong(ctx, request, n.Type, idsOfType(n.Type, named))
+	if err != nil {
+		return nil, err
+	}
+	ids := append(idsOfType(n.Type, found), ofToken...)
+	slices.Sort(ids)
+	return slices.Compact(ids), nil
+}
+
+// idsOfType leaves out the wildcard, which is no entity, and which a service might take for all.
+func idsOfType(typ string, entities []string) (ids []string) {
 	for _, entity := range entities {
-		if _, id, _ := strings.Cut(entity, ":"); id != schema.Any {
+		if id, fits := strings.CutPrefix(entity, typ+":"); fits && id != schema.Any {
 			ids = append(ids, id)
 		}
 	}
-	return ids, err
+	return ids
 }
 
-func (f *Followup) decideAskedIDs(ctx context.Context, request pdp.Request, n *route.Narrowing) (ids []string, err error) {
-	for _, id := range n.Asked {
-		request.Object = n.Type + ":" + id
+func (f *Followup) permittedAmong(ctx context.Context, request pdp.Request, typ string, ids []string) (permitted []string, err error) {
+	for _, id := range ids {
+		request.Object = typ + ":" + id
 		decision, err := f.enforcer.Engine.Decide(ctx, request)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", request.Object, err)
 		}
 		if decision.Outcome == pdp.Permit {
-			ids = append(ids, id)
+			permitted = append(permitted, id)
 		}
 	}
-	return ids, nil
+	return permitted, nil
 }
 
 // rewrite has the backend get the narrowed request, with headers that describe its new body.

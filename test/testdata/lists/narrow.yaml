@@ -28,7 +28,7 @@ steps:
   - {request: GET /docs, as: "user:new", relationships: ["user:new member project:7"], sends: {target: "/docs?project=7"}, status: 200}
 
   # The wildcard is no id, and takes no id's place.
-  - add: ["user:* knows user:ana", "user:a knows user:ana", "user:b knows user:ana"]
+  - add: ["user:* knows user:ana"]
   - {request: GET /people, as: "user:ana", status: 422}
 
   # It raises no wall, and heeds one.
