@@ -142,6 +142,7 @@ func (l *loader) compile() {
 	l.parts.State = state
 
 	l.loadRego()
+	l.noteChoiceFiles()
 	if l.compileModel() {
 		l.loadRelationships()
 		l.compilePolicy()

@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/rppm/rppm/internal/observe"
@@ -24,6 +25,24 @@ func (l *loader) requirePaths() bool {
 	}
 	l.Policy = policy
 	return true
+}
+
+// noteChoiceFiles has the files of select watched, and counted in the digest.
+func (l *loader) noteChoiceFiles() {
+	var files []string
+	for _, spec := range l.file.Routes {
+		for _, choices := range spec.Select {
+			for _, choice := range choices {
+				files = append(files, choice.File)
+			}
+		}
+	}
+	slices.Sort(files)
+	for _, file := range slices.Compact(files) {
+		if file != "" {
+			l.sources.note(file)
+		}
+	}
 }
 
 // compileRoutes compiles all that stands between a request and its verdict, but for the subject.

@@ -1,6 +1,13 @@
 package observe
 
-import "github.com/rppm/rppm/pdp"
+import (
+	"strconv"
+
+	"github.com/rppm/rppm/pdp"
+)
+
+// maxLoggedChecks keeps a line at some 6 KB for ordinary ids. Container runtimes split a line of over 16 KiB.
+const maxLoggedChecks = 64
 
 // A Check is one of several that make up a decision.
 type Check struct {
@@ -25,20 +32,41 @@ func (e *Event) SetDecisions(decisions []pdp.Decision) {
 	}
 }
 
+// appendChecks lists the first checks, and the refusal if it came later. more_checks counts the others.
 func appendChecks(line []byte, checks []Check) []byte {
 	if len(checks) == 0 {
 		return line
 	}
 	line = append(line, `,"checks":[`...)
-	for i, c := range checks {
+	omitted := 0
+	for i := range checks {
+		c := &checks[i]
+		refuses := c.Decision != nil && c.Decision.Outcome != pdp.Permit
+		if i >= maxLoggedChecks && !refuses {
+			omitted++
+			continue
+		}
 		if i > 0 {
 			line = append(line, ',')
 		}
-		line = appendField(appendString(append(line, `{"object":`...), c.Object), "action", c.Action)
-		if d := c.Decision; d != nil {
-			line = appendField(appendPrincipals(appendField(line, "outcome", d.Outcome.String()), d.Principals), "decided_by", d.DecidedBy)
-		}
-		line = append(line, '}')
+		line = appendCheck(line, c)
 	}
-	return append(line, ']')
+	line = append(line, ']')
+	if omitted > 0 {
+		line = append(line, `,"more_checks":`...)
+		line = strconv.AppendInt(line, int64(omitted), 10)
+	}
+	return line
+}
+
+func appendCheck(line []byte, c *Check) []byte {
+	line = append(line, `{"object":`...)
+	line = appendString(line, c.Object)
+	line = appendField(line, "action", c.Action)
+	if d := c.Decision; d != nil {
+		line = appendField(line, "outcome", d.Outcome.String())
+		line = appendPrincipals(line, d.Principals)
+		line = appendField(line, "decided_by", d.DecidedBy)
+	}
+	return append(line, '}')
 }

@@ -107,7 +107,11 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 		_, err := match.Resolve(identity.Identity{})
 		return err
 	}
-	x.setRoute(match.Answering())
+	if match.Chosen() {
+		x.setRoute(match.Answering())
+	} else {
+		r.Need = match.MostNeeded(event.Monitor) // Envoy must be told before it sends the body
+	}
 
 	who, err := x.identify(ctx, state)
 	if err != nil {
@@ -115,6 +119,13 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	}
 	event.Subject = who.Subject
 	x.anonymous = who.Anonymous
+	if !match.Chosen() {
+		if found, err := match.Choose(who); !found {
+			event.Outcome = observe.NoRoute
+			return err
+		}
+		x.setRoute(match.Answering())
+	}
 	x.hide = match.Hides()
 
 	question, err := match.Resolve(who)

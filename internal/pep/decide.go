@@ -9,6 +9,7 @@ import (
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pdp"
 	"github.com/rppm/rppm/rego"
 )
@@ -21,6 +22,12 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 	}
 	if f := x.followup; f != nil {
 		f.asker = asker{who: who, params: q.Params, fresh: q.Fresh, request: x.request, target: t}
+	}
+	for _, again := range q.Repeated {
+		// The service may act once for each element. If history can refuse a second time, it must get to.
+		if readsHistory(state.Policy, schema.Allowed, again.Action) {
+			q.Also = append(q.Also, again)
+		}
 	}
 	var post *postChecks
 	if state.Rego != nil {
@@ -56,9 +63,12 @@ func (e *Enforcer) decideOne(ctx context.Context, x *exchange, check pdp.Request
 
 // decideAll makes one decision of the checks. post is nil without Rego.
 func (e *Enforcer) decideAll(ctx context.Context, x *exchange, checks []pdp.Request, options eval.Options, post *postChecks) error {
-	for i, check := range checks {
+	if len(checks) > 1 {
+		x.event.Checks = make([]observe.Check, len(checks))
+	}
+	for i := range checks {
 		if len(checks) > 1 {
-			x.event.Checks = append(x.event.Checks, observe.Check{Object: check.Object, Action: check.Action})
+			x.event.Checks[i] = observe.Check{Object: checks[i].Object, Action: checks[i].Action}
 		}
 		if post != nil {
 			checks[i].PostCheck = post.of(i)

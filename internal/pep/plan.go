@@ -74,16 +74,16 @@ func (e *Enforcer) planFollowup(state *State, x *exchange, match *route.Match, q
 }
 
 func readsAnySuccess(policy *pdp.Policy, q *route.Question) bool {
-	return readsSuccess(policy, q.Action) ||
-		slices.ContainsFunc(q.Also, func(c route.Check) bool { return readsSuccess(policy, c.Action) })
+	readsSuccess := func(c route.Check) bool { return readsHistory(policy, schema.Succeeded, c.Action) }
+	return readsSuccess(q.Check) || slices.ContainsFunc(q.Also, readsSuccess)
 }
 
-// readsSuccess reports whether the policy reads succeeded(action). It runs for every request, so it does not build that label.
-func readsSuccess(policy *pdp.Policy, action string) bool {
+// readsHistory reports whether the policy reads a label such as succeeded(action). It runs for every request, so it does not build that.
+func readsHistory(policy *pdp.Policy, kind, action string) bool {
 	return slices.ContainsFunc(policy.HistoryLabels(), func(label string) bool {
-		rest, found := strings.CutPrefix(label, schema.Succeeded+"(")
+		labelKind, rest, _ := strings.Cut(label, "(")
 		read := strings.TrimSuffix(rest, ")")
-		return found && (read == action || read == schema.Any)
+		return labelKind == kind && (read == action || read == schema.Any)
 	})
 }
 

@@ -2,6 +2,7 @@ package settings
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
@@ -88,6 +89,18 @@ func (r *Route) Checks() []Check {
 		checks = append(checks, also.Check)
 	}
 	return checks
+}
+
+// HasEach reports whether the route, or any of its entries, goes through a list.
+func (r *Route) HasEach() bool {
+	found := r.Each != "" ||
+		slices.ContainsFunc(r.Also, func(a Also) bool { return a.Each != "" }) ||
+		slices.ContainsFunc(r.Require, func(q Requirement) bool { return q.Each != "" })
+	if found || r.OnSuccess == nil {
+		return found
+	}
+	return slices.ContainsFunc(r.OnSuccess.Remove, func(e RemovedEdge) bool { return e.Each != "" }) ||
+		slices.ContainsFunc(r.OnSuccess.Add, func(e AddedEdge) bool { return e.Each != "" })
 }
 
 // An Also is a further check of a route.

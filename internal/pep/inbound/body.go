@@ -17,6 +17,29 @@ func IsJSON(mediaType string) bool {
 	return mediaType == "" || mediaType == "application/json" || strings.HasSuffix(mediaType, "+json")
 }
 
+// MayHaveBody is false only if the front end is sure that there is none, or must take it so.
+func (r *Request) MayHaveBody() bool {
+	if r.declaresBody() {
+		return true
+	}
+	data, whole := r.Body()
+	return len(data) > 0 || !whole
+}
+
+// ShowsBody is true only if something proves that there is one.
+func (r *Request) ShowsBody() bool {
+	if r.declaresBody() {
+		return true
+	}
+	data, whole := r.Body()
+	return len(data) > 0 || !whole && !r.BodyUntold
+}
+
+func (r *Request) declaresBody() bool {
+	length, count := r.Header("content-length")
+	return count > 0 && length != "0"
+}
+
 // WholeBody refuses a body of which the front end has only a part.
 func (r *Request) WholeBody() ([]byte, error) {
 	data, whole := r.Body()

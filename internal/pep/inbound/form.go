@@ -11,29 +11,41 @@ import (
 // FormType is the media type of a URL-encoded form.
 const FormType = "application/x-www-form-urlencoded"
 
-// QueryValue returns the raw and the decoded value of a key that must occur once.
-func QueryValue(query, key string) (raw, value string, err error) {
-	return onlyValue("query", query, key)
+// Pairs are a query or a URL-encoded form.
+type Pairs struct {
+	// Kind is "query" or "form".
+	Kind string
+	// Text is not decoded.
+	Text  string
+	lossy bool
 }
 
-// Form returns the body, which must be a URL-encoded form, not decoded.
-func (r *Request) Form() (string, error) {
+// Query returns that of the request's target.
+func (r *Request) Query(t Target) (Pairs, error) {
+	return Pairs{Kind: "query", Text: t.Query, lossy: r.LossyHead}, r.CheckQuery(t.Query)
+}
+
+// Form returns the body, which must be a URL-encoded form.
+func (r *Request) Form() (Pairs, error) {
 	mediaType, _, err := r.BodyType()
 	if err != nil {
-		return "", err
+		return Pairs{}, err
 	}
 	if mediaType != FormType {
-		return "", Refuse("the body must be a URL-encoded form in UTF-8, and its content type must say so")
+		return Pairs{}, Refuse("the body must be a URL-encoded form in UTF-8, and its content type must say so")
 	}
 	// A form does not show where it ends, so it could be cut short unnoticed.
 	if _, lengths := r.Header("content-length"); lengths != 1 {
-		return "", Refuse("a body of this type needs a Content-Length")
+		return Pairs{}, Refuse("a body of this type needs a Content-Length")
 	}
 	data, err := r.WholeBody()
-	if err == nil && MayBeJSON(data) {
-		err = ErrMayBeJSON
+	if err != nil {
+		return Pairs{}, err
 	}
-	return string(data), err
+	if MayBeJSON(data) {
+		return Pairs{}, ErrMayBeJSON
+	}
+	return Pairs{Kind: "form", Text: string(data), lossy: r.LossyBody}, nil
 }
 
 // ErrMayBeJSON refuses a body because many backends parse JSON whatever the type says.
@@ -45,73 +57,103 @@ func MayBeJSON(data []byte) bool {
 	return len(data) > 0 && (data[0] == '{' || data[0] == '[')
 }
 
-// FormValue is QueryValue for a form. Backends merge a form with the query, and differ on which wins.
-func FormValue(form, query, key string) (raw, value string, err error) {
-	if _, _, alike, err := findKey("query", query, key); err != nil {
-		return "", "", err
-	} else if alike > 0 {
-		return "", "", Refuse("form key %s is in the query too", key)
-	}
-	return onlyValue("form", form, key)
-}
-
 // ErrMissing marks the refusal of a query or a form that merely lacks a key.
 var ErrMissing = errors.New("is missing")
 
-func onlyValue(kind, pairs, key string) (raw, value string, err error) {
-	raw, found, alike, err := findKey(kind, pairs, key)
-	switch {
-	case err != nil:
-		return "", "", err
-	case alike > 1:
-		return "", "", Refuse("%s key %s is repeated", kind, key)
-	case !found:
-		return "", "", fmt.Errorf("%w %w", Refuse("%s key %s", kind, key), ErrMissing)
-	}
-	if value, err = url.QueryUnescape(raw); err != nil {
-		return "", "", Refuse("%s key %s holds a bad escape", kind, key)
-	}
-	return raw, value, nil
+// Missing returns an ErrMissing.
+func Missing(kind, key string) error {
+	return fmt.Errorf("%w %w", Refuse("%s key %s", kind, key), ErrMissing)
 }
 
-// findKey also counts the keys that some backend would take for this one.
-func findKey(kind, pairs, key string) (raw string, found bool, alike int, err error) {
-	if strings.ContainsAny(pairs, ";#") {
-		return "", false, 0, Refuse(`the %s holds a raw ";" or "#"`, kind)
+// Each calls visit with every key, decoded, and its value, which is not. It stops at the first error.
+func (p Pairs) Each(visit func(key, rawValue string) error) error {
+	if strings.ContainsAny(p.Text, ";#") {
+		return Refuse(`the %s holds a raw ";" or "#"`, p.Kind)
 	}
-	for pair := range strings.SplitSeq(pairs, "&") {
-		rawName, rawValue, _ := strings.Cut(pair, "=")
-		name, err := url.QueryUnescape(rawName)
+	for pair := range strings.SplitSeq(p.Text, "&") {
+		if pair == "" {
+			continue
+		}
+		rawKey, rawValue, _ := strings.Cut(pair, "=")
+		key, err := url.QueryUnescape(rawKey)
 		if err != nil {
-			return "", false, 0, Refuse("a %s key holds a bad escape", kind)
+			return Refuse("a %s key holds a bad escape", p.Kind)
+		}
+		if err := visit(key, rawValue); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Only returns the value of a key that must not occur twice, in any spelling that a backend would take for it.
+func (p Pairs) Only(key string) (value string, present bool, err error) {
+	var raw string
+	count := 0
+	err = p.Each(func(name, rawValue string) error {
+		if name == key {
+			raw, present = rawValue, true
 		}
 		if mistakable(name, key) {
-			alike++
+			count++
 		}
-		if name == key {
-			raw, found = rawValue, true
-		}
+		return nil
+	})
+	if err == nil && count > 1 {
+		err = Refuse("%s key %s is repeated", p.Kind, key)
 	}
-	return raw, found, alike, nil
+	if err != nil {
+		return "", false, err
+	}
+	value, err = p.decode(key, raw)
+	return value, present, err
 }
 
-// mistakable knows that some frameworks ignore case, that some read id[] or [id] as id,
-// and that PHP drops leading spaces, stops at a NUL, and reads a.b as a_b.
-func mistakable(name, key string) bool {
-	name = strings.TrimLeft(name, " ")
-	base := strings.TrimLeft(name, "[")
-	if end := strings.IndexAny(base, "[]\x00"); end >= 0 {
-		base = base[:end]
+// All returns the values of a key that may occur up to limit times, in one spelling.
+func (p Pairs) All(key string, limit int) ([]string, error) {
+	if err := p.CheckNoTwin(key); err != nil {
+		return nil, err
 	}
-	key = asPHP(key)
-	return strings.EqualFold(asPHP(name), key) || strings.EqualFold(asPHP(base), key)
+	var values []string
+	err := p.Each(func(name, raw string) error {
+		if name != key {
+			return nil
+		}
+		if len(values) == limit {
+			return Refuse("%s key %s occurs more than %d times", p.Kind, key, limit)
+		}
+		value, err := p.decode(key, raw)
+		values = append(values, value)
+		return err
+	})
+	return values, err
 }
 
-func asPHP(name string) string {
-	return strings.Map(func(r rune) rune {
-		if r == '.' || r == ' ' || r == '[' {
-			return '_'
+func (p Pairs) decode(key, raw string) (string, error) {
+	value, err := url.QueryUnescape(raw)
+	if err != nil {
+		return "", Refuse("%s key %s holds a bad escape", p.Kind, key)
+	}
+	return value, CheckLoss(p.lossy, raw)
+}
+
+// CheckNoTwin refuses any other spelling of a key, and any key below it.
+func (p Pairs) CheckNoTwin(key string) error {
+	below := strings.TrimSuffix(key, "[]") + "["
+	return p.Each(func(name, _ string) error {
+		if name != key && (Alike(name, key) || mistakable(name, key) || strings.HasPrefix(name, below)) {
+			return TwinOf(p.Kind, name, key)
 		}
-		return r
-	}, strings.TrimLeft(name, " "))
+		return nil
+	})
+}
+
+// CheckLacks refuses a query that has a key of the form. Backends merge the two, and differ on which wins.
+func (t Target) CheckLacks(formKey string) error {
+	return Pairs{Kind: "query", Text: t.Query}.Each(func(name, _ string) error {
+		if mistakable(name, formKey) {
+			return Refuse("form key %s is in the query too", formKey)
+		}
+		return nil
+	})
 }

@@ -12,7 +12,10 @@ func TestAMalformedFormOrQueryIsRefused(t *testing.T) {
 		{"id=%zz", "", "form key id holds a bad escape"},
 		{"id=1&%zz=2", "", "a form key holds a bad escape"},
 	} {
-		_, _, err := FormValue(c.form, c.query, "id")
+		_, _, err := Pairs{Kind: "form", Text: c.form}.Only("id")
+		if err == nil {
+			err = Target{Query: c.query}.CheckLacks("id")
+		}
 		Is(t, err, ErrRefused)
 		Fails(t, err, c.want)
 	}

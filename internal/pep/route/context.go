@@ -72,8 +72,8 @@ func (vs *values) param(p param) (any, error) {
 		return identity.Claim(vs.who.Claims, t.variables[0].key), nil
 	}
 	text := t.literals[0]
-	for i, v := range t.variables {
-		value, err := vs.get(v)
+	for i := range t.variables {
+		value, err := vs.get(&t.variables[i])
 		if errors.Is(err, inbound.ErrMissing) {
 			return nil, nil
 		}

@@ -31,36 +31,27 @@ type edge struct {
 	lifetime  time.Duration
 	condition string
 	params    map[string]template
+
+	repeat *repeat
 }
 
-func (t template) absent() bool { return t.literals == nil }
-
-// whole returns the variable of a template that is nothing else.
-func (t template) whole() (variable, bool) {
-	if len(t.variables) != 1 || t.literals[0] != "" || t.literals[1] != "" {
-		return variable{}, false
+// withTemplates returns a copy in which change has replaced every template. It keeps the first error.
+func (e edge) withTemplates(change func(template) (template, error)) (edge, error) {
+	var firstErr error
+	changed := func(t template) template {
+		t, err := change(t)
+		firstErr = cmp.Or(firstErr, err)
+		return t
 	}
-	return t.variables[0], true
-}
-
-// each returns a copy in which change has replaced every template.
-func (e effects) each(change func(template) template) effects {
-	edges := func(list []edge) []edge {
-		list = slices.Clone(list)
-		for i := range list {
-			e := &list[i]
-			e.from, e.label, e.to, e.expires, e.params = change(e.from), change(e.label), change(e.to), change(e.expires), maps.Clone(e.params)
-			for name, t := range e.params {
-				e.params[name] = change(t)
-			}
-		}
-		return list
+	e.from = changed(e.from)
+	e.label = changed(e.label)
+	e.to = changed(e.to)
+	e.expires = changed(e.expires)
+	e.params = maps.Clone(e.params)
+	for name, t := range e.params {
+		e.params[name] = changed(t)
 	}
-	changed := effects{remove: edges(e.remove), add: edges(e.add)}
-	for _, t := range e.forget {
-		changed.forget = append(changed.forget, change(t))
-	}
-	return changed
+	return e, firstErr
 }
 
 func (c compiler) compileEffects(field string, route *settings.Route) {
@@ -73,27 +64,26 @@ func (c compiler) compileEffects(field string, route *settings.Route) {
 	if route.Answer != 0 {
 		c.scope = c.scope.with(atPermit)
 	}
+	readBefore := len(*c.scope.reads)
 	for i, text := range spec.Forget {
 		a.effects.forget = append(a.effects.forget, c.compileEffectEnd(fmt.Sprintf("%s.forget[%d]", field, i), text))
 	}
 	for i, removed := range spec.Remove {
-		a.effects.remove = append(a.effects.remove, c.compileEdge(fmt.Sprintf("%s.remove[%d]", field, i), settings.AddedEdge{Edge: removed.Edge}, true))
+		asAdded := settings.AddedEdge{Edge: removed.Edge, Repeat: removed.Repeat}
+		a.effects.remove = append(a.effects.remove, c.compileEdgeEntry(fmt.Sprintf("%s.remove[%d]", field, i), asAdded, true))
 	}
 	for i, added := range spec.Add {
-		a.effects.add = append(a.effects.add, c.compileEdge(fmt.Sprintf("%s.add[%d]", field, i), added, false))
+		a.effects.add = append(a.effects.add, c.compileEdgeEntry(fmt.Sprintf("%s.add[%d]", field, i), added, false))
 	}
-	note := func(v variable) {
-		a.UsesSubject, a.ReadsBody = a.UsesSubject || v.source == fromSubject, a.ReadsBody || v.source == fromResponseBody
-	}
-	for _, w := range c.where {
-		note(w.variable)
-	}
-	a.effects.each(func(t template) template {
-		for _, v := range t.variables {
-			note(v)
-		}
-		return t
-	})
+	a.UsesSubject = (*c.scope.reads)[readBefore:].anyFrom(fromSubject)
+	a.ReadsBody = c.scope.reads.anyFrom(fromResponseBody) // where may read it too
+}
+
+func (c compiler) compileEdgeEntry(field string, spec settings.AddedEdge, removal bool) edge {
+	var e edge
+	repeat := c.compileEntry(field, spec.Repeat, func(c compiler) { e = c.compileEdge(field, spec, removal) })
+	e.repeat = repeat
+	return e
 }
 
 func (c compiler) compileEffectEnd(field, text string) template {
@@ -101,8 +91,7 @@ func (c compiler) compileEffectEnd(field, text string) template {
 	case schema.Any:
 		c.problems.Addf(field, "a bare * stands for any entity only as an end in remove")
 	case "{" + subjectWord + "}", "{" + objectWord + "}":
-		t, _ := parseTemplate(text, c.scope) // both are in the scope of every effect
-		return t
+		return c.compileText(field, text)
 	}
 	return c.compileEntity(field, text)
 }
@@ -193,7 +182,7 @@ func (c compiler) checkFit(e *edge, removal bool) error {
 func (c compiler) samples(t template, label string) []string {
 	v, isWhole := t.whole()
 	if isWhole && v.source == fromObject {
-		return []string{c.object.sample()}
+		return []string{c.checks[0].object.sample()}
 	} else if !isWhole && !t.absent() {
 		return []string{t.sample()}
 	}

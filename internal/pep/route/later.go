@@ -43,7 +43,7 @@ func (m *Match) bindCheck(c check) (check, error) {
 
 // Item returns the check for one element of a filtered list.
 func (p *Pending) Item(body inbound.Document, item strictjson.Span) (Check, error) {
-	f := filler{body: body, root: item}
+	f := filler{body: body, item: item}
 	f.restrict(p.where, atItem)
 	return f.check(p.item)
 }
@@ -51,9 +51,6 @@ func (p *Pending) Item(body inbound.Document, item strictjson.Span) (Check, erro
 // AnswerCheck returns the check of check_answer. body is the zero Document unless that reads it.
 func (p *Pending) AnswerCheck(answer *inbound.Answer, body inbound.Document) (Check, error) {
 	f := filler{answer: answer, body: body}
-	if body.Valid != nil {
-		f.root = body.Root()
-	}
 	f.restrict(p.where, atAnswer)
 	return f.check(p.answer)
 }

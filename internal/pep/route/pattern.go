@@ -41,6 +41,8 @@ func (p part) value(segment string) string {
 	return segment[len(p.prefix) : len(segment)-len(p.suffix)]
 }
 
+var errNoPath = errors.New(`match needs a pattern with a path, such as "GET /files/{id}"`)
+
 func parsePattern(text string) (p pattern, err error) {
 	if strings.Contains(text, "//") || strings.Contains(text, "?") {
 		return p, errors.New(`a pattern is [METHOD ][HOST]/path, with no scheme, "//" or query`)
@@ -55,7 +57,7 @@ func parsePattern(text string) (p pattern, err error) {
 	p.host = inbound.CanonicalHost(written)
 	switch {
 	case !hasPath:
-		return p, errors.New(`match needs a pattern with a path, such as "GET /files/{id}"`)
+		return p, errNoPath
 	case p.method != "" && !httpguts.ValidHeaderFieldName(p.method):
 		return p, fmt.Errorf("%q is not a method", p.method)
 	case p.method != strings.ToUpper(p.method):

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -39,7 +40,10 @@ func TestWhatServeMuxTakesIsValidAndNothingElseOfItsKind(t *testing.T) {
 				text += "/" + pick("a", "a", "%61", "b}", "{v}", "{w}", "{é1}", "{1}", "{}", "..", "{$}", "{r...}", "%", "%7Bv%7D", "{v")
 			}
 			text += "/" + pick("", "a", "{last}", "{rest...}", "{$}", "{...}", ".")
-			_, err := compilePatterns(t, append(slices.Clip(taken), text)...)
+			routes, err := compilePatterns(t, append(slices.Clip(taken), text)...)
+			if err == nil && routes.router.hasCrossings {
+				err = errors.New("it conflicts for ServeMux, where we refuse only the requests that match both")
+			}
 			if Equal(t, [3]any{taken, text, err == nil}, [3]any{taken, text, register(mux, text)}); err == nil {
 				taken = append(taken, text)
 			} else if strings.Contains(err.Error(), "conflicts") {
@@ -80,13 +84,9 @@ func TestTextBesideAVariableAgreesWithSetsOfRequests(t *testing.T) {
 			text := "/" + segment("{v}") + "/" + segment("{w}")
 			expression := regexp.MustCompile("^" + strings.NewReplacer("{v}", "[^/]+", "{w}", "[^/]+").Replace(text) + "$")
 			set := slices.DeleteFunc(slices.Clone(targets), func(target string) bool { return !expression.MatchString(target) })
-			clashes := slices.ContainsFunc(taken, func(other string) bool {
-				return slices.ContainsFunc(set, func(target string) bool { return slices.Contains(sets[other], target) }) && within(set, sets[other]) == within(sets[other], set)
-			})
+			repeats := slices.ContainsFunc(taken, func(other string) bool { return slices.Equal(set, sets[other]) })
 			_, err := compilePatterns(t, append(slices.Clip(taken), text)...)
-			if Equal(t, [3]any{taken, text, err != nil}, [3]any{taken, text, clashes}); clashes {
-				conflicts++
-			} else {
+			if Equal(t, [3]any{taken, text, err != nil}, [3]any{taken, text, repeats}); !repeats {
 				taken, sets[text] = append(taken, text), set
 			}
 		}
@@ -94,18 +94,27 @@ func TestTextBesideAVariableAgreesWithSetsOfRequests(t *testing.T) {
 		slices.SortFunc(taken, func(a, b string) int { return len(sets[b]) - len(sets[a]) })
 		for _, text := range taken {
 			for _, target := range sets[text] {
-				if want[target] != "" {
+				switch broader := want[target]; {
+				case broader == "":
+					want[target] = text
+				case broader != "refused" && within(sets[text], sets[broader]):
+					want[target] = text
 					nested++
+				default:
+					want[target] = "refused"
+					conflicts++
 				}
-				want[target] = text
 			}
 		}
 		for _, target := range targets {
 			found, _, err := routes.find(&inbound.Request{Method: "GET", Target: target})
-			if OK(t, err); found == nil {
-				found = &route{}
+			got := ""
+			if err != nil {
+				got = "refused"
+			} else if found != nil {
+				got = found.routes[0].text
 			}
-			Equal(t, [2]string{target, found.text}, [2]string{target, want[target]})
+			Equal(t, [2]string{target, got}, [2]string{target, want[target]})
 		}
 	}
 	Equal(t, conflicts > 50 && nested > 500, true)
@@ -113,14 +122,12 @@ func TestTextBesideAVariableAgreesWithSetsOfRequests(t *testing.T) {
 
 func TestABadPatternIsExplained(t *testing.T) {
 	for patterns, want := range map[string]string{
-		"GET /d/v{n}|/d/{id}.json": `"/d/{id}.json" conflicts with routes[0], "GET /d/v{n}": both match GET /d/vx.json, and neither is more specific`,
-		"/a/{x}/c|HEAD /{y}/b/":    "both match HEAD /a/b/c,",
-		"/d/{a}.json|/d/{b}.json":  "they match the same requests",
-		"/d/{id}.{format}":         "more than one variable",
-		"/d/x{rest...}":            "no text may share a segment with {rest...}",
-		"/d/{id:[0-9]+}":           "use where",
-		"/d/{id}}":                 "do not pair up",
-		"/{id}/v{id}":              "two variables named id",
+		"/d/{a}.json|/d/{b}.json": "they match the same requests",
+		"/d/{id}.{format}":        "more than one variable",
+		"/d/x{rest...}":           "no text may share a segment with {rest...}",
+		"/d/{id:[0-9]+}":          "use where",
+		"/d/{id}}":                "do not pair up",
+		"/{id}/v{id}":             "two variables named id",
 	} {
 		_, err := compilePatterns(t, strings.Split(patterns, "|")...)
 		Fails(t, err, want)

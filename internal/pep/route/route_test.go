@@ -51,7 +51,7 @@ func TestRoutesMatchAsServeMuxDoes(t *testing.T) {
 			OK(t, err)
 			if found != nil {
 				var index int
-				Must(fmt.Sscanf(found.object.sample(), "x:%d", &index))(t)
+				Must(fmt.Sscanf(found.routes[0].checks[0].object.sample(), "x:%d", &index))(t)
 				Equal(t, [2]string{method + " " + host + target, specs[index].Match[0]}, [2]string{method + " " + host + target, want})
 				matched++
 			} else if want != "" && !strings.HasSuffix(want, "/") && !strings.HasSuffix(want, "...}") {

@@ -8,8 +8,10 @@ import (
 // A router matches as http.ServeMux does, but on segments that are already decoded,
 // and without cleaning or redirecting anything.
 type router struct {
-	trees    map[treeKey]*tree
-	hasHosts bool
+	trees     map[treeKey]*tree
+	endpoints []*endpoint
+	// hasHosts and hasCrossings spare most routers some work on each request.
+	hasHosts, hasCrossings bool
 }
 
 type treeKey struct{ host, method string }
@@ -17,7 +19,7 @@ type treeKey struct{ host, method string }
 type tree struct {
 	literals  map[string]*tree
 	variables []branch // those with more text first, and so the more specific
-	end, rest *route
+	end, rest *endpoint
 }
 
 // A branch is for the variables that have the same text beside them.
@@ -26,21 +28,32 @@ type branch struct {
 	tree *tree
 }
 
-func (r *router) add(route *route) {
-	key := treeKey{route.pattern.host, route.pattern.method}
-	r.hasHosts = r.hasHosts || key.host != ""
+func (r *router) add(added *route) error {
+	p := &added.pattern
+	r.hasHosts = r.hasHosts || p.host != ""
+	r.hasCrossings = r.hasCrossings || r.crosses(p)
+	slot := r.slotOf(p)
+	if *slot == nil {
+		*slot = &endpoint{pattern: p}
+		r.endpoints = append(r.endpoints, *slot)
+	}
+	return (*slot).add(added)
+}
+
+// slotOf gives one slot to all the patterns that match the same requests.
+func (r *router) slotOf(p *pattern) **endpoint {
+	key := treeKey{p.host, p.method}
 	if r.trees[key] == nil {
 		r.trees[key] = &tree{literals: map[string]*tree{}}
 	}
 	t := r.trees[key]
-	for _, part := range route.pattern.parts {
+	for _, part := range p.parts {
 		if part.rest {
-			t.rest = route
-			return
+			return &t.rest
 		}
 		t = t.child(part)
 	}
-	t.end = route
+	return &t.end
 }
 
 func (t *tree) child(p part) *tree {
@@ -62,7 +75,7 @@ func (t *tree) child(p part) *tree {
 
 // match returns nil if there is no route. Many backends, ServeMux among them, take /a and /a/
 // for the same. So where one has a route of its own, a broader route does not decide the other.
-func (r *router) match(host, method string, segments []string) *route {
+func (r *router) match(host, method string, segments []string) *endpoint {
 	found := r.mostSpecific(host, method, segments)
 	if found == nil || !found.takesRest() {
 		return found
@@ -71,8 +84,11 @@ func (r *router) match(host, method string, segments []string) *route {
 	if last := len(segments) - 1; segments[last] == "" {
 		twin = segments[:last]
 	}
+	if r.isAmbiguous(host, method, twin) {
+		return nil
+	}
 	other := r.mostSpecific(host, method, twin)
-	if other == nil || other == found || other.public || len(other.pattern.parts) != len(twin) {
+	if other == nil || other == found || !other.guarded || len(other.pattern.parts) != len(twin) {
 		return found
 	}
 	// A route for /a/{x}/ is meant for that, beside one for /a/{x}. Beside one for /a/b, it is broader.
@@ -87,8 +103,8 @@ func (r *router) match(host, method string, segments []string) *route {
 	return found
 }
 
-// mostSpecific can take the first match that it meets, because no two patterns conflict.
-func (r *router) mostSpecific(host, method string, segments []string) *route {
+// mostSpecific can take the first match that it meets, for a request that is not ambiguous.
+func (r *router) mostSpecific(host, method string, segments []string) *endpoint {
 	found := r.trees[treeKey{host, method}].match(segments)
 	if found == nil && method == http.MethodHead {
 		found = r.trees[treeKey{host, http.MethodGet}].match(segments)
@@ -103,7 +119,7 @@ func (r *router) mostSpecific(host, method string, segments []string) *route {
 }
 
 // match recurses no deeper than the longest pattern.
-func (t *tree) match(segments []string) *route {
+func (t *tree) match(segments []string) *endpoint {
 	if t == nil {
 		return nil
 	}

@@ -1,141 +1,199 @@
-// Package route maps a request to the object and the action to decide on. It decides nothing.
+// Package route maps a request to the objects and the actions to decide on. It decides nothing.
+//
+// Every key that names a value compiles to a variable, through a scope that notes it. So all that a route
+// reads is known when it loads, and accept can refuse the rest of a request.
 package route
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 
-	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 )
 
-// maxRoutes is several times the size of the largest public APIs.
+// maxRoutes is several times the size of the largest public APIs. Each pattern of a route counts.
 const maxRoutes = 10_000
 
+// A route is an entry of the routes section, compiled for one of its patterns.
 type route struct {
-	index   int    // in the routes section
-	text    string // the pattern as written
-	pattern pattern
-	where   []*restriction
+	index     int    // in the routes section
+	text      string // the pattern as written
+	pattern   pattern
+	selectors []selector
 
-	check
-	also    []check
+	accept  acceptance
+	aliases []*aliasSet
+	where   []*restriction
+	maxBody int // zero for the default
+
+	// checks start with the route's own.
+	checks  []checkEntry
 	require []requirement
 	params  []param
+	repeats []*repeat // of all its entries
 
 	answering Answering
 
 	public, hide, fresh, encodedSlash bool
 }
 
-func (r *route) takesRest() bool { return r.pattern.parts[len(r.pattern.parts)-1].rest }
-
 // A Table maps requests to objects and actions. It never changes.
 type Table struct {
 	router router
 	// Actions are those that the routes spell out.
 	Actions []string
+	// Summaries has one for each route that compiled, in order.
+	Summaries []Summary
 }
 
-// Compile checks the routes section.
-func Compile(specs []settings.Route, _ *settings.Accept, model *schema.Model, problems *problem.List) *Table {
-	routes := &Table{router: router{trees: map[treeKey]*tree{}}}
-	if len(specs) > maxRoutes {
-		problems.Addf("routes", "there are %d routes; the limit is %d", len(specs), maxRoutes)
-		return routes
+// A compiler compiles the parts of one route.
+type compiler struct {
+	*route
+	scope    scope
+	model    *schema.Model
+	problems *problem.List
+}
+
+// Compile checks the routes section. accept is that of the top level, or nil.
+func Compile(specs []settings.Route, accept *settings.Accept, model *schema.Model, problems *problem.List) *Table {
+	table := &Table{router: router{trees: map[treeKey]*tree{}}}
+	patterns := 0
+	for i := range specs {
+		patterns += max(1, len(specs[i].Match))
 	}
-	for i, spec := range specs {
-		field := fmt.Sprintf("routes[%d]", i)
-		r := &route{index: i, text: strings.Join(spec.Match, ""), public: spec.Public, hide: spec.Hide, fresh: spec.Fresh, encodedSlash: spec.EncodedSlash}
-		var err error
-		if r.pattern, err = parsePattern(strings.Join(spec.Match, "")); err == nil {
-			err = routes.router.conflict(r)
+	if patterns > maxRoutes {
+		problems.Addf("routes", "there are %d routes, counting each pattern of a route; the limit is %d", patterns, maxRoutes)
+		return table
+	}
+	checkAccept("accept", accept, problems)
+	for i := range specs {
+		table.add(i, &specs[i], accept, model, problems)
+		table.noteActions(&specs[i])
+	}
+	for _, e := range table.router.endpoints {
+		e.buildIndexes()
+		for _, r := range e.routes {
+			problems.Add(fieldOf(r.index), e.misfit(r))
 		}
+	}
+	return table
+}
+
+func fieldOf(index int) string { return fmt.Sprintf("routes[%d]", index) }
+
+// add compiles a route once for each pattern, since a variable may stand elsewhere in each.
+func (rs *Table) add(index int, spec *settings.Route, accept *settings.Accept, model *schema.Model, problems *problem.List) {
+	field := fieldOf(index)
+	if len(spec.Match) == 0 {
+		problems.Add(field+".match", errNoPath)
+	}
+	checkAccept(field+".accept", spec.Accept, problems)
+	for i, text := range spec.Match {
+		pattern, err := parsePattern(text)
 		if err != nil {
-			problems.Add(field+".match", err)
-			continue
+			problems.Add(spec.MatchField(field, i), err)
+			return
 		}
-		scope := r.compileWhere(field, &spec, problems)
-		if !spec.Public {
-			compiler{r, scope, model, problems}.compileQuestion(field, &spec)
-		} else if spec.Object != "" || spec.Action != "" || len(spec.Also)+len(spec.Require)+len(spec.Context) > 0 || spec.Hide || spec.Fresh {
-			problems.Addf(field, "a public route makes no decision, so it takes no object or action, and no also, require, context, fresh or hide")
+		r := &route{index: index, text: text, pattern: pattern}
+		var found problem.List
+		c := compiler{route: r, scope: newScope(pattern, spec), model: model, problems: &found}
+		c.compileRoute(field, spec, accept)
+		if i == 0 {
+			rs.Summaries = append(rs.Summaries, c.summary())
 		}
-		if spec.Public && spec.HasAnswerKeys() {
-			problems.Addf(field, "a public route has no subject and no object, so it takes no on_success, withdraw_on, filter or answer")
-		}
-		checks := spec.Checks()
-		for _, later := range spec.LaterChecks() {
-			checks = append(checks, later)
-		}
-		for _, c := range checks {
-			if !strings.Contains(c.Action, "{") {
-				routes.Actions = append(routes.Actions, c.Action)
+		for _, p := range found {
+			if i > 0 {
+				p.Message = fmt.Sprintf("with the pattern %q, %s", text, p.Message)
 			}
+			*problems = append(*problems, p)
 		}
-		routes.router.add(r)
-	}
-	return routes
-}
-
-// find returns a nil route if none matches.
-func (rs *Table) find(r *inbound.Request) (*route, inbound.Target, error) {
-	if err := r.CheckMethod(); err != nil {
-		return nil, inbound.Target{}, err
-	}
-	t, err := inbound.ParseTarget(r.Target)
-	if err != nil {
-		return nil, t, err
-	}
-	var host string
-	if rs.router.hasHosts {
-		host = inbound.CanonicalHost(r.Host)
-		if err := inbound.CheckHost(host); err != nil {
-			return nil, t, err
+		problems.Add(spec.MatchField(field, i), rs.router.add(r))
+		if len(found) > 0 {
+			return // the other patterns would mostly repeat them
 		}
 	}
-	found := rs.router.match(host, r.Method, t.Segments)
-	if t.EncodedSlash && (found == nil || !found.encodedSlash) {
-		return nil, t, inbound.Refuse("the path holds an encoded slash")
+}
+
+func (rs *Table) noteActions(spec *settings.Route) {
+	checks := spec.Checks()
+	for _, later := range spec.LaterChecks() {
+		checks = append(checks, later)
 	}
-	if found != nil && found.pattern.mixed {
-		if err := found.pattern.checkMixed(t); err != nil {
-			return nil, t, err
+	for _, c := range checks {
+		if !strings.Contains(c.Action, "{") {
+			rs.Actions = append(rs.Actions, c.Action)
 		}
 	}
-	return found, t, nil
 }
 
-// A Match is a request with its route.
-type Match struct {
-	route *route
-	values
-}
-
-// Match reports whether any route takes the request.
-func (rs *Table) Match(r *inbound.Request) (m Match, found bool, err error) {
-	m.request = r
-	m.route, m.target, err = rs.find(r)
-	return m, m.route != nil, err
-}
-
-// Public reports that the route makes no decision.
-func (m *Match) Public() bool { return m.route.public }
-
-// Hides reports that a refusal is to look like a missing object.
-func (m *Match) Hides() bool { return m.route.hide }
-
-// Target returns the request's target, parsed.
-func (m *Match) Target() inbound.Target { return m.target }
-
-// Resolve checks the route's where, and returns what to decide on: nothing for a public route.
-func (m *Match) Resolve(who identity.Identity) (Question, error) {
-	m.who = who
-	if err := m.restrict(m.route); err != nil || m.route.public {
-		return Question{}, err
+func (c compiler) compileRoute(field string, spec *settings.Route, accept *settings.Accept) {
+	c.public, c.hide, c.fresh, c.encodedSlash = spec.Public, spec.Hide, spec.Fresh, spec.EncodedSlash
+	if spec.Public {
+		accept = nil // the top level's is for the other routes
 	}
-	return m.question(m.route)
+	c.accept = newAcceptance(accept, spec.Accept)
+	c.compileMaxBody(field+".max_body", spec.MaxBody)
+	c.checkReservedNames(field+".match", spec)
+
+	// Aliases come first, as they change what a name stands for. The groups of where are names too, but not for select.
+	c.aliases = c.compileAliases(field+".aliases", spec)
+	c.scope.aliases = c.aliases
+	c.compileSelect(field+".select", spec.Select)
+	c.compileWhere(field+".where", spec)
+	if spec.Public {
+		c.checkPublic(field, spec)
+	} else {
+		c.compileQuestion(field, spec)
+	}
+
+	// The rest follows from what the route reads.
+	c.shareWhere()
+	for _, set := range c.aliases {
+		set.optional = len(set.members) > 0 && c.scope.reads.isOptional(set.members[0])
+	}
+	c.accept.addReads(*c.scope.reads, c.aliases)
+}
+
+func (c compiler) checkPublic(field string, spec *settings.Route) {
+	decides := spec.Object != "" || spec.Action != "" || spec.Each != "" || len(spec.Also)+len(spec.Require)+len(spec.Context) > 0
+	if decides || spec.Hide || spec.Fresh {
+		c.problems.Addf(field, "a public route makes no decision, so it takes no object or action, "+
+			"and no each, also, require, context, fresh or hide")
+	}
+	if spec.HasAnswerKeys() {
+		c.problems.Addf(field, "a public route has no subject and no object, "+
+			"so it takes no on_success, withdraw_on, filter, check_answer, narrow or answer")
+	}
+}
+
+func (c compiler) checkReservedNames(field string, spec *settings.Route) {
+	for _, p := range c.pattern.parts {
+		hidesPermit := spec.HasAnswerKeys() && (p.name == subjectWord || p.name == objectWord)
+		hidesItem := laterStages(spec)&atItem != 0 && p.name == itemWord
+		if hidesPermit || hidesItem {
+			c.problems.Addf(field, "{%s} has two meanings on this route; give the pattern's variable another name", p.name)
+		}
+	}
+}
+
+func (c compiler) compileMaxBody(field, text string) {
+	if text == "" {
+		return
+	}
+	digits, unit := text, 1
+	for suffix, bytes := range map[string]int{"KiB": 1 << 10, "MiB": 1 << 20} {
+		if number, found := strings.CutSuffix(text, suffix); found {
+			digits, unit = strings.TrimSpace(number), bytes
+		}
+	}
+	count, err := strconv.Atoi(digits)
+	if err != nil || count < inbound.DefaultMaxBody/unit || count > inbound.HighestMaxBody/unit {
+		c.problems.Addf(field, "max_body is from 1MiB to 64MiB, in whole MiB, KiB or bytes, as in 8MiB; it is not %.40q", text)
+		return
+	}
+	c.maxBody = count * unit
 }

@@ -1,65 +1,96 @@
 package route
 
 import (
+	"errors"
 	"fmt"
-	"maps"
-	"net/url"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/rppm/rppm/internal/settings"
-	"github.com/rppm/rppm/internal/text/problem"
 )
 
-// A scope holds the names that a template can use.
+// A scope has the names that a part of a route can use, and notes those that it does use.
 type scope struct {
 	pattern
-	groups map[string]variable // the named groups of where
-	stages stage
+	groups  map[string]variable // the named groups of where
+	aliases []*aliasSet
+	stages  stage
+	// manyObjects is for a route with its own each.
+	manyObjects bool
+
+	// entry and purpose go with each read that is noted.
+	entry   *repeat
+	purpose purpose
+	reads   *reads
 }
 
-// A stage is when a variable gets its value. The zero stage is the request.
-type stage uint8
+// A read is one use of a variable. What a closed route accepts follows from its reads.
+type read struct {
+	variable
+	purpose purpose
+	entry   *repeat // nil outside an entry that has each or if_given
+}
+
+type reads []read
+
+// A purpose is what a route does with a variable.
+type purpose uint8
 
 const (
-	atPermit stage = 1 << iota // {subject} and {object}
-	atAnswer                   // {response.*}
-	atItem                     // {item.*}
+	toUse  purpose = iota // its value goes into a check, an effect or a choice
+	toTest                // where or aliases test its value
+	toList                // it is a list, whose elements are used
 )
 
-var stageHomes = map[stage]string{atPermit: "on_success and filter", atAnswer: "on_success and check_answer", atItem: "filter"}
+var stageHomes = map[stage]string{atPermit: "on_success and filter", atAnswer: "on_success and check_answer", atItem: "each and filter"}
+
+var errManyObjects = errors.New("a route with its own each has no one object; give this entry an each, and write its entity with {item}")
+
+func newScope(p pattern, spec *settings.Route) scope {
+	return scope{pattern: p, groups: map[string]variable{}, manyObjects: spec.Each != "", reads: &reads{}}
+}
 
 func (s scope) with(stages stage) scope {
 	s.stages = stages
 	return s
 }
 
-func (v variable) stage() stage {
-	switch v.source {
-	case fromSubject, fromObject:
-		return atPermit
-	case fromResponseBody, fromResponseHeader:
-		return atAnswer
-	case fromItem:
-		return atItem
-	case fromGroup:
-		return v.group.stage()
-	}
-	return 0
+func (s scope) reading(p purpose) scope {
+	s.purpose = p
+	return s
 }
 
-// isLate reports whether a value comes from the backend.
-func (v variable) isLate() bool { return v.stage() > atPermit }
-
+// variable resolves a name, and notes that the route reads it.
 func (s scope) variable(name string) (variable, error) {
+	v, err := s.resolve(name)
+	if err == nil {
+		s.note(v)
+	}
+	return v, err
+}
+
+func (s scope) note(v variable) {
+	switch {
+	case v.source == fromGroup:
+		s.note(v.group.variable)
+	case v.aliases != nil:
+		for _, member := range v.aliases.members {
+			s.note(member)
+		}
+	default:
+		*s.reads = append(*s.reads, read{variable: v, purpose: s.purpose, entry: s.entry})
+	}
+}
+
+func (s scope) resolve(name string) (variable, error) {
 	v, err := parseVariable(name, s.pattern)
 	if err == nil {
+		v.aliases = s.aliasesOf(v)
 		return v, nil
 	}
 	v, found := s.groups[name]
 	if !found {
 		v, found = parseLaterVariable(name)
+		v.aliases = s.aliasesOf(v)
 	}
 	switch {
 	case !found && s.stages != 0:
@@ -68,102 +99,23 @@ func (s scope) variable(name string) (variable, error) {
 		return v, err
 	case v.stage()&^s.stages != 0:
 		return v, fmt.Errorf("{%s} has no value here; it is for %s", name, stageHomes[v.stage()])
+	case v.source == fromObject && s.manyObjects:
+		return v, errManyObjects
 	}
 	return v, nil
 }
 
-func parseLaterVariable(name string) (variable, bool) {
-	v, parts := variable{name: name}, strings.Split(name, ".")
-	switch {
-	case slices.Contains(parts, ""):
-		return v, false
-	case name == subjectWord:
-		v.source = fromSubject
-	case name == objectWord:
-		v.source = fromObject
-	case parts[0] == itemWord:
-		v.source, v.path = fromItem, parts[1:]
-	case strings.HasPrefix(name+".", "response.body."):
-		v.source, v.path = fromResponseBody, parts[2:]
-	case strings.HasPrefix(name, "response.header."):
-		v.source, v.key = fromResponseHeader, strings.ToLower(strings.Join(parts[2:], "."))
-	default:
-		return v, false
-	}
-	return v, true
+// uses returns the reads that put a variable's value to use.
+func (all reads) uses(v variable) reads {
+	return slices.DeleteFunc(slices.Clone(all), func(r read) bool { return r.purpose != toUse || r.place() != v.place() })
 }
 
-const itemWord = "item"
-
-// A restriction is one entry of where.
-type restriction struct {
-	variable
-	allowed *regexp.Regexp
+// isOptional reports whether a variable is used only by entries that if_given can skip.
+func (all reads) isOptional(v variable) bool {
+	uses := all.uses(v)
+	return len(uses) > 0 && !slices.ContainsFunc(uses, func(r read) bool { return !r.entry.canSkip() })
 }
 
-// part returns the text of a group in a value that has passed the restriction.
-func (w *restriction) part(value string, index int) string {
-	found := w.allowed.FindStringSubmatch(value)
-	if found == nil {
-		return ""
-	}
-	// A route decodes the id in a request's path, and the two must agree.
-	if w.source == fromResponseHeader && (w.key == "location" || w.key == "content-location") {
-		decoded, _ := url.PathUnescape(found[index]) // empty, and so missing, after an error
-		return decoded
-	}
-	return found[index]
-}
-
-// compileWhere returns the scope of the route's checks.
-func (r *route) compileWhere(field string, spec *settings.Route, problems *problem.List) scope {
-	s, stages := scope{pattern: r.pattern, groups: map[string]variable{}}, stage(0)
-	if spec.OnSuccess != nil && spec.Answer == 0 || spec.CheckAnswer != nil {
-		stages |= atAnswer
-	}
-	if spec.Filter != nil {
-		stages |= atItem
-	}
-	for _, name := range slices.Sorted(maps.Keys(spec.Where)) {
-		field := field + ".where." + name
-		v, err := scope{pattern: r.pattern, stages: stages}.variable(name)
-		problems.Add(field, err)
-		if r.public && v.source == fromClaim {
-			problems.Addf(field, "a public route reads no token, so it has no claims")
-		}
-		// Alone first, so that an unbalanced expression cannot break out of the anchors.
-		allowed, err := regexp.Compile(spec.Where[name])
-		if err == nil {
-			allowed, err = regexp.Compile(`\A(?:` + spec.Where[name] + `)\z`)
-		}
-		problems.Add(field, err)
-		if err != nil {
-			continue
-		}
-		w := &restriction{v, allowed}
-		r.where = append(r.where, w)
-		for i, group := range allowed.SubexpNames() {
-			_, err := s.with(atPermit | stages).variable(group)
-			switch {
-			case group == "":
-			case err == nil && spec.HasAnswerKeys():
-				problems.Addf(field, "{%s} has two meanings on this route; give this group another name", group)
-			case s.groups[group].group == nil:
-				s.groups[group] = variable{name: group, source: fromGroup, group: w, segment: i}
-			}
-		}
-	}
-	for _, p := range r.pattern.parts {
-		if spec.HasAnswerKeys() && (p.name == subjectWord || p.name == objectWord) || spec.Filter != nil && p.name == itemWord {
-			problems.Addf(field+".match", "{%s} has two meanings on this route; give the pattern's variable another name", p.name)
-		}
-	}
-	return s
-}
-
-// restricted reports whether where limits a variable's values.
-func (r *route) restricted(v variable) bool {
-	return v.source == fromGroup || slices.ContainsFunc(r.where, func(w *restriction) bool {
-		return w.source == v.source && w.key == v.key && w.segment == v.segment && slices.Equal(w.path, v.path)
-	})
+func (all reads) anyFrom(sources ...source) bool {
+	return slices.ContainsFunc(all, func(r read) bool { return r.isFrom(sources...) })
 }

@@ -2,9 +2,9 @@ package route
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
+	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/text/problem"
 )
 
@@ -13,42 +13,6 @@ type template struct {
 	literals  []string
 	variables []variable
 	filled    bool // it has been bound, so some of its text may be a value
-}
-
-type source uint8
-
-const (
-	fromSegment source = iota
-	fromRest
-	fromMethod
-	fromQuery
-	fromHeader
-	fromClaim
-	fromBody
-	fromForm
-	fromContext
-	fromClientAddress
-	fromGroup
-	fromSubject
-	fromObject
-	fromResponseBody
-	fromResponseHeader
-	fromItem
-)
-
-// wholeNames are the variables that take no key, and sources the prefixes of those that do.
-var wholeNames = map[string]source{"method": fromMethod, "client.address": fromClientAddress}
-
-var sources = map[string]source{"query": fromQuery, "header": fromHeader, "claim": fromClaim, "body": fromBody, "form": fromForm, "context": fromContext}
-
-type variable struct {
-	name    string // as written
-	source  source
-	key     string
-	segment int
-	part    part         // the pattern's, at segment
-	path    []string     // of keys, in the backend's answer
-	group   *restriction // whose group has the number segment
 }
 
 func parseTemplate(text string, s scope) (template, error) {
@@ -72,27 +36,60 @@ func parseTemplate(text string, s scope) (template, error) {
 	}
 }
 
-func parseVariable(name string, p pattern) (variable, error) {
-	bare := strings.TrimSuffix(name, "...")
-	if i := slices.IndexFunc(p.parts, func(candidate part) bool { return bare != "" && candidate.name == bare }); i >= 0 {
-		if p.parts[i].rest {
-			return variable{name: name, source: fromRest, segment: i}, nil
-		}
-		return variable{name: name, source: fromSegment, segment: i, part: p.parts[i]}, nil
+func (t template) absent() bool { return t.literals == nil }
+
+// whole returns the variable of a template that is nothing else.
+func (t template) whole() (variable, bool) {
+	if len(t.variables) != 1 || t.literals[0] != "" || t.literals[1] != "" {
+		return variable{}, false
 	}
-	if from, known := wholeNames[name]; known {
-		return variable{name: name, source: from}, nil
-	}
-	prefix, key, _ := strings.Cut(name, ".")
-	from, known := sources[prefix]
-	if !known || key == "" {
-		return variable{}, fmt.Errorf("{%s} is not a wildcard of this route's pattern, nor method, query.x, header.x, claim.x, body.x, form.x, context.x or client.address", name)
-	}
-	if from == fromHeader {
-		key = strings.ToLower(key)
-	}
-	return variable{name: name, source: from, key: key}, nil
+	return t.variables[0], true
 }
 
 // sample fills the template with a value that is valid anywhere.
 func (t template) sample() string { return strings.Join(t.literals, "x") }
+
+func (vs *values) expand(t template) (string, error) {
+	text := t.literals[0]
+	for i := range t.variables {
+		value, err := vs.require(&t.variables[i])
+		if err != nil {
+			return "", err
+		}
+		text += value + t.literals[i+1]
+	}
+	return text, nil
+}
+
+// bind leaves only the variables whose values come from the backend.
+func (vs *values) bind(t template) (template, error) {
+	if len(t.variables) == 0 {
+		return t, nil
+	}
+	bound := template{literals: []string{t.literals[0]}, filled: true}
+	for i := range t.variables {
+		v := &t.variables[i]
+		if !vs.has(v) {
+			bound.variables = append(bound.variables, *v)
+			bound.literals = append(bound.literals, t.literals[i+1])
+			continue
+		}
+		value, err := vs.require(v)
+		if err != nil {
+			return template{}, err
+		}
+		bound.literals[len(bound.literals)-1] += value + t.literals[i+1]
+	}
+	return bound, nil
+}
+
+// require refuses a value that is missing or empty.
+func (vs *values) require(v *variable) (string, error) {
+	value, err := vs.get(v)
+	if err == nil && value == "" {
+		return "", noValue(v)
+	}
+	return value, err
+}
+
+func noValue(v *variable) error { return inbound.Refuse("the request has no value for {%s}", v.name) }

@@ -21,8 +21,6 @@ type parser struct {
 	wanted func(path []string) bool
 	path   []string
 	budget *int
-	// onlyWanted says that a doubt about any other part does not matter.
-	onlyWanted bool
 
 	// The keys of the objects that are open, the innermost last, and their folded text.
 	keys   []key
@@ -114,7 +112,7 @@ func (p *parser) object(keep bool) any {
 	firstKey, firstFolded := len(p.keys), len(p.folded)
 	for p.at++; p.next() != '}'; {
 		text := unquote(p.quoted())
-		if *p.budget < 0 || !keep && p.onlyWanted {
+		if *p.budget < 0 {
 			p.value(false)
 			continue
 		}

@@ -92,6 +92,17 @@ func (v Valid) members(object Span) iter.Seq2[Span, Span] {
 	}
 }
 
+// Members yields the keys, decoded, and the values of an object; nothing for any other value.
+func (v Valid) Members(object Span) iter.Seq2[[]byte, Span] {
+	return func(yield func([]byte, Span) bool) {
+		for key, value := range v.members(object) {
+			if !yield(unquote(v[key.Start:key.End]), value) {
+				return
+			}
+		}
+	}
+}
+
 // Find returns the value at a path of keys below another. It finds none
 // if a key on the way is repeated in any letter case, as parsers differ on which one counts.
 func (v Valid) Find(in Span, path []string) (Span, bool) {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"unicode/utf8"
 )
 
@@ -32,12 +31,20 @@ type document struct {
 	doubt error // the first reason not to trust all of it
 }
 
-func (p *parser) parse() (document, error) {
-	if nestsTooDeep(p.data) {
-		return document{}, fmt.Errorf("the body nests more than %d deep", maxDepth)
+// CheckStrictly is Check for a client's JSON, which must also be in UTF-8, and not nest too deep.
+func CheckStrictly(data []byte) (Valid, error) {
+	if nestsTooDeep(data) {
+		return nil, fmt.Errorf("the body nests more than %d deep", maxDepth)
 	}
-	if !utf8.Valid(p.data) || !json.Valid(p.data) {
-		return document{}, errNotJSON
+	if !utf8.Valid(data) || !json.Valid(data) {
+		return nil, errNotJSON
+	}
+	return data, nil
+}
+
+func (p *parser) parse() (document, error) {
+	if _, err := CheckStrictly(p.data); err != nil {
+		return document{}, err
 	}
 	p.root = p.value(true)
 	if *p.budget < 0 {
@@ -57,24 +64,6 @@ func Some(data []byte, wanted func(path []string) bool, budget *int) (any, error
 		return nil, err
 	}
 	return d.root, d.doubt
-}
-
-// At returns the value at a path of keys, or nil; an object comes empty. Only the keys on that path must be unique.
-func At(data []byte, path []string) (any, error) {
-	onPath := func(at []string) bool { return len(at) <= len(path) && slices.Equal(at, path[:len(at)]) }
-	d, err := (&parser{data: data, wanted: onPath, onlyWanted: true, budget: new(MaxValues)}).parse()
-	if err != nil {
-		return nil, err
-	}
-	value := d.root
-	for _, key := range path {
-		object, _ := value.(map[string]any)
-		value = object[key]
-		if value == (repeated{}) {
-			return nil, repeatedKey(key)
-		}
-	}
-	return value, nil
 }
 
 func repeatedKey(key string) error { return fmt.Errorf("key %.80q is repeated in the body", key) }

@@ -73,7 +73,7 @@ func TestWhatIsLeftOutIsStillChecked(t *testing.T) {
 	Fails(t, err, "more than 100000 values")
 }
 
-func TestTheKeysOfAHugeObjectCountUnlessNothingNeedsThem(t *testing.T) {
+func TestTheKeysOfAHugeObjectCountAsValues(t *testing.T) {
 	var keys strings.Builder
 	for i := range 2 * MaxValues {
 		fmt.Fprintf(&keys, `"k%d": 0, `, i)
@@ -81,6 +81,5 @@ func TestTheKeysOfAHugeObjectCountUnlessNothingNeedsThem(t *testing.T) {
 	data := []byte(`{"a": "x", "b": {` + keys.String() + `"z": 1}}`)
 	_, err := Some(data, func(path []string) bool { return path[0] == "a" }, new(MaxValues))
 	Fails(t, err, "more than 100000 values")
-	Equal(t, Must(At(data, []string{"a"}))(t), any("x"))
 	Must(Whole(data))(t)
 }

@@ -1,10 +1,7 @@
 package route
 
 import (
-	"cmp"
-	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 )
 
@@ -20,33 +17,60 @@ const (
 	apart overlap = 7
 )
 
-// conflict explains why route cannot join those already added, or returns nil.
-func (r *router) conflict(added *route) error {
-	var earliest *route
-	var how overlap
+// crosses reports whether a pattern overlaps one of those already added, with neither more specific.
+func (r *router) crosses(added *pattern) bool {
+	found := false
 	for key, t := range r.trees {
-		if key.host != added.pattern.host || compareMethods(key.method, added.pattern.method) == apart {
-			continue
+		if key.host == added.host && compareMethods(key.method, added.method) != apart {
+			t.visitNear(added.parts, func(other *endpoint) { found = found || compare(added, other.pattern) == crossing })
 		}
-		t.visitNear(added.pattern.parts, func(other *route) {
-			o := compare(&added.pattern, &other.pattern)
-			if (o == same || o == crossing) && (earliest == nil || other.index < earliest.index) {
-				earliest, how = other, o
-			}
-		})
 	}
-	switch {
-	case earliest == nil:
-		return nil
-	case how == same:
-		return fmt.Errorf("%q conflicts with routes[%d], %q: they match the same requests", added.text, earliest.index, earliest.text)
-	}
-	return fmt.Errorf("%q conflicts with routes[%d], %q: both match %s, and neither is more specific; narrow one of them",
-		added.text, earliest.index, earliest.text, commonRequest(&added.pattern, &earliest.pattern))
+	return found
 }
 
-// visitNear visits at least the routes that share a path with parts.
-func (t *tree) visitNear(parts []part, visit func(*route)) {
+// isAmbiguous reports whether a request matches two patterns that cross. Services differ on which of them they would serve.
+func (r *router) isAmbiguous(host, method string, segments []string) bool {
+	if !r.hasCrossings {
+		return false
+	}
+	matches := r.trees[treeKey{host, method}].appendMatches(make([]*endpoint, 0, 4), segments)
+	matches = r.trees[treeKey{host, ""}].appendMatches(matches, segments)
+	if method == http.MethodHead {
+		matches = r.trees[treeKey{host, http.MethodGet}].appendMatches(matches, segments)
+	}
+	for i, a := range matches {
+		for _, b := range matches[:i] {
+			if compare(a.pattern, b.pattern) == crossing {
+				return true
+			}
+		}
+	}
+	return host != "" && r.isAmbiguous("", method, segments)
+}
+
+func (t *tree) appendMatches(matches []*endpoint, segments []string) []*endpoint {
+	if t == nil {
+		return matches
+	}
+	if len(segments) == 0 {
+		if t.end != nil {
+			matches = append(matches, t.end)
+		}
+		return matches
+	}
+	if t.rest != nil {
+		matches = append(matches, t.rest)
+	}
+	for i := range t.variables {
+		if b := &t.variables[i]; b.part.takes(segments[0]) {
+			matches = b.tree.appendMatches(matches, segments[1:])
+		}
+	}
+	return t.literals[segments[0]].appendMatches(matches, segments[1:])
+}
+
+// visitNear visits at least the endpoints that share a path with parts.
+func (t *tree) visitNear(parts []part, visit func(*endpoint)) {
 	if t == nil {
 		return
 	}
@@ -133,27 +157,4 @@ func compareText(a, b string, extends func(long, short string) bool) overlap {
 		return wider
 	}
 	return apart
-}
-
-// commonRequest spells a request that two patterns, which are not apart, both match.
-func commonRequest(a, b *pattern) string {
-	longer := func(x, y string) string {
-		if len(x) > len(y) {
-			return x
-		}
-		return y
-	}
-	at := func(p *pattern, i int) part { return p.parts[min(i, len(p.parts)-1)] }
-	request := cmp.Or(longer(a.method, b.method), http.MethodGet) + " " + a.host
-	for i := range max(len(a.parts), len(b.parts)) {
-		x, y := at(a, i), at(b, i)
-		segment := x.literal + y.literal
-		if x.wild && y.wild {
-			segment = longer(x.prefix, y.prefix) + "x" + longer(x.suffix, y.suffix)
-		} else if x == y {
-			segment = x.literal
-		}
-		request += "/" + url.PathEscape(segment)
-	}
-	return request
 }
