@@ -96,7 +96,7 @@ func (f *Followup) readAnswerCheck(body *lazyBody) (route.Check, error) {
 // recordSuccess gives the second decision its succeeded edge, if the policy reads that. It is false if the write fails.
 func (f *Followup) recordSuccess(ctx context.Context, permit *observe.Event, answer *inbound.Answer) (ok bool) {
 	result, _ := f.outcomeOf(answer)
-	if result != succeeded || !readsSuccess(f.enforcer.State().Policy, permit.Action) {
+	if result != succeeded || !readsHistory(f.enforcer.State().Policy, schema.Succeeded, permit.Action) {
 		return true
 	}
 	var s settle.Settlement

@@ -7,28 +7,14 @@ import (
 
 // CutQueryKey returns the decoded values of a key that may repeat, and the query's other pairs as they are written.
 func CutQueryKey(query, key string) (values, others []string, err error) {
-	_, _, alike, err := findKey("query", query, key)
-	if err != nil {
-		return nil, nil, err
-	}
+	values, err = Pairs{Kind: "query", Text: query}.All(key, maxQueryPairs)
 	for pair := range strings.SplitSeq(query, "&") {
-		rawName, rawValue, _ := strings.Cut(pair, "=")
-		if name, _ := url.QueryUnescape(rawName); name != key { // findKey has checked every name
-			if pair != "" {
-				others = append(others, pair)
-			}
-			continue
+		rawName, _, _ := strings.Cut(pair, "=")
+		if name, _ := url.QueryUnescape(rawName); name != key && pair != "" { // All has checked every name
+			others = append(others, pair)
 		}
-		value, err := url.QueryUnescape(rawValue)
-		if err != nil {
-			return nil, nil, Refuse("query key %s holds a bad escape", key)
-		}
-		values = append(values, value)
 	}
-	if alike > len(values) {
-		return nil, nil, Refuse("query key %s is there in another spelling", key)
-	}
-	return values, others, nil
+	return values, others, err
 }
 
 // QueryPair spells a key and its value. It writes a space as %20, since not every backend reads a plus as one.

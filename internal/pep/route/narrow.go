@@ -74,8 +74,12 @@ func (c compiler) compileInto(field, into string, n *Narrow) {
 		c.problems.Addf(field, "into is query.KEY or body.KEY, with no braces; it is not %q", into)
 		return
 	}
-	_, err := c.scope.variable(into) // so that accept counts the key as read
-	c.problems.Add(field, err)
+	// So that accept counts the key as read.
+	if n.as != "" {
+		c.compileText(field, "{"+into+"}")
+		return
+	}
+	c.scope.within(&repeat{list: c.compileList(field, into)}).note(anyElement)
 }
 
 // isNotOfPlainID is true of each character that might mean something in a service's language for queries.
