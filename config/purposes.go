@@ -53,6 +53,7 @@ func (l *loader) loadSections(sections ...string) (*Config, error) {
 func (l *loader) loadForSources() (*Config, error) {
 	l.readOnly("model", "sources")
 	return l.decodeThen(func() {
+		l.resolvePaths()
 		if l.compileModel() {
 			l.compileDatabases()
 		}

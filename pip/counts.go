@@ -53,16 +53,17 @@ func (c counts) report(log *slog.Logger, of string, more ...any) {
 type meter struct {
 	lifetime context.Context
 	log      *slog.Logger
-	tables   []string
 
 	mu      sync.Mutex // guards the fields below
+	tables  []string
 	pending counts
 	resting bool // it has logged within countsEvery
 }
 
-func (m *meter) add(c counts) {
+func (m *meter) add(c counts, tables []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.tables = tables
 	m.pending.set += c.set
 	m.pending.removed += c.removed
 	if !m.resting {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 	"slices"
 	"sync"
@@ -30,7 +31,6 @@ type feeds struct {
 // A feedSet is the feeds of one configuration, or else a gate. It never changes once it is current.
 type feedSet struct {
 	intakes []*intake
-	live    bool  // a denial has to wait for catchUp
 	broken  error // why the edges of the set before it could not be dropped
 
 	// A gate stands between two sets during a reload, and makes decisions wait. Only a gate has this channel.
@@ -38,6 +38,9 @@ type feedSet struct {
 }
 
 func (s *feedSet) isGate() bool { return s.opened != nil }
+
+// isLive reports whether a denial has to wait for catchUp. That can change, since a relayed feed is as live as its relay's.
+func (s *feedSet) isLive() bool { return s.isGate() || slices.ContainsFunc(s.intakes, (*intake).Live) }
 
 func newFeeds(lifetime context.Context, log *slog.Logger, r *replica) *feeds {
 	f := &feeds{lifetime: lifetime, log: log, replica: r}
@@ -49,7 +52,6 @@ func newFeeds(lifetime context.Context, log *slog.Logger, r *replica) *feeds {
 func (f *feeds) newSet(old *feedSet, wanted []source.Feed) (set *feedSet, added []*intake) {
 	set = &feedSet{}
 	for _, feed := range wanted {
-		set.live = set.live || feed.Live()
 		if at := slices.IndexFunc(old.intakes, func(in *intake) bool { return in.Feed == feed }); at >= 0 {
 			set.intakes = append(set.intakes, old.intakes[at])
 			continue
@@ -83,7 +85,7 @@ func (f *feeds) refollow(ctx context.Context, wanted []source.Feed, reload func(
 		return reload() // the feeds are the same
 	}
 
-	gate := &feedSet{live: true, opened: make(chan struct{})}
+	gate := &feedSet{opened: make(chan struct{})}
 	f.current.Store(gate)
 	afterGate := old
 	defer func() {
@@ -149,6 +151,20 @@ func (f *feeds) trustedView() (*graph.View, error) {
 		}
 		return view, nil
 	}
+}
+
+// heldBy returns a feed's copies in the latest view.
+func (f *feeds) heldBy(feed source.Feed) (iter.Seq[source.Holding], error) {
+	set := f.current.Load()
+	view := f.replica.latest()
+	// During a reload, the new model may have taken edges from the view.
+	if set.isGate() || f.current.Load() != set {
+		return nil, source.ErrSwitching
+	}
+	if !slices.ContainsFunc(set.intakes, func(in *intake) bool { return in.Feed == feed }) {
+		return nil, errRetired
+	}
+	return holdingsIn(view, feed.Holders()), nil
 }
 
 // catchUp returns once memory has all that the live feeds, or all feeds, had committed when the request in ctx arrived.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -74,6 +75,22 @@ func TestAReloadKeepsTheFeedsThatStayAndSilencesTheRest(t *testing.T) {
 	Equal(t, staying.awaited, 1)
 	OK(t, s.System().CatchUp(t.Context(), true))
 	Equal(t, staying.awaited, 2)
+}
+
+func TestWhatAFeedHoldsIsGivenOnlyWhileItIsFollowed(t *testing.T) {
+	s := open(t, pip.Options{})
+	first, second := &table{name: "a", row: "user:a owns doc:1"}, &table{name: "b", row: "user:a owns doc:1", unknown: true}
+	s.refollow(func() {}, first, second)
+	before := Must(s.System().HeldBy(second))(t)
+	s.refollow(func() {
+		_, err := s.System().HeldBy(first)
+		Is(t, err, source.ErrSwitching)
+	}, first)
+	_, err := s.System().HeldBy(second)
+	Fails(t, err, "replaced")
+
+	held := slices.Collect(before)
+	Equal(t, [3]any{len(held), len(held[0].Copies), held[0].Copies[0].Unknown}, [3]any{1, 1, true})
 }
 
 func TestAWaitThatAReloadInterruptsIsForTheNewFeeds(t *testing.T) {

@@ -2,6 +2,7 @@ package pip
 
 import (
 	"context"
+	"iter"
 	"time"
 
 	"github.com/rppm/rppm/internal/engine/graph"
@@ -24,7 +25,7 @@ type system struct{ *Graph }
 
 func (s system) View() (*graph.View, error) { return s.trustedView() }
 
-func (s system) Live() bool { return s.feeds.current.Load().live }
+func (s system) Live() bool { return s.feeds.current.Load().isLive() }
 
 func (s system) CatchUp(ctx context.Context, all bool) error { return s.feeds.catchUp(ctx, all) }
 
@@ -38,6 +39,10 @@ func (s system) Follow(feeds []source.Feed) { s.feeds.follow(feeds) }
 
 func (s system) Refollow(ctx context.Context, feeds []source.Feed, reload func() error) error {
 	return s.feeds.refollow(ctx, feeds, reload)
+}
+
+func (s system) HeldBy(feed source.Feed) (iter.Seq[source.Holding], error) {
+	return s.feeds.heldBy(feed)
 }
 
 func (s system) Flush(ctx context.Context) error { return s.flusher.flush(ctx) }

@@ -66,6 +66,8 @@ func (k *kubelet) mount(r release) string {
 			swapIn(t, dir, k.version, files)
 		case valueAt[any](volume, "secret") != nil:
 			swapIn(t, dir, k.version, k.secrets[valueAt[string](volume, "secret", "secretName")])
+		case valueAt[any](volume, "emptyDir") != nil:
+			OK(t, os.MkdirAll(dir, 0o700))
 		default:
 			Equal(t, valueAt[string](volume, "persistentVolumeClaim", "claimName"), valueAt[string](r["PersistentVolumeClaim"], "metadata", "name"))
 			OK(t, os.MkdirAll(filepath.Join(dir, "lost+found"), 0o700))

@@ -17,6 +17,10 @@ config: ""
 # Files to put beside it, by name: --set-file 'files.relationships\.csv=relationships.csv'
 files: {}
 
+# Run relays, which read the sources and pass them on to other sidecars: see docs/relays.md.
+# They serve only the API, to tokens of the scope read, and keep no store. extAuthz is then off.
+relay: false
+
 store:
   type: "" # postgres, or volume for one replica
   # Set this to false once the store exists. A lost store then stops the pods, and does not lift every wall.
@@ -32,7 +36,7 @@ store:
     storageClassName: ""
     accessMode: ReadWriteOnce # or ReadWriteOncePod
 
-# More than one replica, and autoscaling, need store.type: postgres.
+# More than one replica, and autoscaling, need store.type: postgres, or relay.
 replicas: 1
 autoscaling:
   enabled: false

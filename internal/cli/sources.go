@@ -23,6 +23,7 @@ func sourcesCommand() *cobra.Command {
 		Short: "Check that each database is set up to be a source",
 		Long: `Connect to each source, verify its rights and settings, and read its tables once.
 Show a few edges of each table, and the SQL that an administrator has to run, if any.
+For a source that comes from a relay, take one copy from the relay.
 
 It changes nothing, and makes no replication slot. The exit status is 1 if a source cannot be used.`,
 		Args: takes(0),
@@ -33,15 +34,21 @@ It changes nothing, and makes no replication slot. The exit status is 1 if a sou
 		if err != nil {
 			return err
 		}
-		plans := cfg.Parts().Databases
-		if len(plans) == 0 {
+		var checks []func() (usable, fits bool)
+		for _, plan := range cfg.Parts().Databases {
+			checks = append(checks, func() (bool, bool) { return checkSource(cmd, plan) })
+		}
+		for _, plan := range cfg.Parts().Relayed {
+			checks = append(checks, func() (bool, bool) { return checkRelayed(cmd, plan) })
+		}
+		if len(checks) == 0 {
 			return errors.New(configPath(cmd) + " has no sources")
 		}
-		for i, plan := range plans {
+		for i, check := range checks {
 			if i > 0 {
 				cmd.Println()
 			}
-			if usable, fits := checkSource(cmd, plan); !usable || *strict && !fits {
+			if usable, fits := check(); !usable || *strict && !fits {
 				err = errSaid
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/source/mapping"
+	"github.com/rppm/rppm/internal/source/relay"
 )
 
 // Parts never change.
@@ -18,8 +19,9 @@ type Parts struct {
 	TLS map[string]*tls.Config
 	// Callers hold the API's tokens.
 	Callers []Caller
-	// Databases are the plans of the sources section.
+	// Databases are the plans of the sources that read a database, and Relayed those of the others.
 	Databases []*mapping.Plan
+	Relayed   []*relay.Plan
 }
 
 // A Token is the hash of a secret, so that comparing takes the same time whatever its length.

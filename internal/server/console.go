@@ -49,12 +49,13 @@ func (s *server) status() console.Status {
 		status.Store = "postgres"
 	}
 	for _, running := range s.runningSources() {
-		stats := running.Stats()
+		tables, stats := running.stats()
 		source := console.Source{
-			Name: running.Plan.Name, Untrusted: textOf(running.Trusted()), Live: stats.Streaming, LagSeconds: stats.Lag.Seconds(), Failures: stats.Failures,
+			Name: running.name, Untrusted: textOf(running.Trusted()), Live: stats.Streaming, Tables: []console.Table{},
+			LagSeconds: stats.Lag.Seconds(), Failures: stats.Failures,
 		}
 		for i, counts := range stats.Tables {
-			source.Tables = append(source.Tables, console.Table{Name: running.Plan.Tables[i].Name, Rows: counts.Rows, Edges: counts.Edges, Misfits: counts.Misfits})
+			source.Tables = append(source.Tables, console.Table{Name: tables[i], Rows: counts.Rows, Edges: counts.Edges, Misfits: counts.Misfits})
 		}
 		status.Sources = append(status.Sources, source)
 	}

@@ -75,7 +75,7 @@ func (s *server) listen() (listeners []listener, err error) {
 func (s *server) handler(section string) (http.Handler, error) {
 	switch section {
 	case "api":
-		return s.withConsole(api.New(s.enforcer, s.graph, s.parts.Load, s.Log)), nil
+		return s.withConsole(api.New(s.enforcer, s.graph, s.parts.Load, s.hubOf, s.Log)), nil
 	case "forward_auth":
 		return httpfront.NewForwardAuth(s.enforcer, s.started.ForwardAuth), nil
 	case "proxy":

@@ -12,7 +12,7 @@ import (
 func (s *server) reload(ctx context.Context, next *config.Config, err error) error {
 	before := s.graph.System().Latest()
 	if err == nil {
-		err = s.withSources(ctx, next.Parts().Databases, func() error {
+		err = s.withSources(ctx, next.Parts(), func() error {
 			return s.enforcer.Replace(next.Parts().State, func() error { return s.enforcer.Engine.Reload(ctx, next.Policy, next.Files) })
 		})
 	}

@@ -20,7 +20,6 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/settings"
-	"github.com/rppm/rppm/internal/source/sqlsource"
 	"github.com/rppm/rppm/internal/store"
 	"github.com/rppm/rppm/internal/store/embedded"
 	"github.com/rppm/rppm/internal/store/postgres"
@@ -46,7 +45,7 @@ type server struct {
 	parts   atomic.Pointer[front.Parts]
 
 	graph           *pip.Graph
-	sources         atomic.Pointer[[]*sqlsource.Source]
+	sources         atomic.Pointer[[]*runningSource]
 	enforcer        *pep.Enforcer
 	metrics         *metrics
 	health          *health.Server
@@ -96,7 +95,7 @@ func (s *server) run(ctx context.Context, cfg *config.Config) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.graph.Close()) }()
-	s.startSources(cfg.Parts().Databases)
+	s.startSources(cfg.Parts())
 	defer func() { closeSources(s.runningSources(), nil) }()
 	cfg.Files = nil // or the first rows would stay in memory beside those that replace them
 	engine, err := pdp.New(ctx, s.graph, cfg.Policy, cfg.Cache)

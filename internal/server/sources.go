@@ -8,9 +8,10 @@ import (
 	"time"
 
 	"github.com/rppm/rppm/config"
+	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/source"
-	"github.com/rppm/rppm/internal/source/mapping"
+	"github.com/rppm/rppm/internal/source/relay"
 	"github.com/rppm/rppm/internal/source/sqlsource"
 	"github.com/rppm/rppm/pip"
 )
@@ -33,36 +34,62 @@ func ReadSources(ctx context.Context, path string, g *pip.Graph, log *slog.Logge
 		}
 		feeds = append(feeds, feed)
 	}
+	for _, plan := range cfg.Parts().Relayed {
+		feed, err := relay.ReadOnce(ctx, plan, log)
+		if err != nil {
+			return 0, err
+		}
+		feeds = append(feeds, feed)
+	}
 	g.System().Follow(feeds)
 	return len(feeds), nil
 }
 
-func (s *server) runningSources() []*sqlsource.Source {
+func (s *server) runningSources() []*runningSource {
 	if running := s.sources.Load(); running != nil {
 		return *running
 	}
 	return nil
 }
 
-func asFeeds(sources []*sqlsource.Source) (feeds []source.Feed) {
+func asFeeds(sources []*runningSource) (feeds []source.Feed) {
 	for _, running := range sources {
-		feeds = append(feeds, running)
+		feeds = append(feeds, running.feed)
 	}
 	return feeds
 }
 
 // startSources does not wait for them: the listeners must answer meanwhile, if only to say that we are not ready.
-func (s *server) startSources(plans []*mapping.Plan) {
-	var started []*sqlsource.Source
-	for _, plan := range plans {
-		started = append(started, sqlsource.Start(plan, s.Log))
-	}
+func (s *server) startSources(parts *front.Parts) {
+	started, _ := s.keepOrStart(nil, parts)
 	s.sources.Store(&started)
 	s.graph.System().Follow(asFeeds(started))
 }
 
+// keepOrStart returns a source for each plan: an old one if its edges would be the same, or else one that it has started.
+func (s *server) keepOrStart(old []*runningSource, parts *front.Parts) (next, started []*runningSource) {
+	add := func(isSame func(*runningSource) bool, start func() *runningSource) {
+		if at := slices.IndexFunc(old, isSame); at >= 0 {
+			next = append(next, old[at])
+			return
+		}
+		running := start()
+		next = append(next, running)
+		started = append(started, running)
+	}
+	for _, plan := range parts.Databases {
+		isSame := func(running *runningSource) bool { return running.database != nil && running.database.Same(plan) }
+		add(isSame, func() *runningSource { return s.startDatabase(plan) })
+	}
+	for _, plan := range parts.Relayed {
+		isSame := func(running *runningSource) bool { return running.relayed != nil && running.relayed.Same(plan) }
+		add(isSame, func() *runningSource { return s.startReceiver(plan) })
+	}
+	return next, started
+}
+
 // closeSources closes those that are not kept.
-func closeSources(sources, kept []*sqlsource.Source) {
+func closeSources(sources, kept []*runningSource) {
 	for _, running := range sources {
 		if !slices.Contains(kept, running) {
 			running.Close()
@@ -72,19 +99,9 @@ func closeSources(sources, kept []*sqlsource.Source) {
 
 // withSources calls reload and changes over to the planned sources. Those whose edges would be the same go on
 // undisturbed. The others are read first, beside the old ones, so that a mistake in them fails the reload and nothing else.
-func (s *server) withSources(ctx context.Context, plans []*mapping.Plan, reload func() error) error {
+func (s *server) withSources(ctx context.Context, parts *front.Parts, reload func() error) error {
 	old := s.runningSources()
-	var next, added []*sqlsource.Source
-	for _, plan := range plans {
-		at := slices.IndexFunc(old, func(running *sqlsource.Source) bool { return running.Plan.Same(plan) })
-		if at >= 0 {
-			next = append(next, old[at])
-			continue
-		}
-		started := sqlsource.Start(plan, s.Log)
-		next = append(next, started)
-		added = append(added, started)
-	}
+	next, added := s.keepOrStart(old, parts)
 	if err := s.changeOver(ctx, next, added, reload); err != nil {
 		closeSources(added, nil)
 		return err
@@ -95,7 +112,7 @@ func (s *server) withSources(ctx context.Context, plans []*mapping.Plan, reload 
 }
 
 // changeOver waits for the first reading of each added source. Then it has the graph call reload, and follow the next sources.
-func (s *server) changeOver(ctx context.Context, next, added []*sqlsource.Source, reload func() error) error {
+func (s *server) changeOver(ctx context.Context, next, added []*runningSource, reload func() error) error {
 	for _, started := range added {
 		if err := started.Prepared(ctx); err != nil {
 			return fmt.Errorf("reading a source that has changed: %w", err)
@@ -108,7 +125,7 @@ func (s *server) changeOver(ctx context.Context, next, added []*sqlsource.Source
 
 // announceReady logs that the sidecar is ready, once its sources have been read.
 func (s *server) announceReady(ctx context.Context) {
-	unread := func(running *sqlsource.Source) bool { return running.Trusted() != nil }
+	unread := func(running *runningSource) bool { return running.Trusted() != nil }
 	if slices.ContainsFunc(s.runningSources(), unread) {
 		s.Log.Info("waiting for the first reading of the sources; until then, decisions are indeterminate")
 	}

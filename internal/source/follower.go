@@ -1,6 +1,9 @@
 package source
 
-import "context"
+import (
+	"context"
+	"iter"
+)
 
 // A Follower is a graph, as the owner of its feeds needs it.
 type Follower interface {
@@ -12,4 +15,8 @@ type Follower interface {
 	// from before reload until the new feeds have caught up or ctx ends, decisions wait.
 	// The caller closes the feeds that are no longer used.
 	Refollow(ctx context.Context, feeds []Feed, reload func() error) error
+
+	// HeldBy returns all that a feed has put in force so far. Later changes do not show in it.
+	// It fails during a change-over, and for a feed that is no longer followed.
+	HeldBy(feed Feed) (iter.Seq[Holding], error)
 }

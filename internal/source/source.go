@@ -56,7 +56,7 @@ type MisfitSink interface {
 
 // A Feed keeps its holders up to date by itself.
 type Feed interface {
-	// Holders are those of its readings. No two feeds share a name.
+	// Holders are those of its latest reading, if that is known. No two feeds share a name.
 	Holders() []string
 	// Attach lets the feed call the sink from now on. It is called once. The feed is
 	// not trusted until the sink has all that was committed at the time since.

@@ -3,11 +3,30 @@
 {{- if and (hasKey .Values "enabled") (not .Values.enabled) }}
   {{- fail (printf "enabled is false, which only a parent chart can act on: give its dependency the condition %s.enabled" .Chart.Name) }}
 {{- end }}
-{{- include "rppm.checkStore" . }}
+{{- include (.Values.relay | default false | ternary "rppm.checkRelay" "rppm.checkStore") . }}
 {{- include "rppm.checkFiles" . }}
 {{- include "rppm.checkConfig" . }}
 {{- include "rppm.checkListeners" . }}
 {{- include "rppm.checkPod" . }}
+{{- end }}
+
+{{/* Each relay has an empty store of its own, so nothing may ask it for a real decision, or write to it. */}}
+{{- define "rppm.checkRelay" -}}
+{{- $store := .Values.store }}
+{{- if or $store.type $store.postgres.secretName $store.volume.existingClaim (not $store.create) }}
+  {{- fail "a relay keeps no store: leave out the store values, and install the authorizer as another release" }}
+{{- end }}
+{{- if or .Values.forwardAuth.enabled .Values.extAuthz.allowFrom }}
+  {{- fail "a relay answers no proxy, as it has no history: leave out the extAuthz and forwardAuth values" }}
+{{- end }}
+{{- if not (and .Values.api.enabled (or .Values.api.allowFrom (not .Values.networkPolicy.enabled))) }}
+  {{- fail "a relay needs api.enabled, and its receivers' pods in api.allowFrom" }}
+{{- end }}
+{{- range .Values.api.tokens }}
+  {{- if ne .scope "read" }}
+    {{- fail (printf "a relay's tokens have the scope read, and %s has %s" .name .scope) }}
+  {{- end }}
+{{- end }}
 {{- end }}
 
 {{- define "rppm.checkStore" -}}
@@ -55,6 +74,9 @@
   {{- if hasKey $config $section }}
     {{- fail (printf "config has the section %s, which the chart writes: remove it, and use the chart's %s values" $section $key) }}
   {{- end }}
+{{- end }}
+{{- if and .Values.relay (not $config.sources) }}
+  {{- fail "relay is set, but config has no sources" }}
 {{- end }}
 {{- if hasKey $config "proxy" }}
   {{- fail "config has the section proxy, which belongs in your service's own pod and not in a shared authorizer" }}

@@ -24,7 +24,7 @@ labels:
 
 {{/* The listeners that are on. Each has its key in the values, its section in the configuration, and its port. */}}
 {{- define "rppm.listeners" -}}
-{{- if .Values.extAuthz.enabled }}
+{{- if and .Values.extAuthz.enabled (not .Values.relay) }}
 - {key: extAuthz, section: ext_authz, name: ext-authz, port: 9191, protocol: grpc}
 {{- end }}
 {{- if .Values.forwardAuth.enabled }}

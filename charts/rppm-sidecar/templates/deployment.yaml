@@ -1,5 +1,6 @@
 {{- include "rppm.check" . }}
 {{- $postgres := eq .Values.store.type "postgres" }}
+{{- $canOverlap := or $postgres .Values.relay }}
 {{- $secrets := include "rppm.secrets" . | fromYaml }}
 apiVersion: apps/v1
 kind: Deployment
@@ -9,7 +10,7 @@ spec:
   {{- if not .Values.autoscaling.enabled }}
   replicas: {{ int .Values.replicas }}
   {{- end }}
-  {{- if $postgres }}
+  {{- if $canOverlap }}
   strategy: {type: RollingUpdate, rollingUpdate: {maxUnavailable: 0, maxSurge: 1}}
   {{- else }}
   # The old pod must let go of the store before the new one starts.
@@ -100,7 +101,9 @@ spec:
           {{- end }}
       volumes:
         - {name: config, configMap: {name: {{ include "rppm.name" . | quote }}}}
-        {{- if not $postgres }}
+        {{- if .Values.relay }}
+        - {name: store, emptyDir: {}}
+        {{- else if not $postgres }}
         - name: store
           persistentVolumeClaim: {claimName: {{ .Values.store.volume.existingClaim | default (include "rppm.name" .) | quote }}}
         {{- end }}
@@ -118,7 +121,7 @@ spec:
       {{- dict $key . | toYaml | nindent 6 }}
       {{- end }}
       {{- end }}
-      {{- if and $postgres (not .Values.topologySpreadConstraints) }}
+      {{- if and $canOverlap (not .Values.topologySpreadConstraints) }}
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1

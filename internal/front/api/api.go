@@ -15,6 +15,7 @@ import (
 	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/relay"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -62,6 +63,7 @@ var routes = []route{
 	{pattern: "GET /v1/access", access: read, handle: (*server).listAccess, streams: true},
 	{pattern: "POST /v1/diff", access: read, handle: (*server).diff, streams: true},
 	{pattern: "GET /v1/state", access: read, handle: (*server).state, streams: true},
+	{pattern: "GET /v1/sources/{name}/feed", access: read, handle: (*server).relaySource, streams: true},
 	{pattern: "GET /v1/export", access: admin, handle: (*server).export, streams: true},
 	{pattern: "POST /v1/import", access: admin, handle: (*server).importAll, streams: true},
 	{pattern: "DELETE /v1/import", access: admin, handle: (*server).abandonImport},
@@ -72,6 +74,7 @@ type server struct {
 	enforcer *pep.Enforcer
 	graph    *pip.Graph
 	parts    func() *front.Parts
+	hubOf    func(source string) *relay.Hub
 	log      *slog.Logger
 
 	reviews       chan struct{} // has a place for each that may be under way
@@ -79,9 +82,9 @@ type server struct {
 	shutdown      context.Context
 }
 
-// New returns the API. parts returns the configuration in force.
-func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, log *slog.Logger) http.Handler {
-	s := &server{enforcer: enforcer, graph: graph, parts: parts, log: log, reviews: make(chan struct{}, maxReviews)}
+// New returns the API. parts returns the configuration in force, and hubOf the hub of a source that can be relayed, or nil.
+func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, hubOf func(string) *relay.Hub, log *slog.Logger) http.Handler {
+	s := &server{enforcer: enforcer, graph: graph, parts: parts, hubOf: hubOf, log: log, reviews: make(chan struct{}, maxReviews)}
 	mux := http.NewServeMux()
 	for _, rt := range routes {
 		mux.HandleFunc(rt.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(rt, w, r) })

@@ -114,6 +114,7 @@ var (
 	UnsentBody       = serious("unsent-body", "`denials` has `bodies`, and nginx passes no body of a refusal on.")
 	IdleStoreKey     = serious("idle-store-key", "The store has a key that only PostgreSQL uses.")
 	TightStaleness   = serious("tight-staleness", "A source's `max_staleness` is less than twice its `every`.")
+	PlainHTTPRelay   = serious("plain-http-relay", "A relay on another machine is reached over plain HTTP.")
 	NeedlessIgnore   = serious("needless-ignore", "`ignore` names a warning that is not raised there.")
 	UnknownIgnore    = serious("unknown-ignore", "`ignore` has a name that no warning has.")
 )
