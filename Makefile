@@ -10,6 +10,10 @@ HELM_PACKAGE_VERSION := 2.0.0
 KUBERNETES_VALIDATE_VERSION := 1.37.0
 # The commits of the releases, which the tests run beside today's binary.
 RELEASES := ad6ca21 14067d7
+MLFLOW_VERSION := 3.18.2
+DJANGO_VERSION := 5.2.20
+RUFF_VERSION := 0.17.5
+MYPY_VERSION := 2.4.1
 ESLINT_VERSION := 10.16.0
 ESLINT_RULES_VERSION := 10.0.1
 TYPESCRIPT_VERSION := 7.0.2
@@ -28,6 +32,8 @@ OTHER_PROXIES := .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/instal
 OTHER_POSTGRES := .tools/postgres-14/installed-$(POSTGRES_14_VERSION) .tools/postgres-18/installed-$(POSTGRES_18_VERSION)
 RELEASED_BINARIES := $(RELEASES:%=.tools/sidecar-%)
 WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
+PYTHON_SERVICES := .tools/services/installed-$(MLFLOW_VERSION)-$(DJANGO_VERSION)
+PYTHON_LINTERS := .tools/python-linters/installed-$(RUFF_VERSION)-$(MYPY_VERSION)
 KUBERNETES_TOOLS := .tools/helm/installed-$(HELM_PACKAGE_VERSION) .tools/schemas/installed-$(KUBERNETES_VALIDATE_VERSION) .tools/schemas/istio.binpb
 
 .PHONY: build demo demo-database check test-tools test cover exhaustive soak generate lint fuzz bench dist clean
@@ -50,8 +56,8 @@ check: lint
 	CI= RPPM_NO_SERVERS=1 go test -count=1 ./...
 
 test-tools: $(ENVOY) $(OTHER_PROXIES) $(OTHER_POSTGRES) $(KUBERNETES_TOOLS) $(RELEASED_BINARIES) \
-		.tools/json-server/installed-$(JSON_SERVER_VERSION)
-	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy chromium
+		$(PYTHON_SERVICES) .tools/json-server/installed-$(JSON_SERVER_VERSION)
+	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy chromium ruby-actionpack
 
 # Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
 test: test-tools
@@ -123,6 +129,14 @@ endef
 
 $(OTHER_POSTGRES):
 	scripts/install-postgres.sh $(@D) $(@F:installed-%=%)
+
+# mlflow-skinny is MLflow without its web UI. With these it can serve, and installs in a fraction of the time.
+$(PYTHON_SERVICES):
+	$(call pip_install,--no-compile mlflow-skinny==$(MLFLOW_VERSION) flask flask-cors sqlalchemy alembic aiohttp pandas \
+		django==$(DJANGO_VERSION) djangorestframework)
+
+$(PYTHON_LINTERS):
+	$(call pip_install,--no-compile ruff==$(RUFF_VERSION) mypy==$(MYPY_VERSION))
 
 # An application that knows nothing of the sidecar. Without npm its test is skipped, except in CI.
 .tools/json-server/installed-$(JSON_SERVER_VERSION):

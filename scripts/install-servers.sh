@@ -7,6 +7,7 @@ present() {
 	case $1 in
 	postgresql) command -v initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' ;;
 	mariadb-server) command -v mariadb-install-db ;;
+	ruby-actionpack) ruby -e 'gem "actionpack"' ;;
 	python3-venv) python3 -c 'import ensurepip' ;;
 	*) PATH=$PATH:/usr/sbin command -v "$1" ;;
 	esac >/dev/null 2>&1
