@@ -26,6 +26,8 @@ func TestListsAndSingleAnswers(t *testing.T) {
 		"enforce": {
 			aCheckedAnswerPassesOnlyOnAPermit, aHiddenObjectLooksLikeAMissingOne, aRefusalHasTheConfiguredBody,
 			anEmptiedListLooksLikeAMissingOne, anErrorInA200IsNoSuccess, theBackendGetsTheNarrowedRequest, narrowingNeverLengthensAList,
+			eachSelectedRouteGetsWhatItNeedsOfTheAnswer, aSelectedRouteThatReadsNothingStreams, aTargetThatIsTooLongIsNotSent,
+			aLongBodyIsNarrowedUpToMaxBody,
 		},
 		"monitor": {monitorModeOnlyLogsTheSecondDecision, monitorModeOnlyLogsWhatNarrowFinds},
 	} {
@@ -199,6 +201,8 @@ func TestMistakesInTheKeysOfListsAndSingleAnswers(t *testing.T) {
 		{`on_success: {absent: [response.body.errors]}, answer: 204`, "on_success.absent"},
 		{`filter: {items: ".", object: "doc:{item}", action: read, missing: empty}`, "no key that could be left out"},
 		{`narrow: {type: doc, action: read, into: query.id}, accept: {query: []}`, "narrow needs a filter"},
+		{filtered + `narrow: {type: doc, action: read, into: query.id}`, "needs a closed query"},
+		{filtered + `narrow: {type: doc, action: read, into: query.id}, accept: {query: any}`, "needs a closed query"},
 		{closed + `narrow: {type: doc, action: read}`, "needs a type, an action and into"},
 		{closed + `narrow: {type: dock, action: read, into: query.id}`, `"dock"`},
 		{closed + `narrow: {type: doc, action: read, into: header.id}`, "into is query.KEY or body.KEY"},

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/rppm/rppm/internal/rig/harness"
 	. "github.com/rppm/rppm/internal/rig/testkit"
+	"github.com/rppm/rppm/pip"
 )
 
 // receives is a script that expects a request, as "TARGET BODY", and answers with a list.
@@ -62,6 +64,34 @@ func narrowingNeverLengthensAList(t *testing.T, s *stage) {
 	Equal(t, s.logged("decision_id", reply.Header.Get("X-Rppm-Decision-Id"))["error"], "narrow: the request covers more than 3 ids")
 	Equal(t, s.metric("rppm_narrow_failures_total"), 1)
 	Lacks(t, fmt.Sprint(s.history("")), "project:")
+}
+
+func aLongBodyIsNarrowedUpToMaxBody(t *testing.T, s *stage) {
+	rest := `"q": "` + strings.Repeat("x", 3<<20) + `"}`
+	if !strings.Contains(t.Name(), "proxy") {
+		s.expect(400, "ana", "POST /long {"+rest, nil) // max_body does not raise Envoy's buffer
+		shipped := s.address
+		defer func() { s.address = shipped }()
+		s.address = extProcWith("limit_bytes: 1048576", "limit_bytes: 8388608")(t, s.sidecar, s.backend.Listener.Addr().String())
+	}
+	s.expect(200, "ana", "POST /long {"+rest, receives(t, `/long {"ids":["1","2"],`+rest, "[]"))
+	s.expect(400, "ana", "POST /search {"+rest, nil)
+}
+
+func aTargetThatIsTooLongIsNotSent(t *testing.T, s *stage) {
+	join := func(from, to int) {
+		var add []pip.Relationship
+		for i := from; i < to; i++ {
+			add = append(add, pip.Relationship{From: "user:max", Label: "member", To: fmt.Sprintf("project:%01000d", i)})
+		}
+		Equal(t, s.admin("POST /v1/relationships", string(Must(json.Marshal(map[string]any{"add": add}))(t))).Status, 200)
+	}
+	join(0, 62)
+	if !strings.Contains(t.Name(), "proxy") { // Envoy takes 60 KiB of headers
+		s.expect(503, "max", "GET /many", nil)
+	}
+	join(62, 66)
+	s.expect(422, "max", "GET /many", nil)
 }
 
 func monitorModeOnlyLogsWhatNarrowFinds(t *testing.T, s *stage) {

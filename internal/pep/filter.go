@@ -108,7 +108,7 @@ func (f *Followup) filterBody(ctx context.Context, body *lazyBody) ([]byte, erro
 
 func (f *Followup) withoutForbiddenItems(ctx context.Context, document inbound.Document) (strictjson.Valid, error) {
 	path := f.route.Filter.Items
-	if f.route.Filter.OmitsEmpty && document.Lacks(path) {
+	if f.route.Filter.IsLeftOut(document) {
 		return withoutList(document.Valid, path), f.checkNoOtherList(document)
 	}
 	list, found := document.Find(document.Root(), path)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
-	"strings"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
 )
@@ -77,18 +76,4 @@ func outcomeOfCall(answer *inbound.Answer) (outcome, error) {
 		return inDoubt, fmt.Errorf("grpc-status %d says only that someone stopped waiting", status)
 	}
 	return failed, nil
-}
-
-// checkAbsent fails unless an answer is known to lack every key in on_success.absent.
-func (f *Followup) checkAbsent(body *lazyBody) error {
-	for _, path := range f.route.Absent {
-		document, err := body.read()
-		if err != nil {
-			return err
-		}
-		if !document.Lacks(path) {
-			return fmt.Errorf("response.body.%s is there, or a parser might find it", strings.Join(path, "."))
-		}
-	}
-	return nil
 }

@@ -46,7 +46,7 @@ func (f *Followup) settleBy(ctx context.Context, result outcome, doubt error, bo
 
 // settleSuccess applies the effects, and reports whether that ended the note.
 func (f *Followup) settleSuccess(ctx context.Context, body *lazyBody) bool {
-	if err := f.checkAbsent(body); err != nil {
+	if err := f.route.CheckAbsent(body.read); err != nil {
 		f.leaveUnsettled(ctx, "the backend's answer has the status of a success, but may report an error", err)
 		return false
 	}
@@ -149,7 +149,7 @@ func (f *Followup) leaveUnsettled(ctx context.Context, what string, why error) {
 func (f *Followup) listUnpermitted(ctx context.Context, result outcome, doubt error, body *lazyBody) {
 	switch result {
 	case succeeded:
-		err := errors.Join(f.checkAbsent(body), f.completePlan(body))
+		err := errors.Join(f.route.CheckAbsent(body.read), f.completePlan(body))
 		f.leaveUnsettled(ctx, "a request that only monitor mode let through has succeeded", err)
 	case inDoubt:
 		f.leaveUnsettled(ctx, answerNotSeen, doubt)

@@ -123,16 +123,20 @@ func (r *runner) configuration() *config.Config {
 		r.problems.Add("policy", err)
 		return &config.Config{Model: r.file.Model, Policy: policy, Cache: settings.Defaults().Cache}
 	}
-	path := r.file.Config
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(filepath.Dir(r.path), path)
-	}
 	for _, key := range [...]string{"routes", "accept", "denials"} {
 		if r.decoder.Has(key) {
 			r.problems.Addf(key, "routes, accept and denials go with a model and a policy in place; with config, its own count")
 		}
 	}
-	cfg, err := r.load(path)
+	cfg, err := r.load(r.resolve(r.file.Config))
 	r.problems.Add("config", err)
 	return cfg
+}
+
+// resolve takes a path to be relative to the scenario's file.
+func (r *runner) resolve(path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(r.path), path)
 }

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,6 +32,7 @@ type httpStep struct {
 	Claims        yaml.Node           `yaml:"claims"`
 	Headers       map[string][]string `yaml:"headers"`
 	Body          yaml.Node           `yaml:"body"`
+	Form          map[string][]string `yaml:"form"`
 	ClientAddress string              `yaml:"client_address"`
 	Status        int                 `yaml:"status"`
 
@@ -131,6 +133,13 @@ func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
 	if isJSON {
 		unlessGiven("content-type", "application/json")
 	}
+	if s.Form != nil {
+		if !s.Body.IsZero() {
+			return nil, errors.New("a request has a body or a form, not both")
+		}
+		e.body = []byte(url.Values(s.Form).Encode())
+		unlessGiven("content-type", inbound.FormType)
+	}
 	unlessGiven("content-length", strconv.Itoa(len(e.body)))
 	return request, nil
 }
@@ -175,6 +184,7 @@ func describe(e *observe.Event) string {
 
 // stateInPlace compiles the routes that a scenario gives beside its own model and policy.
 func (r *runner) stateInPlace(cfg *config.Config) *pep.State {
+	(&settings.File{Routes: r.file.Routes}).ResolvePaths(r.resolve)
 	state := &pep.State{
 		Subjects: &identity.Sources{},
 		Routes:   route.Compile(r.file.Routes, r.file.Accept, r.model, &r.problems),

@@ -117,8 +117,8 @@ func (r *runner) step(ctx context.Context, field string, s *step) error {
 		return errors.New("properties and input go with allow or deny; a request takes claims, headers and body")
 	case count("request") == 1:
 		return r.request(ctx, s, count("principals") == 1)
-	case count("as", "claims", "headers", "body", "client_address", "status", "sends", "backend", "sees", "unsettled") > 0:
-		return errors.New("as, claims, headers, body, client_address, status, sends, backend, sees and unsettled go with request")
+	case count("as", "claims", "headers", "body", "form", "client_address", "status", "sends", "backend", "sees", "unsettled") > 0:
+		return errors.New("as, claims, headers, body, form, client_address, status, sends, backend, sees and unsettled go with request")
 	case decisions == 1:
 		return r.decide(ctx, s, count("allow") == 1, count("principals") == 1)
 	case count("principals", "outcome", "properties", "context", "input", "relationships") > 0:

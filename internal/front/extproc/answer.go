@@ -67,7 +67,7 @@ func (c *call) follow(ctx context.Context, v *pep.Verdict) error {
 		}
 		return c.followTrailers(ctx, f, answer)
 	default:
-		// Envoy may be buffering the body already, so it keeps the mode that it was given with the request.
+		// Envoy may be buffering the body already, so it gets the route's own mode, though this answer may need less.
 		if err := c.stream.Send(responseHeadersReply(addOnly, f.MostNeeded())); err != nil {
 			return err
 		}

@@ -106,22 +106,23 @@ func (c *call) pass(ctx context.Context, v *pep.Verdict) error {
 		set = append(set, inbound.Header{Name: ":path", Value: cmp.Or(v.Rewrite.Target, c.request.Target)})
 	}
 	change := mutation(v.Remove, set, nil)
-	if c.body.state == bodyFetched {
+	stays := v.Followup != nil || len(v.ResponseHeaders) > 0
+	var reply *proc.ProcessingResponse
+	switch {
+	case c.body.state == bodyFetched:
 		// The headers have had their reply, so the verdict goes with that of the body, which cannot change the modes.
+		// Those may be what another route of the pattern needs. Ending the stream is the one way to undo them in time:
+		// while Envoy waits for a reply to the answer's headers, it buffers the body, and fails on a long one.
 		change.BodyMutation = replaceBody(v.Rewrite.Body)
-		if err := c.stream.Send(requestBodyReply(change)); err != nil {
-			return err
-		}
-		return c.follow(ctx, v)
+		reply = requestBodyReply(change)
+	case v.Followup != nil:
+		reply = requestHeadersReply(change, answerMode(v.Followup.MostNeeded()))
+	case stays:
+		reply = requestHeadersReply(change, answerMode(inbound.NeedHeaders))
+	default:
+		reply = requestHeadersReply(change, skipAll)
 	}
-	if v.Followup == nil && len(v.ResponseHeaders) == 0 {
-		return c.stream.Send(requestHeadersReply(change, skipAll))
-	}
-	need := inbound.NeedHeaders
-	if v.Followup != nil {
-		need = v.Followup.MostNeeded()
-	}
-	if err := c.stream.Send(requestHeadersReply(change, answerMode(need))); err != nil {
+	if err := c.stream.Send(reply); err != nil || !stays {
 		return err
 	}
 	return c.follow(ctx, v)

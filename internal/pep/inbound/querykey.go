@@ -5,19 +5,20 @@ import (
 	"strings"
 )
 
-// CutQueryKey returns the decoded values of a key that may repeat, and the query's other pairs as they are written.
-func CutQueryKey(query, key string) (values, others []string, err error) {
-	values, err = Pairs{Kind: "query", Text: query}.All(key, maxQueryPairs)
+// WithQueryKey returns a target in which a key has just these values. The other pairs stay as they are written.
+// The key comes first: Express and PHP read only 1,000 pairs, and a client must not be able to push it past those.
+func WithQueryKey(target, key string, values []string) string {
+	path, query, _ := strings.Cut(target, "?")
+	pairs := make([]string, len(values))
+	for i, value := range values {
+		// Not every backend reads a plus as a space.
+		pairs[i] = strings.ReplaceAll(url.QueryEscape(key)+"="+url.QueryEscape(value), "+", "%20")
+	}
 	for pair := range strings.SplitSeq(query, "&") {
 		rawName, _, _ := strings.Cut(pair, "=")
-		if name, _ := url.QueryUnescape(rawName); name != key && pair != "" { // All has checked every name
-			others = append(others, pair)
+		if name, _ := url.QueryUnescape(rawName); name != key && pair != "" {
+			pairs = append(pairs, pair)
 		}
 	}
-	return values, others, err
-}
-
-// QueryPair spells a key and its value. It writes a space as %20, since not every backend reads a plus as one.
-func QueryPair(key, value string) string {
-	return strings.ReplaceAll(url.QueryEscape(key)+"="+url.QueryEscape(value), "+", "%20")
+	return path + "?" + strings.Join(pairs, "&")
 }

@@ -25,9 +25,7 @@ type Answering struct {
 	// OnSuccess says that the route has that key, even if it lists no effect.
 	OnSuccess bool
 	// OwnStatus is the status that the sidecar gives in the backend's place, or zero.
-	OwnStatus int
-	// Absent has the paths of the keys that a success lacks.
-	Absent      [][]string
+	OwnStatus   int
 	Filter      *Filter
 	CheckAnswer *CheckAnswer
 	Narrow      *Narrow
@@ -35,6 +33,7 @@ type Answering struct {
 	// UsesSubject and ReadsBody describe on_success.
 	UsesSubject, ReadsBody bool
 
+	absent  []variable
 	effects effects
 	where   []*restriction
 	model   *schema.Model
@@ -133,7 +132,7 @@ func (c compiler) compileAbsent(field string, keys []string) {
 		if !inBody || !valid {
 			c.problems.Addf(fmt.Sprintf("%s[%d]", field, i), "an entry of absent is response.body.KEY, with no braces; it is not %q", text)
 		}
-		c.answering.Absent = append(c.answering.Absent, path)
+		c.answering.absent = append(c.answering.absent, variable{name: text, source: fromResponseBody, path: path})
 		c.answering.ReadsBody = true
 	}
 }
@@ -155,11 +154,7 @@ func (c compiler) compileCheckAnswer(field string, spec *settings.Check) *CheckA
 	if len(*c.problems) == before && !slices.ContainsFunc(compiled.object.variables, variable.isLate) {
 		c.problems.Addf(field+".object", "the object must take its id from the answer, as in doc:{response.body.id}; for any other, use also")
 	}
-	read := slices.Concat(compiled.object.variables, compiled.action.variables)
-	for _, w := range c.where {
-		read = append(read, w.variable)
-	}
-	compiled.ReadsBody = slices.ContainsFunc(read, func(v variable) bool { return v.source == fromResponseBody })
+	compiled.ReadsBody = c.scope.reads.anyFrom(fromResponseBody)
 	return compiled
 }
 

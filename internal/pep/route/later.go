@@ -1,6 +1,8 @@
 package route
 
 import (
+	"fmt"
+
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/strictjson"
@@ -64,4 +66,28 @@ func (f *filler) check(bound check) (Check, error) {
 		return Check{}, err
 	}
 	return c, schema.CheckAction(c.Action)
+}
+
+// CheckAbsent fails unless an answer is known to lack every key in on_success.absent. It calls read only if there are any.
+func (a *Answering) CheckAbsent(read func() (inbound.Document, error)) error {
+	for _, key := range a.absent {
+		body, err := read()
+		if err != nil {
+			return err
+		}
+		if !lacks(body, key.path) {
+			return fmt.Errorf("%s is there, or a parser might find it", key.name)
+		}
+	}
+	return nil
+}
+
+// IsLeftOut reports whether an answer has left out its list, as the backend does with an empty one.
+func (f *Filter) IsLeftOut(body inbound.Document) bool { return f.OmitsEmpty && lacks(body, f.Items) }
+
+// lacks reports whether the body is an object in which every parser would find nothing at a path of keys, or null.
+func lacks(body inbound.Document, path []string) bool {
+	root := body.Root()
+	_, kind, err := locate(body.Valid, root, &variable{path: path, noTwins: true})
+	return body.Valid[root.Start] == '{' && err == nil && !value{kind: kind}.isGiven()
 }

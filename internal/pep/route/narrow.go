@@ -23,9 +23,7 @@ type Narrow struct {
 	// Empty is the body for a client that is left with no id.
 	Empty string
 
-	// Either queryKey or bodyPath says where the ids go.
-	queryKey string
-	bodyPath []string
+	into variable
 	// as is empty if the ids go as a list.
 	as, separator, join string
 }
@@ -39,6 +37,8 @@ func (c compiler) compileNarrow(field string, spec *settings.Narrow) *Narrow {
 	case filter == nil:
 		c.problems.Addf(field, "narrow needs a filter, or a service that ignored the ids would show every item")
 		return nil
+	case !c.accept.query.closed:
+		c.problems.Addf(field, "narrow needs a closed query, since another key could undo the ids; add accept: {query: []}")
 	}
 	n := &Narrow{
 		Type: spec.Type, Action: spec.Action, Max: cmp.Or(spec.Max, defaultMaxIDs),
@@ -58,28 +58,26 @@ func (c compiler) compileNarrow(field string, spec *settings.Narrow) *Narrow {
 	case !strings.ContainsFunc(n.separator, isNotOfPlainID):
 		c.problems.Addf(field+".separator", "%q could be a part of an id, so it cannot stand between two", n.separator)
 	}
-	c.compileInto(field+".into", spec.Into, n)
+	n.into = c.compileInto(field+".into", spec)
 	return n
 }
 
-func (c compiler) compileInto(field, into string, n *Narrow) {
-	place, key, _ := strings.Cut(into, ".")
-	path, validPath := splitKeys(key)
+// compileInto has accept count the key as read.
+func (c compiler) compileInto(field string, spec *settings.Narrow) variable {
+	into, err := c.scope.resolve(spec.Into)
+	_, validPath := splitKeys(into.key)
 	switch {
-	case place == "query" && key != "":
-		n.queryKey = key
-	case place == "body" && validPath:
-		n.bodyPath = path
+	case err != nil || !into.isFrom(fromQuery, fromBody) || into.source == fromBody && !validPath:
+		c.problems.Addf(field, "into is query.KEY or body.KEY, with no braces; it is not %q", spec.Into)
+	case into.aliases != nil:
+		c.problems.Addf(field, "the key cannot have aliases, since the ids are written in only one place")
+	case spec.As != "":
+		c.scope.note(into)
 	default:
-		c.problems.Addf(field, "into is query.KEY or body.KEY, with no braces; it is not %q", into)
-		return
+		c.scope.within(&repeat{list: c.compileList(field, spec.Into)}).note(anyElement)
 	}
-	// So that accept counts the key as read.
-	if n.as != "" {
-		c.compileText(field, "{"+into+"}")
-		return
-	}
-	c.scope.within(&repeat{list: c.compileList(field, into)}).note(anyElement)
+	into.noTwins = true
+	return into
 }
 
 // isNotOfPlainID is true of each character that might mean something in a service's language for queries.

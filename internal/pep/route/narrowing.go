@@ -11,19 +11,18 @@ import (
 	"github.com/rppm/rppm/internal/text/strictjson"
 )
 
-// A Narrowing is a request that has been taken apart where narrow puts its ids.
+// A Narrowing is a request that waits for its ids.
 type Narrowing struct {
 	*Narrow
-	// Asked are the ids that the client put there, each once.
+	// Asked are the ids that the client gave, each once.
 	Asked []string
-	// numbers has those of them that came as JSON numbers, and go on as such.
-	numbers map[string]bool
+	// kinds says which of them came as JSON numbers, and go on as such.
+	kinds map[string]kind
 	// ownText is the client's value under as.
 	ownText string
 
-	path       string   // of the target
-	otherPairs []string // of the query
-	body       strictjson.Valid
+	target string
+	body   strictjson.Valid
 }
 
 // A Rewrite is what the backend gets in place of the client's target or body. The other is empty.
@@ -32,110 +31,56 @@ type Rewrite struct {
 	Body   []byte
 }
 
-func (m *Match) readNarrowing(spec *Narrow) (*Narrowing, error) {
-	n := &Narrowing{Narrow: spec}
-	read := n.readBody
-	if n.queryKey != "" {
-		read = n.readQuery
-	}
-	given, err := read(m.request)
-	if err != nil {
-		return nil, err
-	}
-	if n.as != "" {
-		return n, n.takeOwnText(given)
-	}
-	seen := map[string]bool{}
-	for _, id := range given {
-		if schema.CheckID(id) != nil || id == schema.Any {
-			return nil, inbound.Refuse("%s holds a value that is not an id", n.place())
-		}
-		if !seen[id] {
-			seen[id] = true
-			n.Asked = append(n.Asked, id)
+func (vs *values) readNarrowing(spec *Narrow) (*Narrowing, error) {
+	if spec.into.source == fromBody {
+		if err := vs.requirePlainJSON(); err != nil {
+			return nil, err
 		}
 	}
-	return n, nil
+	n := &Narrowing{Narrow: spec, target: vs.request.Target, body: vs.body}
+	if spec.as != "" {
+		return n, n.readOwnText(vs)
+	}
+	return n, n.readAsked(vs)
 }
 
-func (n *Narrowing) place() string {
-	if n.queryKey != "" {
-		return "query key " + n.queryKey
+// requirePlainJSON takes only one content type. Express leaves a body of any other unread, and would search through everything.
+func (vs *values) requirePlainJSON() error {
+	if err := vs.readJSON(); err != nil {
+		return err
 	}
-	return "body key " + strings.Join(n.bodyPath, ".")
+	if mediaType, _, _ := vs.request.BodyType(); mediaType != "application/json" || vs.body == nil {
+		return inbound.Refuse("the request needs a JSON body, with the content type application/json")
+	}
+	return nil
 }
 
-func (n *Narrowing) readQuery(r *inbound.Request) (given []string, err error) {
-	path, query, _ := strings.Cut(r.Target, "?")
-	if err := r.CheckQuery(query); err != nil {
-		return nil, err
-	}
-	n.path = path
-	given, n.otherPairs, err = inbound.CutQueryKey(query, n.queryKey)
-	return given, err
-}
-
-func (n *Narrowing) readBody(r *inbound.Request) (given []string, err error) {
-	// Express leaves a body of any other type unread, and would search through everything.
-	mediaType, _, err := r.BodyType()
-	if err != nil || mediaType != "application/json" {
-		return nil, inbound.Refuse("the body must be JSON in UTF-8, with the content type application/json")
-	}
-	data, err := r.WholeBody()
-	if err != nil {
-		return nil, err
-	}
-	body, valid := strictjson.Check(data)
-	if !valid {
-		return nil, inbound.Refuse("the body is not JSON")
-	}
-	n.body = body
-	value, sure := body.Lookup(n.bodyPath)
-	switch {
-	case !sure:
-		return nil, inbound.Refuse("%s is repeated, is there in another spelling, or lies in what is not an object", n.place())
-	case value == strictjson.Span{}:
-		return nil, nil
-	case n.as == "" && body[value.Start] == '[':
-		return n.readArray(value)
-	case n.as != "" && body[value.Start] == '"':
-		return n.readText(value)
-	}
-	return nil, inbound.Refuse("%s has the wrong type", n.place())
-}
-
-// readArray gives "" for an element that is neither text nor a number.
-func (n *Narrowing) readArray(array strictjson.Span) (given []string, err error) {
-	n.numbers = map[string]bool{}
-	for element := range n.body.Elements(array) {
-		if len(given) == highestMaxIDs {
-			return nil, inbound.Refuse("%s has more than %d elements", n.place(), highestMaxIDs)
+func (n *Narrowing) readAsked(vs *values) error {
+	n.kinds = map[string]kind{}
+	return vs.forEach(&repeat{list: &n.into, ifGiven: &anyElement}, func() error {
+		id, err := vs.fromItem(&anyElement)
+		if err != nil || !id.canBeID() || schema.CheckID(id.text) != nil || id.text == schema.Any {
+			return inbound.Refuse("%s holds a value that is not an id", n.into.name)
 		}
-		id := n.body.Text(element)
-		given = append(given, id)
-		n.numbers[id] = n.body[element.Start] != '"'
-	}
-	return given, nil
-}
-
-func (n *Narrowing) readText(value strictjson.Span) ([]string, error) {
-	text := n.body.Text(value)
-	if text == "" && value.End-value.Start > len(`""`) {
-		return nil, inbound.Refuse("%s is not text in UTF-8", n.place())
-	}
-	return []string{text}, nil
-}
-
-func (n *Narrowing) takeOwnText(given []string) error {
-	switch {
-	case len(given) == 0:
+		if n.kinds[id.text] == isAbsent {
+			n.kinds[id.text] = id.kind
+			n.Asked = append(n.Asked, id.text)
+		}
 		return nil
+	})
+}
+
+func (n *Narrowing) readOwnText(vs *values) error {
+	own, err := vs.lookUp(&n.into)
+	switch {
+	case err != nil || !own.isGiven():
+		return err
 	case n.join == "":
-		return inbound.Refuse("%s is for the sidecar to write", n.place())
-	case len(given) > 1:
-		return inbound.Refuse("%s is repeated", n.place())
+		return inbound.Refuse("%s is for the sidecar to write", n.into.name)
+	case own.kind != isText:
+		return inbound.Refuse("%s must be text", n.into.name)
 	}
-	n.ownText = strings.TrimSpace(given[0])
+	n.ownText = strings.TrimSpace(own.text)
 	return nil
 }
 
@@ -149,10 +94,10 @@ func (n *Narrowing) Write(ids []string) (Rewrite, error) {
 		}
 		values = []string{text}
 	}
-	if n.queryKey != "" {
+	if n.into.source == fromQuery {
 		return n.writeQuery(values)
 	}
-	return Rewrite{Body: n.body.With(n.bodyPath, n.asJSON(values))}, nil
+	return Rewrite{Body: n.body.With(n.into.path, n.asJSON(values))}, nil
 }
 
 func (n *Narrowing) asText(ids []string) (string, error) {
@@ -166,13 +111,8 @@ func (n *Narrowing) asText(ids []string) (string, error) {
 	return text, nil
 }
 
-// writeQuery puts the ids first. Express and PHP read only 1,000 pairs, and a client must not be able to push the ids past those.
 func (n *Narrowing) writeQuery(values []string) (Rewrite, error) {
-	pairs := make([]string, 0, len(values)+len(n.otherPairs))
-	for _, value := range values {
-		pairs = append(pairs, inbound.QueryPair(n.queryKey, value))
-	}
-	target := n.path + "?" + strings.Join(append(pairs, n.otherPairs...), "&")
+	target := inbound.WithQueryKey(n.target, n.into.key, values)
 	if len(target) > inbound.MaxTargetBytes {
 		return Rewrite{}, fmt.Errorf("with the ids, the target would be longer than %d bytes", inbound.MaxTargetBytes)
 	}
@@ -186,7 +126,7 @@ func (n *Narrowing) asJSON(values []string) strictjson.Valid {
 	elements := make([]string, len(values))
 	for i, id := range values {
 		elements[i] = id
-		if !n.numbers[id] {
+		if n.kinds[id] != isNumber {
 			elements[i] = string(strictjson.Quote(id))
 		}
 	}

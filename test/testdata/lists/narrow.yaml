@@ -10,6 +10,7 @@ steps:
   - {request: "GET /docs?Project[]=3", as: "user:ana", status: 400}
   - {request: "GET /docs?page=1;project=3", as: "user:ana", status: 400}
   - {request: "GET /docs?page=1#", as: "user:ana", status: 400}
+  - {request: "GET /docs?project_ne=1", as: "user:ana", status: 400}
 
   # Too many ids, or one that cannot be decided, never make a short list.
   - add: ["user:ana member project:4"]

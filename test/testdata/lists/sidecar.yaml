@@ -64,6 +64,8 @@ routes:
     narrow: {type: project, action: read, into: query.project, max: 3}
     filter: {items: ".", object: "doc:{item.id}", action: read}
   - {<<: *narrowed, match: GET /rest, narrow: {type: project, action: read, into: query.project, as: "in.({ids})", empty: {none: true}}}
+  - {<<: *narrowed, match: GET /many, narrow: {type: project, action: read, into: query.project}}
+  - {<<: *narrowed, match: POST /long, max_body: 4MiB, narrow: {type: project, action: read, into: body.ids}}
   - {<<: *narrowed, match: GET /files, narrow: {type: file, action: read, into: query.id}}
   - {<<: *narrowed, match: GET /people, narrow: {type: user, action: greet, into: query.id, max: 2}}
   - {<<: *narrowed, match: POST /chosen, where: {body.q: ".*"}}
@@ -74,6 +76,17 @@ routes:
   - <<: *narrowed
     match: POST /sql
     narrow: {type: project, action: read, into: body.filter, as: "project IN ('{ids}')", separator: "','", join: " AND "}
+  - {match: POST /rpc, select: {body.method: export}, object: "app:docs", action: list}
+  - {match: POST /rpc, select: {body.method: list}, object: "app:docs", action: list, filter: {items: ".", object: "doc:{item.id}", action: read}}
+  - {match: POST /rpc, select: {body.method: find}, object: "app:docs", action: list, check_answer: {object: "doc:{response.body.doc.id}", action: read}}
+  - {match: POST /rpc, select: {body.method: touch}, object: "app:docs", action: create, on_success: {}}
+  - {match: POST /rpc, select: {body.method: make}, object: "app:docs", action: create, on_success: {status: 201, add: ["{subject} owns doc:{response.body.id}"]}}
+  - <<: *narrowed
+    match: POST /rpc
+    select: {body.method: search}
+    accept: {query: [], body: []}
+    narrow: {type: project, action: read, into: body.params.ids}
+    denials: {bodies: {400: {error: "{detail}"}}}
   - match: POST /graphql
     object: app:docs
     action: create
