@@ -19,8 +19,7 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			data := Dir(t, map[string]string{"db.json": `{"documents": [], "invoices": [{"id": 7}], "submissions": [{"id": 1}], "approvals": [], "payments": [{"id": 1}]}`})
 			startProxy(t, data, backend, "node", Must(harness.Find("json-server/node_modules/.bin/json-server"))(t), "--host", "127.0.0.1", "--port", harness.Port(backend), "--quiet", "db.json")
 			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\ndecision_timeout: 30s", map[string]string{
-				"sidecar.yaml":      Must(harness.Rewrite("../examples/answers/sidecar.yaml", "jwks_url: https://login.example.com/keys", "jwks_file: keys.json", "checks.rego}", "checks.rego, timeout: 30s}", ":9191", ":0", ":8282", ":0"))(t),
-				"checks.rego":       Must(harness.Rewrite("../examples/answers/checks.rego"))(t),
+				"sidecar.yaml":      Must(harness.Rewrite("../examples/answers/sidecar.yaml", "jwks_url: https://login.example.com/keys", "jwks_file: keys.json", ":9191", ":0", ":8282", ":0"))(t),
 				"relationships.csv": Must(harness.Rewrite("../examples/answers/relationships.csv"))(t),
 			}))
 			address := front.start(t, s, backend)
@@ -34,7 +33,7 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			titles := func(user, query string, headers ...string) (all string) {
 				t.Helper()
 				reply := expect(200, user, "GET /documents"+query, headers...)
-				Lacks(t, fmt.Sprint(reply.Header), "X-Total-Count:", "Link:", "Etag")
+				Lacks(t, fmt.Sprint(reply.Header), "Link:", "Etag")
 				for _, doc := range decode[[]struct{ Title string }](t, reply) {
 					all += doc.Title + " "
 				}
@@ -46,14 +45,14 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			expect(201, "ben", `POST /documents {"title": "memo"}`)
 			expect(200, "ana", "GET /documents/1")
 			expect(403, "ana", "GET /documents/2")
-			Equal(t, []string{titles("ana", ""), titles("ben", "?_page=1"), titles("eve", ""), titles("ben", "?_limit=1")}, []string{"plan", "memo", "", ""})
+			Equal(t, []string{titles("ana", ""), titles("ben", "?_page=1"), titles("eve", ""), titles("ben", "?_limit=1")}, []string{"plan", "memo", "", "memo"})
 			expect(204, "ben", "PUT /documents/2/viewers/ana")
 			etag := Must(harness.Call("GET", "http://"+backend+"/documents", ""))(t).Header.Get("Etag")
 			Equal(t, titles("ana", "", "If-None-Match", etag), "plan memo")
 			expect(403, "ana", `PATCH /documents/2 {"title": "mine"}`)
-			expect(403, "eve", `POST /documents {"id": 1, "title": "taken"}`)
+			expect(400, "eve", `POST /documents {"id": 1, "title": "taken"}`)
 			expect(403, "eve", "GET /documents/1")
-			expect(403, "ana", "GET /documents/1?_embed=payments")
+			expect(400, "ana", "GET /documents/1?_embed=payments")
 
 			// json-server gives a deleted document's id to the next one.
 			expect(200, "ben", "DELETE /documents/2")
@@ -62,7 +61,24 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			expect(403, "ben", "GET /documents/2")
 			Equal(t, []string{titles("ana", ""), titles("cho", "")}, []string{"plan", "diary"})
 
-			expect(403, "ben", `POST /invoices/7/submissions {"invoiceId": 8}`)
+			// Past 20 values, some versions of Express's parser no longer make an array of a repeated key.
+			for i := range 25 {
+				expect(201, "fay", fmt.Sprintf(`POST /documents {"title": "f%d"}`, i))
+				expect(201, "gus", fmt.Sprintf(`POST /documents {"title": "hidden f%d"}`, i))
+			}
+			for query, want := range map[string][2]string{
+				"?_page=1&_limit=3":       {"f0 f1 f2", "25"},
+				"?_page=8&_limit=3":       {"f21 f22 f23", "25"},
+				"?_page=9&_limit=3":       {"f24", "25"},
+				"?_page=1&_limit=3&q=f2":  {"f2 f20 f21", "6"},
+				"?_page=1&q=hidden":       {"", "0"},
+				"?_page=1&id=1&id=3&id=4": {"f0", "1"},
+			} {
+				total := expect(200, "fay", "GET /documents"+query).Header.Get("X-Total-Count")
+				Equal(t, [2]string{titles("fay", query), total}, want)
+			}
+
+			expect(400, "ben", `POST /invoices/7/submissions {"invoiceId": 8}`)
 			expect(403, "cho", "POST /invoices/7/approvals {}")
 			expect(201, "ben", "POST /invoices/7/submissions {}")
 			expect(403, "ben", "POST /invoices/7/approvals {}")

@@ -44,7 +44,7 @@ func TestTheTutorialRuns(t *testing.T) {
 	draft := b.eval("document.querySelector('#draft').select(), document.querySelector('#draft').value").(string)
 	b.write(strings.Replace(draft, "read, edit, approve", "read, approve", 1))
 	b.click("#compare", "Compare")
-	b.sees("lost user:ana edit depends on Rego doc:2")
+	b.sees("lost user:ana edit doc:2")
 	Lacks(t, b.text("#differences"), "user:cho")
 }
 
@@ -86,6 +86,7 @@ var (
 	// instruction is what a page can tell its reader to do. It is written with ' for each backtick.
 	instruction = regexp.MustCompile(strings.ReplaceAll("(?s)"+
 		`(?P<verb>Save|Add)\sthis\s(?:as|to\sthe\send\sof)\s'(?P<file>[^']+)':\n\n'''\w+\n(?P<text>.*?)'''|`+
+		`In\s'(?P<patched>[^']+)',\sreplace\sthe\sline\swith\s'(?P<marker>[^']+)'\sby\sthese:\n\n'''\w+\n(?P<lines>.*?)'''|`+
 		`In\s'(?P<edited>[^']+)',\schange\s'(?P<old>[^']+)'\sto\s'(?P<new>[^']+)'|`+
 		`'''sh\n(?P<commands>.*?)'''(?:\n\n'''text\n(?P<output>.*?)''')?`, "'", "`"))
 	loopbackAddress = regexp.MustCompile(`127\.0\.0\.1(?::| --port )(\d+)`)
@@ -120,6 +121,10 @@ func follow(t *testing.T, text string) *reader {
 			r.save(part("file"), part("text"))
 		case part("verb") == "Add":
 			r.save(part("file"), r.read(part("file"))+part("text"))
+		case part("patched") != "":
+			text, line := r.read(part("patched")), regexp.MustCompile(`.*`+regexp.QuoteMeta(part("marker"))+`.*\n`)
+			Equal(t, len(line.FindAllString(text, -1)), 1)
+			r.save(part("patched"), line.ReplaceAllLiteralString(text, part("lines")))
 		case part("edited") != "":
 			Contains(t, r.read(part("edited")), part("old"))
 			r.save(part("edited"), strings.Replace(r.read(part("edited")), part("old"), part("new"), 1))

@@ -33,8 +33,9 @@ policy:
   separation_of_duty:
     - {name: payments, object: "invoice:*", actions: [submit, approve, pay]}
 
-# Refuses the keys of a query or a body that could point the service at another object.
-rego: {files: checks.rego}
+# A route checks the object that it names, and a service may act on more than that. Given {"id": 1}, Spring Data
+# overwrites document 1, and its sender would become the owner. So a request may have only the keys that its route lists.
+accept: {query: [], body: []}
 
 subject:
   - jwt: {type: user, issuer: https://login.example.com, audience: files, jwks_url: https://login.example.com/keys}
@@ -43,6 +44,7 @@ routes:
   - match: POST /documents
     object: app:documents
     action: create
+    accept: {body: [title, text]}
     on_success:
       status: 201
       # The service uses ids again, so a new document starts with nothing but its owner.
@@ -51,9 +53,13 @@ routes:
   - match: GET /documents
     object: app:documents
     action: list
-    filter: {items: ".", object: "doc:{item.id}", action: read, drop: [header.x-total-count, header.link]}
+    accept: {query: [_page, _limit, q]}
+    # The service is asked for ?id=1&id=4, so its pages are full. Express reads 1,000 pairs, and max leaves room for the client's.
+    narrow: {type: doc, action: read, into: query.id, max: 990}
+    # If your service ignores that key, also drop header.x-total-count, and do not accept q. Link would repeat all the ids.
+    filter: {items: ".", object: "doc:{item.id}", action: read, drop: [header.link]}
   - {match: "GET /documents/{id}", object: "doc:{id}", action: read}
-  - {match: "PATCH /documents/{id}", object: "doc:{id}", action: edit}
+  - {match: "PATCH /documents/{id}", object: "doc:{id}", action: edit, accept: {body: [title, text]}}
   - {match: "DELETE /documents/{id}", object: "doc:{id}", action: delete, on_success: {status: [200, 204], forget: ["{object}"]}}
 
   # The service has no routes for sharing, so the sidecar answers these two.
@@ -75,6 +81,7 @@ routes:
     where: {id: "[1-9][0-9]*"}
     object: invoice:{id}
     action: submit
+    accept: {body: [note]}
     on_success: {status: 201}
     withdraw_on: [400, 404, 415, 422]
   - {<<: *step, match: "POST /invoices/{id}/approvals", action: approve}
