@@ -93,7 +93,7 @@ func TestErrorsNameTheCauseAndThePlace(t *testing.T) {
 		{"effect: allow", "effect: permit", `policy.rules[0].effect is one of allow, deny, not "permit"`},
 		{"  rules:", "  separation_of_duty: {name: d, object: '*', actions: [a, a]}\n  rules:", "at least two different actions"},
 
-		{"", `  - {match: "GET /{kind}/7", public: true}`, `:18:13: "GET /{kind}/7" conflicts with routes[0], "GET /docs/{id}": both match GET /docs/7`},
+		{"", `  - {match: "GET /docs/{n}", public: true}`, `:18:13: "GET /docs/{n}" conflicts with routes[0], "GET /docs/{id}": they match`},
 		{"GET /docs", "get /docs", "in capitals"},
 		{"GET /docs", "GET example.com:80/docs", "without a port"},
 		{"doc:{id}", "doc:{name}", ":17:44: {name} is not a wildcard"},

@@ -151,7 +151,7 @@ func (p Pairs) CheckNoTwin(key string) error {
 // CheckLacks refuses a query that has a key of the form. Backends merge the two, and differ on which wins.
 func (t Target) CheckLacks(formKey string) error {
 	return Pairs{Kind: "query", Text: t.Query}.Each(func(name, _ string) error {
-		if mistakable(name, formKey) {
+		if mistakable(name, formKey) || mistakable(name, strings.TrimSuffix(formKey, "[]")) {
 			return Refuse("form key %s is in the query too", formKey)
 		}
 		return nil
