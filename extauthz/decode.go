@@ -51,7 +51,7 @@ func (c *check) decode(wire []byte) {
 		c.request = inbound.Request{}
 	}
 	c.request.Envelope, c.request.LossyHead, c.request.LossyBody = c, !c.rawHeaders, c.rawBody.start == c.rawBody.end
-	c.request.BodyUntold = true // Envoy describes a request with no body as it does one whose chunks it keeps back
+	c.request.BodyDoubt = inbound.ChunksInDoubt
 	// With raw headers, these two hold the very bytes that the client sent.
 	if path, count := c.request.Header(":path"); c.rawHeaders && count == 1 {
 		c.request.Target = path

@@ -23,6 +23,19 @@ type requestCase struct {
 
 const ana, asJSON = "x-user: ana", "content-type: application/json"
 
+// closedRoutes join those of the project, which the releases must be able to read too. Envoy passes on the bodies below /by-body.
+const closedRoutes = `routes:
+  - {match: "/closed/{id}", object: "doc:{id}", action: read, accept: {query: [page], body: []}}
+  - {match: GET /each, each: query.id, object: "doc:{item}", action: read}
+  - match: POST /by-body/rpc
+    select: {body.method: get}
+    object: doc:{body.id}
+    action: read
+    aliases: {body.id: [query.id]}
+    also: [{each: body.more, if_given: item.id, object: "doc:{item.id}", action: read}]
+    accept: {query: [], body: [more.note]}
+`
+
 func bearer(subject string, claims map[string]any) string {
 	return "authorization: Bearer " + issuer.Token(subject, claims)
 }
@@ -42,6 +55,9 @@ func requestCases() []requestCase {
 	}
 	post := func(want int, body string, headers ...string) requestCase {
 		return requestCase{line: "POST /by-body", headers: append(headers, ana), body: body, want: want, subject: "user:ana"}
+	}
+	call := func(want int, query, body string) requestCase {
+		return requestCase{line: "POST /by-body/rpc" + query, headers: []string{ana, asJSON}, body: body, want: want, subject: "user:ana"}
 	}
 	var groups []string
 	for i := range 150 {
@@ -151,5 +167,22 @@ func requestCases() []requestCase {
 		post(400, `{"doc": {"id": "ok"}, "x": "&doc[id]=secret&"}`, "content-type: application/x-www-form-urlencoded"),
 		// Cut short at any proxy's limit, this is still JSON.
 		post(400, `{"doc": {"id": "ok"}}`+strings.Repeat(" ", 1<<20), asJSON),
+
+		// The whole request.
+		pass("GET /closed/ok?page=2", ana),
+		pass("DELETE /closed/ok", ana),
+		deny(400, "GET /closed/ok?id=secret", ana),
+		deny(401, "GET /closed/ok?id=secret"),
+		{line: "GET /closed/ok", headers: []string{ana, asJSON}, body: `{"id": "secret"}`, want: http.StatusBadRequest},
+		{line: "DELETE /closed/ok", headers: []string{ana, asJSON}, body: `{"id": "secret"}`, want: http.StatusBadRequest},
+		{line: "PUT /closed/ok", headers: []string{ana, asJSON}, body: `{"id": "secret"}`, want: http.StatusBadRequest},
+		pass("GET /each?id=ok&id=a%2Fb", ana),
+		deny(403, "GET /each?id=ok&id=secret", ana),
+		call(200, "?id=ok", `{"method": "get", "more": [{"note": 1}, {"id": "a/b"}]}`),
+		call(403, "", `{"method": "get", "id": "ok", "more": [{"id": "secret"}]}`),
+		call(403, "", `{"method": "drop", "id": "ok"}`),
+		call(400, "?id=secret", `{"method": "get", "id": "ok"}`),
+		call(400, "", `{"method": "get", "id": "ok", "more": [{"ID": "secret"}]}`),
+		{line: "POST /by-body/rpc", headers: []string{asJSON}, body: "not JSON", want: http.StatusUnauthorized},
 	}
 }

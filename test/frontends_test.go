@@ -93,7 +93,7 @@ func TestEveryFrontEndPassesTheSameCases(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			backend := startBackend(t)
-			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend), nil))
+			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend), configWith(t, "routes:\n", closedRoutes)))
 			address := front.start(t, s, backend)
 			for i, c := range requestCases() {
 				t.Run(fmt.Sprintf("%d %.40q", i, c.line), func(t *testing.T) { front.check(t, c, sendRaw(t, address, c)) })
@@ -112,7 +112,7 @@ func TestEveryFrontEndPassesTheSameCases(t *testing.T) {
 }
 
 func (f frontEnd) check(t *testing.T, c requestCase, reply harness.Reply) {
-	if f.bodiless && c.line == "POST /by-body" {
+	if f.bodiless && strings.HasPrefix(c.line, "POST /by-body") && c.want != http.StatusUnauthorized {
 		c.want, c.tidied = http.StatusBadRequest, len(c.body) > 1<<20
 	}
 	if strings.Contains(f.config, "ingress-nginx") && slices.Contains(c.headers, "x-original-uri: /docs/ok") {

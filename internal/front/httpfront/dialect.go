@@ -127,5 +127,7 @@ func (d dialect) findOriginal(r *inbound.Request, e *envelope, prefix string) {
 	mark, marks := r.Header(bodyHeader)
 	keptBack := carriesBody || marks > 1 || mark != "" && mark != "0"
 	e.read, e.whole = true, inbound.Bodiless(r.Method) && !keptBack
-	r.BodyUntold = !keptBack
+	if !keptBack {
+		r.BodyDoubt = inbound.AllInDoubt
+	}
 }

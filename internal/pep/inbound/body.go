@@ -17,6 +17,17 @@ func IsJSON(mediaType string) bool {
 	return mediaType == "" || mediaType == "application/json" || strings.HasSuffix(mediaType, "+json")
 }
 
+// A BodyDoubt says which bodies a proxy may keep back without a word. One that is not whole may then be none at all.
+type BodyDoubt uint8
+
+// The doubts.
+const (
+	NoDoubt BodyDoubt = iota
+	// ChunksInDoubt is for a proxy that passes on the Content-Length.
+	ChunksInDoubt
+	AllInDoubt
+)
+
 // MayHaveBody is false only if the front end is sure that there is none, or must take it so.
 func (r *Request) MayHaveBody() bool {
 	if r.declaresBody() {
@@ -32,7 +43,13 @@ func (r *Request) ShowsBody() bool {
 		return true
 	}
 	data, whole := r.Body()
-	return len(data) > 0 || !whole && !r.BodyUntold
+	return len(data) > 0 || !whole && r.BodyDoubt == NoDoubt
+}
+
+// HintsAtBody reports a Content-Type where that is the only sign of a body that there could be. Few services read a body without one.
+func (r *Request) HintsAtBody() bool {
+	_, types := r.Header("content-type")
+	return types > 0 && r.BodyDoubt == AllInDoubt
 }
 
 func (r *Request) declaresBody() bool {

@@ -35,8 +35,8 @@ type Request struct {
 	TraceParent string
 	// LossyHead and LossyBody say that "!" may stand for bytes that were not UTF-8.
 	LossyHead, LossyBody bool
-	// BodyUntold says that the proxy has not said whether there is a body. One that is not whole may then be none at all.
-	BodyUntold bool
+	// BodyDoubt says how far Body can be trusted that there is none.
+	BodyDoubt BodyDoubt
 	// Fault, if set, is why the front end could not tell what the request is.
 	Fault error
 	// Unalterable says that the front end cannot have the client's headers removed.

@@ -145,11 +145,13 @@ func (vs *values) checkAccepted(a *acceptance) error {
 			return err
 		}
 	}
+	rarelyHasBody := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodDelete
 	switch {
-	case !a.usesBody && (r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodDelete):
-		if r.ShowsBody() {
-			return inbound.Refuse("this route takes no body with a %s", r.Method)
-		}
+	case a.body.closed && rarelyHasBody && r.HintsAtBody():
+		return inbound.Refuse("the request has a Content-Type, and the proxy does not say whether it has a body")
+	case rarelyHasBody && !a.usesBody && r.ShowsBody():
+		return inbound.Refuse("this route takes no body with a %s", r.Method)
+	case rarelyHasBody && !a.usesBody:
 		return nil
 	case a.body.closed && r.MayHaveBody():
 		return vs.checkBody(a)

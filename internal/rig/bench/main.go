@@ -29,7 +29,7 @@ var groups = []group{
 	{"history", (*bench).history}, {"envoy", (*bench).throughEnvoy}, {"fleet", (*bench).fleet},
 	{"crowd", (*bench).crowd}, {"remembered", (*bench).remembered}, {"audit", (*bench).audit},
 	{"sources", (*bench).sources}, {"answers", (*bench).answers}, {"convert", (*bench).converted}, {"language", (*bench).language}, {"huge", (*bench).tenMillion},
-	{"console", (*bench).console}, {"relay", (*bench).relay}, {"narrow", (*bench).narrow},
+	{"console", (*bench).console}, {"relay", (*bench).relay}, {"narrow", (*bench).narrow}, {"requests", (*bench).requests},
 }
 
 type bench struct {
