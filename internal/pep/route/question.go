@@ -2,6 +2,7 @@ package route
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/rppm/rppm/internal/eval"
@@ -32,7 +33,7 @@ func (vs *values) question(r *route) (Question, error) {
 			if err != nil {
 				return err
 			}
-			return checks.add(filled, entry.repeat.hasList())
+			return checks.add(filled, vs.listLength)
 		})
 		if err != nil {
 			return Question{}, err
@@ -55,8 +56,13 @@ type checkList struct {
 	counts map[Check]int
 }
 
-func (l *checkList) add(c Check, isElement bool) error {
-	if isElement && l.countAgain(c) {
+// add takes the length of the list that the check is from, or zero.
+func (l *checkList) add(c Check, listLength int) error {
+	if listLength > 0 && l.counts == nil {
+		l.counts = make(map[Check]int, listLength)
+		l.rest = slices.Grow(l.rest, listLength)
+	}
+	if listLength > 0 && l.countAgain(c) {
 		return nil
 	}
 	switch {
@@ -72,11 +78,8 @@ func (l *checkList) add(c Check, isElement bool) error {
 
 // countAgain reports whether a list has asked for a check before.
 func (l *checkList) countAgain(c Check) bool {
-	if l.counts == nil {
-		l.counts = map[Check]int{}
-	}
-	l.counts[c]++
-	count := l.counts[c]
+	count := l.counts[c] + 1
+	l.counts[c] = count
 	if count == 2 {
 		l.repeated = append(l.repeated, c)
 	}

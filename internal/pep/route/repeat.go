@@ -1,6 +1,7 @@
 package route
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -148,12 +149,13 @@ func (vs *values) forEach(entry *repeat, do func() error) error {
 	if len(elements) == 0 && !entry.canSkip() {
 		return inbound.Refuse("%s must list at least one element", entry.list.name)
 	}
+	vs.listLength = len(elements)
 	for _, vs.item = range elements {
 		if err = vs.unlessSkipped(entry, do); err != nil {
 			break
 		}
 	}
-	vs.item = element{}
+	vs.item, vs.listLength = element{}, 0
 	return err
 }
 
@@ -234,6 +236,8 @@ func arrayAt(document strictjson.Valid, list *variable) (elements []element, pre
 	case kind != isArray:
 		return nil, false, inbound.Refuse("%s must be an array", list.name)
 	}
+	commas := bytes.Count(document[array.Start:array.End], []byte(","))
+	elements = make([]element, 0, min(commas+1, maxElements))
 	for span := range document.Elements(array) {
 		if len(elements) == maxElements {
 			return nil, false, inbound.Refuse("%s has more than %d elements", list.name, maxElements)

@@ -19,9 +19,10 @@ type values struct {
 	form inbound.Pairs
 	body strictjson.Valid
 
-	// item is the element that each has reached. While there is one, known spares the other variables a second search.
-	item  element
-	known map[lookup]value
+	// item is the element that each has reached, of listLength. While there is one, known spares the other variables a second search.
+	item       element
+	listLength int
+	known      map[lookup]value
 }
 
 type lookup struct {
