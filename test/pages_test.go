@@ -48,36 +48,6 @@ func TestTheTutorialRuns(t *testing.T) {
 	Lacks(t, b.text("#differences"), "user:cho")
 }
 
-func TestTheCheckOnFieldsInSecurityRefusesAllOthers(t *testing.T) {
-	t.Parallel()
-	module := regexp.MustCompile("(?s)```rego\n(.*?)```").FindStringSubmatch(page(t, "docs/security.md"))[1]
-	files := configWith(t, "routes:\n", "routes:\n  - {match: POST /docs, object: 'file:0', action: create}\n",
-		`"file:*", actions: [read]`, `"file:*", actions: [read, create]`)
-	files["fields.rego"] = module
-	sections := "proxy: {listen: '127.0.0.1:0', upstream: 'http://" + startBackend(t) + "'}\nrego: {files: [fields.rego], timeout: 30s}"
-	s := serve(t, project(t, sections, files))
-	const json, form = "application/json", "application/x-www-form-urlencoded"
-	for _, c := range []struct {
-		request, contentType, body string
-		want                       int
-	}{
-		{"GET /docs/ok?page=2", "", "", 200},
-		{"GET /docs/ok?expand=folder", "", "", 403},
-		{"GET /docs/ok", json, `{"title": "a"}`, 403},
-		{"POST /docs", json, `{"title": "a"}`, 200},
-		{"POST /docs", form, "title=a", 200},
-		{"POST /docs?_method=DELETE", json, `{"title": "a"}`, 403},
-		{"POST /docs", json, `{"title": "a", "id": 1}`, 403},
-		{"POST /docs", json, `[{"id": 1}]`, 403},
-		{"POST /docs", form, "title=a&id=1", 403},
-		{"POST /docs", "application/xml", "<doc><id>1</id></doc>", 403},
-	} {
-		method, target, _ := strings.Cut(c.request, " ")
-		reply := Must(harness.Call(method, "http://"+s.Address["proxy"]+target, c.body, "X-User", "ana", "Content-Type", c.contentType))(t)
-		Equal(t, [2]any{c, reply.Status}, [2]any{c, c.want})
-	}
-}
-
 func page(t *testing.T, name string) string {
 	return string(Must(os.ReadFile(filepath.Join("..", name)))(t))
 }

@@ -40,11 +40,13 @@ policy:
 subject:
   - header: {type: user, name: x-user}
 
-# These routes read only the path, so the service must not take a project or an author from the query or the body.
+# The service gets no query, and no body, in which it might find another project or document.
+accept: {query: [], body: []}
 routes:
   # Anyone may ask for this, so the service must refuse a project that exists, and not make the caller its admin.
   - {match: "POST /projects/{project}", object: "site:main", action: create}
-  - {match: "POST /projects/{project}/documents", object: "project:{project}", action: write}
+  # This body is the document's text. The service must take nothing else from it.
+  - {match: "POST /projects/{project}/documents", object: "project:{project}", action: write, accept: {body: any}}
   - {match: "PUT /projects/{project}/members/{user}/{role}", object: "project:{project}", action: manage, fresh: true}
   - {match: "DELETE /projects/{project}/members/{user}", object: "project:{project}", action: manage, fresh: true}
   # A grant always works at once. With fresh, so does taking it away.

@@ -46,8 +46,9 @@ subject:
       jwks_url: https://login.example.com/keys
       relationships: [{claim: roles, label: member, type: role, required: true}]  # or a token without it would hide a suspension
 
-# The service must take an id only from the path, and the amount only from the JSON body.
-# If it would take either from elsewhere, docs/security.md shows how to refuse such fields.
+# A key of the query or the body that a route does not list is a 400, so the service finds an id only in the path.
+# Envoy cannot tell the sidecar that a POST has no body, so such a request needs "Content-Length: 0".
+accept: {query: [], body: []}
 routes:
   - match: GET /files/{id}
     object: file:{id}
@@ -57,6 +58,7 @@ routes:
     where: {id: "[1-9][0-9]*", step: "submit|approve|pay"}
     object: invoice:{id}
     action: "{step}"
+    accept: {body: [amount]}
   - match: GET /healthz
     public: true
 
