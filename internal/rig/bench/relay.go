@@ -82,7 +82,7 @@ func (b *bench) relayedFleet(a *application) {
 // revocationTimes are in milliseconds. A permit waits for nothing, so the last permit of any sidecar shows how long the old
 // state lasted. Each time includes asking every sidecar, and the wait for the database that ends in its denial.
 func (a *application) revocationTimes(fleet []*target) (times []float64) {
-	const changes = 300
+	const changes = 200
 	pairs := slices.DeleteFunc(slices.Clone(a.pairs[:2*changes]), func(p pair) bool { return p.allowed })
 	for i, request := range byHeader(pairs) {
 		p := pairs[i]
@@ -97,6 +97,7 @@ func (a *application) revocationTimes(fleet []*target) (times []float64) {
 				if time.Since(start) > time.Minute {
 					p.verify(true)
 				}
+				time.Sleep(time.Millisecond) // or the asking would take the cores that the change needs
 			}
 		})
 		times = append(times, time.Since(start).Seconds()*1e3)
