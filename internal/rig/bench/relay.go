@@ -74,7 +74,7 @@ func (b *bench) relayedFleet(a *application) {
 		t.throughput(denied, checks, 4*hotPairs)
 		return func() float64 { return t.throughput(denied, checks, drivePairs/2) }
 	}
-	r := inTurns(grpcRounds, denials(direct), denials(fleet[0]))
+	r := inTurns(7, denials(direct), denials(fleet[0]))
 	judge("30 receivers: denials over gRPC at one, against a direct source", "0.70 or more", r[1]/r[0] >= 0.70,
 		"%.2f (%.0f against %.0f a second)", r[1]/r[0], r[1], r[0])
 }

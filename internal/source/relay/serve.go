@@ -38,7 +38,7 @@ func (h *Hub) Serve(ctx context.Context, w http.ResponseWriter, isWelcome func()
 	context.AfterFunc(ctx, func() { _ = conn.Close() }) // which ends any read or write
 	s := &sender{
 		hub: h, conn: conn, buffers: buffers, isWelcome: isWelcome,
-		queue: queue{grown: make(chan struct{}, 1), drop: drop}, questions: make(chan time.Time),
+		queue: queue{grown: make(chan struct{}, 1), drop: drop}, questions: make(chan time.Time, 1),
 	}
 	drop(s.run(ctx))
 	s.helpers.Wait()
@@ -59,7 +59,8 @@ type sender struct {
 	buffers   *bufio.ReadWriter
 	isWelcome func() bool
 	queue     queue
-	// questions has the time at which each came, once it is to be answered.
+	// questions has the time at which each came, once it is to be answered. It has room for the one that may be open,
+	// so that a silent receiver is noticed even while a write to it is stuck.
 	questions chan time.Time
 	helpers   sync.WaitGroup
 }
