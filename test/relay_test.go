@@ -90,7 +90,7 @@ func TestRelays(t *testing.T) {
 		"one relay hangs and the next is killed": relaysFail,
 		"the relay loses its database":           relayLosesItsDatabase,
 		"each has its own model, and reloads":    relayedModels,
-		"the commands take a copy over TLS":   relayedCommands,
+		"the commands take a copy over TLS":      relayedCommands,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -197,7 +197,8 @@ func relayedModels(t *testing.T, db *appDatabase) {
 	db.run("DELETE FROM shares WHERE usr = 'ana' AND role = 'banned'")
 	const labels = `views: [user -> doc, "user:* -> doc"], banned: user -> doc`
 	s := serve(t, receiverProject(t, relay.Address["api"], withBans[0], labels, withBans[2], withBans[3]))
-	Equal(t, []int{s.status("ana", "GET /docs/plan"), s.status("ben", "GET /docs/plan"), s.status("ben", "GET /docs/star")}, []int{200, 403, 403})
+	Equal(t, []int{s.status("ana", "GET /docs/plan"), s.status("ben", "GET /docs/plan")}, []int{200, 403})
+	Equal(t, s.status("ben", "GET /docs/star"), http.StatusForbidden)
 	db.run("UPDATE shares SET usr = 'ana' WHERE role = 'banned'")
 	Equal(t, []int{s.status("ana", "GET /fresh/plan"), s.status("ben", "GET /docs/plan")}, []int{403, 200})
 
@@ -232,7 +233,8 @@ func relayedModels(t *testing.T, db *appDatabase) {
 
 	// The same source can change over to reading the database itself.
 	plain.reloadAfter("success", func() {
-		plain.rewrite("sidecar.yaml", "relay: 'http://"+relay.Address["api"]+"', token_file: relay.token", "url: '"+db.url+"', tables: ["+more+"]")
+		relayed := "relay: 'http://" + relay.Address["api"] + "', token_file: relay.token"
+		plain.rewrite("sidecar.yaml", relayed, "url: '"+db.url+"', tables: ["+more+"]")
 	})
 	Equal(t, []int{plain.status("ben", "GET /docs/plan"), plain.status("cho", "GET /docs/more")}, []int{403, 200})
 }
@@ -243,13 +245,16 @@ func relayedCommands(t *testing.T, db *appDatabase) {
 	keys := Dir(t, certificate)
 	relay := startRelay(db, "api: {", fmt.Sprintf("api: {tls: {cert_file: %s/cert.pem, key_file: %[1]s/key.pem}, ", keys))
 	project := func(pairs ...string) string {
-		return receiverProject(t, relay.Address["api"], append(pairs, "http:", "https:", "relay.token", "relay.token, ca_file: "+keys+"/cert.pem")...)
+		pairs = append(pairs, "http:", "https:", "relay.token", "relay.token, ca_file: "+keys+"/cert.pem")
+		return receiverProject(t, relay.Address["api"], pairs...)
 	}
 	dir := project()
-	config := filepath.Join(dir, "sidecar.yaml")
-	Contains(t, succeed(t, keys, "sources", "check", "-c", config), "table shares: 2 edges, 1 misfits", "user:ana views doc:plan", `label "banned"`)
+	fromElsewhere := succeed(t, keys, "sources", "check", "-c", filepath.Join(dir, "sidecar.yaml"))
+	Contains(t, fromElsewhere, "table shares: 2 edges, 1 misfits", "user:ana views doc:plan", `label "banned"`)
 	Contains(t, succeed(t, dir, "explain", "user:ana", "read", "doc:plan"), "source app, table shares")
 	Contains(t, succeed(t, dir, "access"), "user:ana", "user:ben")
+	_, differences := run(t, dir, "diff", filepath.Join(project(withBans...), "sidecar.yaml"))
+	Contains(t, differences, "the sources were not read again")
 	Contains(t, succeed(t, project(withBans...), "sources", "check", "--strict"), "3 edges, 0 misfits", "ok")
 
 	for want, dir := range map[string]string{
@@ -269,6 +274,7 @@ func relayedCommands(t *testing.T, db *appDatabase) {
 	Equal(t, status != 0, true)
 	Contains(t, output, "connecting to the relay")
 	OK(t, os.Remove(filepath.Join(dir, "relay.token")))
-	OK(t, harness.WriteFiles(dir, map[string]string{"t.yaml": "{config: sidecar.yaml, given: user:cho views doc:a, steps: [allow: user:cho read doc:a]}"}))
+	const scenario = "{config: sidecar.yaml, given: user:cho views doc:a, steps: [allow: user:cho read doc:a]}"
+	OK(t, harness.WriteFiles(dir, map[string]string{"t.yaml": scenario}))
 	succeed(t, dir, "test", "t.yaml")
 }

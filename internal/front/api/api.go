@@ -15,7 +15,6 @@ import (
 	"github.com/rppm/rppm/internal/front"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/source"
-	"github.com/rppm/rppm/internal/source/relay"
 	"github.com/rppm/rppm/pip"
 )
 
@@ -74,7 +73,7 @@ type server struct {
 	enforcer *pep.Enforcer
 	graph    *pip.Graph
 	parts    func() *front.Parts
-	hubOf    func(source string) *relay.Hub
+	hubOf    HubFinder
 	log      *slog.Logger
 
 	reviews       chan struct{} // has a place for each that may be under way
@@ -82,8 +81,8 @@ type server struct {
 	shutdown      context.Context
 }
 
-// New returns the API. parts returns the configuration in force, and hubOf the hub of a source that can be relayed, or nil.
-func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, hubOf func(string) *relay.Hub, log *slog.Logger) http.Handler {
+// New returns the API. parts returns the configuration in force.
+func New(enforcer *pep.Enforcer, graph *pip.Graph, parts func() *front.Parts, hubOf HubFinder, log *slog.Logger) http.Handler {
 	s := &server{enforcer: enforcer, graph: graph, parts: parts, hubOf: hubOf, log: log, reviews: make(chan struct{}, maxReviews)}
 	mux := http.NewServeMux()
 	for _, rt := range routes {

@@ -109,15 +109,7 @@ func (b *bench) relayedStartUp(a *application) {
 	relay := b.startRelay(a)
 	defer relay.stop()
 	dirs := []string{a.dir, b.receiverOf(relay)}
-	startUp := func(dir string) func() float64 {
-		return func() float64 {
-			check(os.RemoveAll(dir + "/data"))
-			start := time.Now()
-			defer b.start(dir).stop()
-			return time.Since(start).Seconds()
-		}
-	}
-	s := inTurns(3, startUp(dirs[0]), startUp(dirs[1]))
+	s := inTurns(3, b.startUp(dirs[0]), b.startUp(dirs[1]))
 	judge("a million rows: a receiver's start-up, against a direct source's", "no more", s[1] <= s[0], "%.2f against %.2f s", s[1], s[0])
 
 	var heaps []float64

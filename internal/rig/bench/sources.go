@@ -93,16 +93,18 @@ func (b *bench) sourceRates(a *application) {
 	judge("the same denials, while the application commits 200 times a second", "0.50 or more", r[1]/r[0] >= 0.50, "%.2f (%.0f against %.0f a second)", r[1]/r[0], r[1], r[0])
 }
 
-func (b *bench) sourceStartUp(a *application) {
-	startUp := func(dir string) func() float64 {
-		return func() float64 {
-			check(os.RemoveAll(dir + "/data"))
-			start := time.Now()
-			defer b.start(dir).stop()
-			return time.Since(start).Seconds()
-		}
+// startUp returns a side for inTurns: the seconds until a project is ready, on an empty store.
+func (b *bench) startUp(dir string) func() float64 {
+	return func() float64 {
+		check(os.RemoveAll(dir + "/data"))
+		start := time.Now()
+		defer b.start(dir).stop()
+		return time.Since(start).Seconds()
 	}
-	s := inTurns(5, startUp(b.project(a.workload, driveConfig)), startUp(a.dir))
+}
+
+func (b *bench) sourceStartUp(a *application) {
+	s := inTurns(5, b.startUp(b.project(a.workload, driveConfig)), b.startUp(a.dir))
 	judge("a million rows: start-up, against the same CSV", "3 times at most", s[1]/s[0] <= 3, "%.1f times (%.2f against %.2f s)", s[1]/s[0], s[1], s[0])
 
 	t := b.start(a.dir)

@@ -170,7 +170,9 @@ func TestWhatIsNoRelayGivesAnErrorWithoutTheToken(t *testing.T) {
 	t.Parallel()
 	for want, handle := range map[string]http.HandlerFunc{
 		"200: it is not a sidecar": func(http.ResponseWriter, *http.Request) {},
-		"307":                      func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/moved", 307) },
+		"307": func(w http.ResponseWriter, r *http.Request) {
+			http.Redirect(w, r, "/moved", http.StatusTemporaryRedirect)
+		},
 		"Bearer (the token)": func(w http.ResponseWriter, r *http.Request) {
 			http.Error(w, fmt.Sprintf(`{"detail": %q}`, r.Header.Get("Authorization")), http.StatusBadRequest)
 		},

@@ -55,7 +55,7 @@ type memory struct {
 	after func(edges []string)
 }
 
-func (m *memory) Replace(ctx context.Context, reading source.Reading) error {
+func (m *memory) Replace(_ context.Context, reading source.Reading) error {
 	m.put(true, reading.All())
 	return nil
 }
