@@ -1,17 +1,21 @@
 package relay
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	. "github.com/rppm/rppm/internal/rig/testkit"
 	"github.com/rppm/rppm/internal/source"
+	"github.com/rppm/rppm/internal/source/freshness"
 )
 
 // Each commit moves a grant and its ban to the next document, while receivers join.
@@ -130,6 +134,38 @@ func TestASlowReceiverIsDroppedAndTheOthersGoOn(t *testing.T) {
 	}
 	Eventually(t, "its seat is free", func() bool { return len(r.hub.seats) == 1 })
 	Equal(t, r.hub.dropped.Load(), 1)
+}
+
+// A piped response can be hijacked. Its connection holds nothing, so a write is stuck until the other end reads.
+type piped struct {
+	http.ResponseWriter
+	conn net.Conn
+}
+
+func (p piped) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	return p.conn, bufio.NewReadWriter(bufio.NewReader(p.conn), bufio.NewWriter(p.conn)), nil
+}
+
+func TestASilentReceiverIsDroppedWhereverItStops(t *testing.T) {
+	for _, readsCopy := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			o := &origin{Tracker: freshness.New("app", time.Hour)}
+			o.BeginRound()
+			o.ConfirmRound()
+			hub := NewHub("app", o, &memory{}, Quiet)
+			near, far := net.Pipe()
+			go func() {
+				if readsCopy {
+					_, _ = far.Read(make([]byte, len(switchingProtocols)))
+					_, _, _ = readCopy(&frameReader{from: bufio.NewReader(far)}, planOf(t, "http://127.0.0.1"), nil)
+					_, _ = far.Write([]byte{askAge})
+				}
+			}()
+			started := time.Now()
+			OK(t, hub.Serve(t.Context(), piped{conn: near}, func() bool { return true }))
+			Equal(t, [3]any{time.Since(started), hub.dropped.Load(), len(hub.queues)}, [3]any{maxReceiverSilence, uint64(1), 0})
+		})
+	}
 }
 
 func TestAChangeThatIsTooLargeComesAsACopy(t *testing.T) {
