@@ -2,9 +2,7 @@ package cli
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -18,11 +16,11 @@ import (
 
 // explainDecision shows a logged decision beside today's answer. Its status is that of the logged outcome.
 func explainDecision(cmd *cobra.Command, r *remote, id string, paths []string, context string, asJSON bool) error {
-	logged, err := findDecision(cmd, id, paths)
+	past, err := findDecision(cmd, id, paths)
 	if err != nil {
 		return err
 	}
-	past := review.Hindsight{Logged: logged}
+	logged := past.Logged
 	if logged.Asked() {
 		check := logged.Deciding()
 		x, basis, err := explain(cmd, r, []string{logged.Subject, check.Action, check.Object}, context, logged.Time)
@@ -48,25 +46,30 @@ func explainDecision(cmd *cobra.Command, r *remote, id string, paths []string, c
 }
 
 // findDecision looks in the configuration's log, and in the files beside it that rotation has made, unless it is given others.
-func findDecision(cmd *cobra.Command, id string, paths []string) (found *review.Logged, err error) {
+func findDecision(cmd *cobra.Command, id string, paths []string) (past review.Hindsight, err error) {
 	if len(paths) == 0 {
 		if paths, err = ownLogs(cmd); err != nil {
-			return nil, err
+			return past, err
 		}
 	}
-	err = withLogs(cmd, paths, func(logs []*review.Log) error {
-		for _, log := range logs {
-			for log.Only = id; ; {
-				if found, err = log.Next(); errors.Is(err, io.EOF) {
-					break
-				} else if err != nil || found.ID == id {
-					return err
-				}
+	err = withLogs(cmd, paths, func(logs []*review.Log) (err error) {
+		for i, log := range logs {
+			log.Only = id
+			past.Logged, err = log.Find(func(line *review.Logged) bool { return line.ID == id })
+			if err != nil {
+				return err
 			}
+			if past.Logged == nil {
+				continue
+			}
+			if paths[i] != "-" { // a pipe may never end
+				past.Second, err = log.Find(func(line *review.Logged) bool { return line.AnswerTo == id })
+			}
+			return err
 		}
 		return fmt.Errorf("no decision in %s has the id %q; each sidecar logs only its own", strings.Join(paths, ", "), id)
 	})
-	return found, err
+	return past, err
 }
 
 func ownLogs(cmd *cobra.Command) ([]string, error) {

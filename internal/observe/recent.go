@@ -54,6 +54,7 @@ type Seen struct {
 	Serial    uint64    `json:"serial"`
 	Time      time.Time `json:"time"`
 	ID        string    `json:"decision_id"`
+	AnswerTo  string    `json:"answer_to,omitempty"`
 	RequestID string    `json:"request_id,omitempty"`
 	FrontEnd  string    `json:"front_end"`
 	Method    string    `json:"method,omitempty"`
@@ -105,7 +106,7 @@ func (s *slot) keep(serial uint64, e *Event, took time.Duration) {
 		failure = e.Err.Error()
 	}
 	texts := pack(pack(s.texts[:0], e.Subject, maxFieldBytes), object, maxFieldBytes)
-	for _, text := range [...]string{action, e.ID, e.RequestID, e.Method, e.Path, e.DecidedBy, e.Digest, failure} {
+	for _, text := range [...]string{action, e.ID, e.RequestID, e.Method, e.Path, e.DecidedBy, e.Digest, failure, e.AnswerTo} {
 		texts = pack(texts, text, maxNoteBytes)
 	}
 	for _, principal := range principals[:min(len(principals), maxKeptPrincipals)] {
@@ -136,7 +137,8 @@ func (s *slot) read() (seen Seen, used bool) {
 		return strings.ToValidUTF8(text, "\ufffd")
 	}
 	for _, text := range [...]*string{
-		&seen.Subject, &seen.Object, &seen.Action, &seen.ID, &seen.RequestID, &seen.Method, &seen.Path, &seen.DecidedBy, &seen.Digest, &seen.Error,
+		&seen.Subject, &seen.Object, &seen.Action, &seen.ID, &seen.RequestID, &seen.Method, &seen.Path,
+		&seen.DecidedBy, &seen.Digest, &seen.Error, &seen.AnswerTo,
 	} {
 		*text = next()
 	}

@@ -3,6 +3,7 @@ package review
 import (
 	"cmp"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -10,9 +11,11 @@ import (
 // Hindsight sets a logged decision beside today's answer. The two stay apart:
 // the log has no walks, and the reasons of today need not be those of the day.
 type Hindsight struct {
-	Warning string       `json:"warning,omitempty"`
-	Logged  *Logged      `json:"logged"`
-	Today   *Explanation `json:"today,omitempty"`
+	Warning string  `json:"warning,omitempty"`
+	Logged  *Logged `json:"logged"`
+	// Second is the decision that check_answer went on to make, if the log has it.
+	Second *Logged      `json:"second,omitempty"`
+	Today  *Explanation `json:"today,omitempty"`
 }
 
 // Deciding returns the check that refused the request, or else its first.
@@ -29,6 +32,10 @@ func (l *Logged) Deciding() Check {
 func (h Hindsight) Text() string {
 	var text strings.Builder
 	h.Logged.write(&text)
+	if s := h.Second; s != nil {
+		words := []string{"the backend's answer was then checked, in decision", s.ID + ":", s.Outcome, s.Action, s.Object}
+		fmt.Fprintf(&text, "  %s\n", Printable(strings.TrimSpace(strings.Join(words, " "))))
+	}
 	x := h.Today
 	if x == nil {
 		text.WriteString("\nThe policy was not asked about this request, so there is nothing to decide again.\n")
@@ -40,6 +47,9 @@ func (h Hindsight) Text() string {
 	}
 	if h.Logged.RefusedByRoute() {
 		text.WriteString("  WARNING: the route refused the request, and only the policy is asked here\n")
+	}
+	if len(h.Logged.Checks) > 1 && h.Logged.Deciding() != h.Logged.Checks[0].Check {
+		text.WriteString("  This check is decided alone. In the request, the checks before it counted as history, as for a wall or a duty.\n")
 	}
 	text.WriteString("  The log lacks the request's token, context and body, so this answer is without them.\n\n")
 	for line := range strings.Lines(x.Text()) {
@@ -62,8 +72,14 @@ func (l *Logged) write(text *strings.Builder) {
 	fmt.Fprintf(text, "LOGGED at %s, decision %s\n", l.Time.Format(time.RFC3339), Printable(l.ID))
 	line(l.Outcome+":", l.Subject, l.Action, l.Object)
 	line("through", l.FrontEnd, l.Method, l.Path)
+	if l.AnswerTo != "" {
+		line("a check of the backend's answer to the request of decision", l.AnswerTo)
+	}
 	for _, c := range l.Checks {
 		line("check", c.Action, c.Object+":", cmp.Or(c.Outcome, "not reached"))
+	}
+	if l.MoreChecks > 0 {
+		line("and", strconv.Itoa(l.MoreChecks), "more checks, which the log leaves out")
 	}
 	if l.Asked() {
 		line("principals:", cmp.Or(strings.Join(l.Principals, ", "), "none"))

@@ -36,6 +36,11 @@ type Logged struct {
 	Error      string        `json:"error,omitempty"`
 	Monitor    bool          `json:"monitor,omitempty"`
 	DryRun     bool          `json:"dry_run,omitempty"`
+
+	// MoreChecks counts those that the line leaves out.
+	MoreChecks int `json:"more_checks,omitempty"`
+	// AnswerTo is set in the decision of check_answer, to the id of the one that let the request through.
+	AnswerTo string `json:"answer_to,omitempty"`
 }
 
 // A LoggedCheck is one of several that made up a decision.
@@ -111,6 +116,19 @@ func (l *Log) Next() (*Logged, error) {
 		return nil, fmt.Errorf("%s: %w", l.name, err)
 	}
 	return nil, io.EOF
+}
+
+// Find reads on to the next decision that is wanted. It returns nil if there is none.
+func (l *Log) Find(wanted func(*Logged) bool) (*Logged, error) {
+	for {
+		line, err := l.Next()
+		if errors.Is(err, io.EOF) {
+			return nil, nil
+		}
+		if err != nil || wanted(line) {
+			return line, err
+		}
+	}
 }
 
 // Logs merges several by time, keeping the order within each. So rotated files and a fleet's can come in any order.

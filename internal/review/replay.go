@@ -33,9 +33,9 @@ type Replayed struct {
 
 // Replay decides the requests of some logs again, in order. Each world gathers the history of its own answers.
 func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(done, total int) error, differs func(Difference) error) (sum Replayed, err error) {
-	replayers := [...]Replayer{NewReplayer(old.View, old.unknowns()), NewReplayer(next.View, next.unknowns())}
+	replayers := [...]*logReplayer{newLogReplayer(old), newLogReplayer(next)}
 	c := newComparison(old, next)
-	unasked, drifted := 0, 0
+	unasked, drifted, partial := 0, 0, 0
 	for {
 		line, err := logs.next()
 		if err = cmp.Or(err, ctx.Err(), progress(sum.Requests, 0)); err != nil {
@@ -50,13 +50,16 @@ func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(don
 		var answers [2]Answer
 		var grants [2]*Grant
 		for i, r := range replayers {
-			if answers[i], err = r.Replay(ctx, request); err != nil {
+			if answers[i], err = r.replayLine(ctx, line, request); err != nil {
 				return sum, fmt.Errorf("replaying decision %q: %w", line.ID, err)
 			} else if answers[i].Outcome == eval.Permit {
 				grants[i] = &Grant{Object: line.Object, Doubt: answers[i].Doubt}
 			}
 		}
 		sum.Requests++
+		if request.Partial {
+			partial++
+		}
 		permitted := answers[0].Outcome == eval.Permit
 		if answers[0].Doubt == nil && permitted != request.Passed && line.Error == "" {
 			drifted++
@@ -72,6 +75,9 @@ func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(don
 	}
 	if drifted > 0 {
 		sum.notef("the old configuration answers %d requests otherwise than the log says: the relationships, the earlier history or the policy were different then", drifted)
+	}
+	if partial > 0 {
+		sum.notef("%d requests had more checks than the log lists; the others are not replayed, and later requests miss their history", partial)
 	}
 	if unasked > 0 {
 		sum.notef("%d logged requests were not replayed: they were public, or were refused for their credential or by their route", unasked)
@@ -91,10 +97,35 @@ func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(don
 	return sum, nil
 }
 
+// A logReplayer replays a log's lines in one world.
+type logReplayer struct {
+	Replayer
+	// stopped has the answers to the requests that reached the backend then, and would not in this world, by decision id.
+	stopped map[string]Answer
+}
+
+func newLogReplayer(w *World) *logReplayer {
+	return &logReplayer{NewReplayer(w.View, w.unknowns()), map[string]Answer{}}
+}
+
+// replayLine gives the check of an answer that would never have come the refusal of its request, and records nothing for it.
+func (r *logReplayer) replayLine(ctx context.Context, line *Logged, request PastRequest) (Answer, error) {
+	if refusal, wasStopped := r.stopped[line.AnswerTo]; wasStopped {
+		delete(r.stopped, line.AnswerTo)
+		return refusal, nil
+	}
+	answer, err := r.Replay(ctx, request)
+	if answer.Outcome != eval.Permit && (request.Passed || line.Monitor) {
+		r.stopped[line.ID] = answer
+	}
+	return answer, err
+}
+
 func (l *Logged) replay() PastRequest {
 	// A request that failed recorded nothing, whatever it would have got.
 	r := PastRequest{At: l.Time, Subject: l.Subject, HadToken: l.FrontEnd != "api", Passed: l.Outcome == pdp.Permit.String()}
 	r.DryRun = l.DryRun || l.Outcome == pdp.Indeterminate.String()
+	r.Partial = l.MoreChecks > 0
 	for _, check := range l.Checks {
 		r.Checks = append(r.Checks, check.Check)
 	}

@@ -22,6 +22,8 @@ type PastRequest struct {
 	Subject string
 	// Checks make one decision.
 	Checks []Check
+	// Partial means that there were more checks, so a permit of these is one at best.
+	Partial bool
 	// HadToken is false for a request that cannot have brought a token's edges.
 	HadToken bool
 	DryRun   bool
@@ -42,6 +44,8 @@ type Answer struct {
 	Doubt     *Doubt
 }
 
+var dependsOnUnlogged = &Doubt{On: "checks that the log leaves out"}
+
 // NewReplayer takes a view that has a policy, and that belongs to no store: history adds to its labels.
 func NewReplayer(view *graph.View, unknowns Unknowns) Replayer {
 	return Replayer{newTrial(view, unknowns)}
@@ -56,6 +60,9 @@ func (p Replayer) Replay(ctx context.Context, r PastRequest) (Answer, error) {
 	}
 	var v eval.Evaluation
 	var firstDoubt *Doubt
+	if r.Partial {
+		firstDoubt = dependsOnUnlogged
+	}
 	for _, check := range r.Checks {
 		doubt, err := p.judgeCheck(ctx, &v, r, check)
 		if errors.Is(err, walk.ErrBudget) {

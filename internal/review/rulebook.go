@@ -57,8 +57,12 @@ func RulebookOf(f *settings.File, check *rego.Check) Rulebook {
 		for _, check := range route.Checks() {
 			b.Actions = append(b.Actions, route.Actions(check)...)
 		}
-		mappings = append(mappings, route.Match, route.Where, route.Checks(), route.Require, route.Context)
-		mappings = append(mappings, route.Select, route.Each, route.Also, route.Aliases, route.Accept, f.Accept)
+		for key, check := range route.LaterChecks() {
+			if key != "filter" { // its action would add lines to listings that have been released
+				b.Actions = append(b.Actions, route.Actions(check)...)
+			}
+		}
+		mappings = append(mappings, mappingOf(&route, f.Accept)...)
 	}
 	for _, source := range f.Sources {
 		tables = append(tables, source.Name, source.Tables)

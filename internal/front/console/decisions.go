@@ -49,8 +49,8 @@ func hasWords(d *observe.Seen, words []string) bool {
 	if len(words) == 0 {
 		return true
 	}
-	fields := append([]string{d.Subject, d.Action, d.Object, d.Method, d.Path, d.DecidedBy, d.Error, d.ID, d.RequestID, d.FrontEnd}, d.Principals...)
-	text := strings.ToLower(strings.Join(fields, " "))
+	fields := []string{d.Subject, d.Action, d.Object, d.Method, d.Path, d.DecidedBy, d.Error, d.ID, d.AnswerTo, d.RequestID, d.FrontEnd}
+	text := strings.ToLower(strings.Join(append(fields, d.Principals...), " "))
 	for _, word := range words {
 		if !strings.Contains(text, word) {
 			return false
@@ -59,10 +59,25 @@ func hasWords(d *observe.Seen, words []string) bool {
 	return true
 }
 
+// A pairedDecision comes with the other one of its request, if its route has check_answer and that one is still kept.
+type pairedDecision struct {
+	*observe.Seen
+	Other *observe.Seen `json:"other,omitempty"`
+}
+
+// recent returns the newest kept decision that is wanted, or nil.
+func (s *Sidecar) recent(wanted func(*observe.Seen) bool) *observe.Seen {
+	found := s.Enforcer.Observer.Recent.Select(func(d *observe.Seen) bool { return d.ID != "" && wanted(d) })
+	if len(found) == 0 {
+		return nil
+	}
+	return &found[0]
+}
+
 func (s *Sidecar) decision(q query) (any, error) {
 	id := q.get("id")
-	if found := s.Enforcer.Observer.Recent.Select(func(d *observe.Seen) bool { return d.ID == id }); len(found) > 0 {
-		return found[0], nil
+	if found := s.recent(func(d *observe.Seen) bool { return d.ID == id }); found != nil {
+		return pairedDecision{found, s.recent(func(d *observe.Seen) bool { return d.AnswerTo == found.ID || d.ID == found.AnswerTo })}, nil
 	}
 	return nil, statusError{http.StatusNotFound, "this sidecar does not have that decision in memory: it is older than those kept, or another sidecar made it"}
 }

@@ -11,6 +11,7 @@ interface Decision {
   serial: number; time: string; decision_id: string; request_id?: string; front_end: string; method?: string; path?: string;
   subject?: string; object?: string; action?: string; checks?: number; outcome: string; principals?: string[]; decided_by?: string;
   policy_digest?: string; error?: string; duration_us: number; monitor?: boolean; dry_run?: boolean; passes: boolean;
+  answer_to?: string; other?: Decision;
 }
 interface Bar { start: string; counts: Record<string, number> }
 interface Decisions { decisions: Decision[]; matching: number; kept: number; bars: Bar[]; monitor: boolean }

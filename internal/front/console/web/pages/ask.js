@@ -51,6 +51,14 @@ async function explain({ subject, action, object, context = "{}" }, signal, sinc
 }
 
 /**
+ * Links to the other decision of a request whose answer was checked.
+ * @param {Decision} d
+ */
+function other({ subject, action, object, decision_id: decision, outcome: result }) {
+  return spaced([outcome(result), h("a", { href: linkTo("ask", { subject, action, object, decision }) }, object ? `${action} ${object}` : decision)]);
+}
+
+/**
  * @param {Decision} d
  * @param {boolean} same whether it answered the question that the page asks
  */
@@ -61,6 +69,8 @@ function logged(d, same) {
       ["Outcome", [outcome(d.outcome), d.monitor && !d.passes && " in monitor mode", d.dry_run && " in a dry run"]],
       ["Request", d.path && code(`${d.method} ${d.path}`)], ["Decided by", d.decided_by], ["Principals", d.principals?.join(", ")],
       ["Checks", d.checks && `${d.checks}; ${d.passes ? "the first" : "the one that refused"} is explained`],
+      ["Checks the answer to", d.answer_to && (d.other ? other(d.other) : code(d.answer_to))],
+      ["Its answer was checked", !d.answer_to && d.other && other(d.other)],
       ["Front end", d.front_end], ["Took", duration(d.duration_us / 1e6)], ["Policy", d.policy_digest && code(d.policy_digest)],
       ["Request id", d.request_id && code(d.request_id)],
     ]),
@@ -87,7 +97,8 @@ async function answer(params, signal) {
     const differs = same && (then.outcome !== now.outcome || then.decided_by !== now.decided_by);
     return [
       differs && notice("warn", "The answer now is not the one given then.", "The history, the relationships or the policy may have changed since. ",
-        "Or the request had something that is not kept: a token's roles, a body, or a route's own requirements."),
+        "Or the request had something that is not kept: a token's roles, a body, or a route's own requirements.",
+        Boolean(then.checks) && " This check is also asked alone now. In the request, the checks before it counted as history."),
       explanation(now, Boolean(params.decision)),
     ];
   })];

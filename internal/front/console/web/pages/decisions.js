@@ -35,9 +35,10 @@ function row(d) {
   const click = (event) => event.target instanceof Element && !event.target.closest("a") && !getSelection()?.toString() && go(link);
   const cells = [
     quiet(time(d.time, true)),
-    [outcome(d.outcome), d.monitor && !d.passes && h("small", {}, "would be denied"), d.dry_run && h("small", {}, "dry run")],
+    [outcome(d.outcome), d.monitor && !d.passes && h("small", {}, "would be denied"), d.dry_run && h("small", {}, "dry run"),
+      d.answer_to && h("small", {}, "on the answer")],
     entity(d.subject, true),
-    d.action ?? quiet("—"),
+    [d.action ?? quiet("—"), d.checks !== undefined && d.checks > 1 && h("small", {}, `1 of ${number(d.checks)}`)],
     [d.object && entity(d.object, true), d.path && h("small", {}, `${d.method} ${d.path}`)],
     d.error ? quiet(d.error) : [d.decided_by ?? quiet(d.outcome === "not-applicable" ? "no rule applies" : "—"), d.principals && h("small", {}, d.principals.join(", "))],
   ];

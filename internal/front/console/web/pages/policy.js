@@ -87,8 +87,8 @@ function rulesPart({ policy: spec, rego }, { params }) {
 function warningsPart({ warnings, withheld_warnings: withheld }) {
   return [
     warnings.length ? card("Warnings", quiet("As sidecar validate gives them"), h("ul", { class: "warnings" }, warnings.map((text) => {
-      const [, place, message = text] = /^(\S+?:\d+(?::\d+)?): (.*)$/s.exec(text) ?? [];
-      return h("li", {}, message, place && h("small", {}, place));
+      const [, place, message = text, name] = /^(?:(\S+?:\d+(?::\d+)?): )?(.*?)(?: \[([a-z0-9-]+)\])?$/s.exec(text) ?? [];
+      return h("li", {}, message, name && [" ", code(name)], place && h("small", {}, place));
     }))) : !withheld && empty("No warnings", "Nothing in the configuration looks unintended."),
     withheld > 0 && notice("plain", `${count(withheld, "warning")} about other settings.`, "A token of scope admin sees those."),
   ];
