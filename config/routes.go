@@ -10,6 +10,7 @@ import (
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 // requirePaths gives the policy the paths of the routes' require, and reports whether they are valid.
@@ -49,13 +50,17 @@ func (l *loader) noteChoiceFiles() {
 func (l *loader) compileRoutes() {
 	f, state := l.file, l.parts.State
 	state.Routes = route.Compile(f.Routes, f.Accept, l.model, &l.problems)
+	if l.scope == Everything {
+		l.warnOfReads(state.Routes)
+	}
 	l.warnOfUnseenAnswers()
 	l.warnOfUnsentBodies()
 	state.Denials = pep.CompileDenials(f.Denials, f.Routes, &l.problems)
 	if page, _, _ := strings.Cut(f.Denials.LoginURL, "?"); strings.HasPrefix(page, "/") {
 		match, found, _ := state.Routes.Match(&inbound.Request{Method: http.MethodGet, Host: "localhost", Target: page})
 		if found && !match.Public() {
-			l.warnings.Addf("denials.login_url", "the route for %s is not public, so a browser that is sent there may be sent there again", page)
+			l.warnings.Warnf(warning.PrivateLoginPage, "denials.login_url",
+				"the route for %s is not public, so a browser that is sent there may be sent there again", page)
 		}
 	}
 }
@@ -69,7 +74,8 @@ func (l *loader) compileTrust() {
 			network, err := inbound.ParseNetwork(text)
 			l.problems.Add(field, err)
 			if network.Bits() == 0 {
-				l.warnings.Addf(field, "%s trusts every address, so any client can forge forwarding headers, and {client.address} is always missing", text)
+				l.warnings.Warnf(warning.TrustsEveryone, field,
+					"%s trusts every address, so any client can forge forwarding headers, and {client.address} is always missing", text)
 			}
 			state.Trusted[frontEnd] = append(state.Trusted[frontEnd], network)
 		}

@@ -31,7 +31,8 @@ func TestARouteThatWillNotGuardItsRequestsIsWarnedOf(t *testing.T) {
 		status, output := run(t, dir, "validate", "--strict")
 		Equal(t, [2]any{c, status}, [2]any{c, c.strictStatus})
 		if c.want == "" {
-			Equal(t, [2]any{c, strings.Count(output, "warning")}, [2]any{c, strings.Count(output, "add covers")})
+			unrelated := strings.Count(output, "[uncovered-type]") + strings.Count(output, "[unseen-body]")
+			Equal(t, [2]any{c, strings.Count(output, "warning")}, [2]any{c, unrelated})
 		} else {
 			Contains(t, output, "sidecar.yaml:", c.want)
 		}

@@ -3,13 +3,9 @@ package lint
 import (
 	"fmt"
 	"maps"
-	"math/big"
 	"net/http"
-	"regexp"
 	"slices"
-	"strings"
 
-	"github.com/rppm/rppm/internal/engine/pathcond"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/warning"
@@ -24,10 +20,13 @@ func (l *linter) answers() {
 		if route.Filter != nil {
 			l.filterBehindWall(field, route.Filter)
 		}
-		if route.OnSuccess != nil {
-			l.looseEffects(field+".on_success", route)
+		if route.Narrow != nil {
+			l.narrowBehindWall(field, route)
+			l.narrowMissesUnknown(field, route.Narrow)
 		}
+		l.looseEffects(i, route)
 	}
+	l.removableDenials()
 	l.withdrawableGrants()
 }
 
@@ -43,78 +42,11 @@ func (l *linter) gatewayStatuses(field string, route *settings.Route) {
 
 func (l *linter) filterBehindWall(field string, filter *settings.Filter) {
 	typ := schema.TypeOf(filter.Object)
-	if l.types.model.CheckType(typ) != nil {
-		return
-	}
 	for _, wall := range l.policy.ChineseWalls {
-		owner, err := pathcond.Parse(wall.Owner)
-		if err == nil && l.types.of(owner).from(l.types.typesOf(typ+":x")).Cmp(new(big.Int)) != 0 {
+		if l.isBehind(wall, typ) {
 			l.warnings.Warnf(warning.FilterBehindWall, field+".filter",
 				"this filter lists objects of type %s, which are behind the wall %q; a filter records no interest, "+
 					"so someone who has none yet sees the items of every rival", typ, wall.Name)
-		}
-	}
-}
-
-var namedGroup = regexp.MustCompile(`\(\?P?<(\w+)>`)
-
-// looseEffects finds effects that a client could aim at something that was never checked.
-func (l *linter) looseEffects(field string, route *settings.Route) {
-	fromAnswer := []string{"{response."}
-	for name, expression := range route.Where {
-		for _, group := range namedGroup.FindAllStringSubmatch(expression, -1) {
-			if strings.HasPrefix(name, "response.") {
-				fromAnswer = append(fromAnswer, "{"+group[1]+"}")
-			}
-		}
-	}
-	hasResponseID := func(end string) bool {
-		return slices.ContainsFunc(fromAnswer, func(start string) bool { return strings.Contains(end, start) })
-	}
-	isChecked := func(end string) bool {
-		return end == "{object}" || slices.ContainsFunc(route.Checks(), func(c settings.Check) bool { return c.Object == end }) ||
-			slices.ContainsFunc(route.Require, func(r settings.Requirement) bool { return r.From == end || r.To == end })
-	}
-	spec, takesID := route.OnSuccess, false
-	added := make([]string, len(spec.Add))
-	for i, a := range spec.Add {
-		added[i] = a.Edge
-	}
-	removed := make([]string, len(spec.Remove))
-	for i, r := range spec.Remove {
-		removed[i] = r.Edge
-	}
-	for key, effects := range map[string][]string{"forget": spec.Forget, "remove": removed, "add": added} {
-		for i, effect := range effects {
-			ends := strings.Fields(effect)
-			if len(ends) == 3 {
-				ends = slices.Delete(ends, 1, 2)
-			}
-			if slices.ContainsFunc(ends, hasResponseID) {
-				takesID = true
-			} else if !slices.ContainsFunc(ends, isChecked) {
-				l.warnings.Warnf(warning.UncheckedEffect, fmt.Sprintf("%s.%s[%d]", field, key, i),
-					"this effect names neither an object that the route checks nor an id from the answer, "+
-						"so a permit for one thing changes another; check that entity with also")
-			}
-		}
-	}
-	if takesID {
-		l.statusesWithAnID(field, spec.Status)
-	}
-}
-
-// statusesWithAnID finds statuses under which an id in the answer need not be that of a new object.
-func (l *linter) statusesWithAnID(field string, statuses []string) {
-	if len(statuses) == 0 {
-		l.warnings.Warnf(warning.IDFromAny2xx, field, "an id comes from the answer, and every 2xx counts as success; "+
-			"if the backend answers 200 for something that was already there, the effects apply to that; give status, such as 201")
-	}
-	for i, status := range statuses {
-		if strings.HasPrefix(status, "3") {
-			l.warnings.Warnf(warning.IDFromRedirect, fmt.Sprintf("%s.status[%d]", field, i),
-				"an id comes from the answer, and %s is a redirect; "+
-					"a service that sends a failed form back to its Referer lets the client choose that id; list only 201", status)
 		}
 	}
 }

@@ -17,6 +17,10 @@ type denial struct {
 	field  string
 	labels map[string]bool
 	pdp.Condition
+	// subtracted means that those edges make the condition false. Otherwise they make it true.
+	subtracted bool
+	principal  string   // whose condition it is, if any
+	covers     []string // the wall's, if it is one's
 	// grant holds the conditions of the one grant that the denial qualifies, if it is an unless.
 	grant []pdp.Condition
 }
@@ -68,21 +72,26 @@ func (l *linter) denials() (all []denial) {
 		for _, key := range []string{"match", "unless"} {
 			for j, c := range map[string][]pdp.Condition{"match": p.Match, "unless": p.Unless}[key] {
 				field, b := fmt.Sprintf("policy.principals[%d].%s[%d]", i, key, j), l.polarity(c)
-				if key == "unless" {
+				isUnless := key == "unless"
+				if isUnless {
 					b.For, b.Against = b.Against, b.For
 				}
 				if grants {
-					all = append(all, denial{field, b.Against, c, p.Match})
+					all = append(all, denial{field: field, labels: b.Against, Condition: c, subtracted: !isUnless, principal: p.Name, grant: p.Match})
 				}
 				if bars {
-					all = append(all, denial{field, b.For, c, nil})
+					all = append(all, denial{field: field, labels: b.For, Condition: c, subtracted: isUnless, principal: p.Name})
 				}
 			}
 		}
 	}
 	for i, w := range l.policy.ChineseWalls {
-		for _, path := range []string{w.Owner, w.Class} {
-			all = append(all, denial{field: fmt.Sprintf("policy.chinese_walls[%d]", i), labels: l.polarity(pdp.Condition{Path: path}).For})
+		for _, c := range []pdp.Condition{{Path: w.Owner, From: "object", To: "any"}, {Path: w.Class, From: "any", To: "any"}} {
+			d := denial{field: fmt.Sprintf("policy.chinese_walls[%d]", i), labels: l.polarity(c).For, Condition: c}
+			if w.Covers != nil {
+				d.covers = *w.Covers
+			}
+			all = append(all, d)
 		}
 	}
 	return all

@@ -32,7 +32,6 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.shadowedRules()
 	l.hopelessRoutes()
 	l.templatesInPolicy()
-	l.unseenValues()
 	l.lonelyActions()
 	l.answers()
 	l.exposedSubjects()
@@ -43,6 +42,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.literalStars()
 	l.foreignPatterns()
 	l.missedRequests()
+	l.subtreePatterns()
 	if files != nil {
 		l.misspeltEntities(files)
 	}

@@ -33,6 +33,19 @@ func (l *linter) patterns(yield func(field, match string) bool) {
 	}
 }
 
+// subtreePatterns finds a route that was likely written for one path. A {name...} says that more is meant.
+func (l *linter) subtreePatterns() {
+	for i, route := range l.file.Routes {
+		for j, match := range route.Match {
+			if match = strings.TrimSpace(match); strings.HasSuffix(match, "/") && !route.Public {
+				l.warnings.Warnf(warning.SubtreePattern, route.MatchField(fmt.Sprintf("routes[%d]", i), j),
+					"this pattern ends in /, so its checks also stand for every path below it that has no route; "+
+						"for that path alone write %q, and for all of them %q", match+"{$}", match+"{rest...}")
+			}
+		}
+	}
+}
+
 // missedRequests warns of a route that leaves the requests that it was meant for to a broader one, which may be public.
 func (l *linter) missedRequests() {
 	firstSegments := map[string]bool{}

@@ -3,7 +3,6 @@ package lint
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -26,8 +25,10 @@ func (l *linter) routeChecks(yield func(field string, check settings.Check) bool
 				return
 			}
 		}
-		if f := route.Filter; f != nil && !yield(fmt.Sprintf("routes[%d].filter", i), settings.Check{Object: f.Object, Action: f.Action}) {
-			return
+		for key, check := range route.LaterChecks() {
+			if !yield(fmt.Sprintf("routes[%d].%s", i, key), check) {
+				return
+			}
 		}
 	}
 }
@@ -55,6 +56,11 @@ func (l *linter) requirements(yield func(field string, c pdp.Condition) bool) {
 	}
 }
 
+// refusedBy says what comes of refusing each of the checks that follow a route's own.
+var refusedBy = map[string]string{
+	"filter": "this filter removes every item", "narrow": "this route lists nothing", "check_answer": "this route passes on no success",
+}
+
 func (l *linter) hopelessRoutes() {
 	for field, check := range l.routeChecks {
 		canAllow := func(r pdp.Rule) bool {
@@ -62,10 +68,8 @@ func (l *linter) hopelessRoutes() {
 			return r.Effect == "allow" && fits && (isTemplate(check.Action) || names(r, check.Action))
 		}
 		if !slices.ContainsFunc(l.policy.Rules, canAllow) {
-			result := "this route always answers 403"
-			if strings.HasSuffix(field, ".filter") {
-				result = "this filter removes every item"
-			}
+			_, key, _ := strings.Cut(field, ".")
+			result := cmp.Or(refusedBy[key], "this route always answers 403")
 			l.warnings.Warnf(warning.NeverAllowed, field+".action", "no rule can allow %q on %s, so %s", check.Action, check.Object, result)
 		}
 	}
@@ -92,31 +96,5 @@ func (l *linter) templatesInPolicy() {
 	}
 	for i, duty := range l.policy.SeparationOfDuty {
 		check(fmt.Sprintf("policy.separation_of_duty[%d].object", i), duty.Object)
-	}
-}
-
-// unseenValues warns of a route that reads what it cannot be given.
-func (l *linter) unseenValues() {
-	for i, route := range l.file.Routes {
-		var text strings.Builder
-		for name := range maps.Keys(route.Where) {
-			text.WriteString("{" + name + "}")
-		}
-		for _, check := range route.Checks() {
-			text.WriteString(check.Object + check.Action)
-		}
-		for _, r := range route.Require {
-			text.WriteString(r.From + r.To)
-		}
-		reads := func(prefix string) bool { return strings.Contains(text.String(), "{"+prefix) }
-		field := fmt.Sprintf("routes[%d]", i)
-		if reads("body.") && reads("form.") {
-			l.warnings.Warnf(warning.JSONAndForm, field, "this route reads its body both as JSON and as a form, so it always answers 400")
-		}
-		if f := l.file.ForwardAuth; f != nil && reads("client.address}") && (f.Dialect == "nginx" || f.Dialect == "envoy") {
-			l.warnings.Warnf(warning.UnseenAddress, field,
-				"{client.address} is always missing on forward_auth with the dialect %s, which may pass on a client's own X-Forwarded-For",
-				f.Dialect)
-		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
@@ -83,6 +84,18 @@ func names(r pdp.Rule, action string) bool {
 
 func isTemplate(text string) bool { return strings.Contains(text, "{") }
 
+// selectedActions returns the values that select lists for a variable which is the whole action of a check.
+func selectedActions(route *settings.Route) (actions []string) {
+	for _, check := range route.Checks() {
+		for _, choice := range route.Select[strings.Trim(check.Action, "{}")] {
+			if choice.Value != nil && isTemplate(check.Action) {
+				actions = append(actions, choice.Value.Text)
+			}
+		}
+	}
+	return actions
+}
+
 // lonelyActions catches a misspelling that would switch off a constraint without a sign.
 func (l *linter) lonelyActions() {
 	named := map[string]bool{}
@@ -93,6 +106,11 @@ func (l *linter) lonelyActions() {
 	}
 	for _, check := range l.routeChecks {
 		named[check.Action] = true
+	}
+	for _, route := range l.file.Routes {
+		for _, action := range selectedActions(&route) {
+			named[action] = true
+		}
 	}
 	known := slices.DeleteFunc(slices.Collect(maps.Keys(named)), func(action string) bool { return schema.CheckAction(action) != nil })
 	check := func(field string, offset int, action string) {

@@ -63,3 +63,20 @@ func (l *linter) rivalIssuers(field string, source *settings.JWT, earlier []sett
 func idsHoldIssuer(source *settings.JWT) bool {
 	return source.TrustDomain() != "" && source.Claim.Or("sub").String() == "sub"
 }
+
+// subjectType returns that of the subjects which a source gives.
+func subjectType(s settings.SubjectSource) string {
+	switch {
+	case s.JWT != nil:
+		return s.JWT.Type
+	case s.EnvoyJWT != nil:
+		return s.EnvoyJWT.Type
+	case s.Peer != nil:
+		return s.Peer.Type
+	case s.Header != nil:
+		return s.Header.Type
+	case s.Anonymous != nil:
+		return schema.TypeOf(s.Anonymous.Subject)
+	}
+	return ""
+}

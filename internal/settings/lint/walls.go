@@ -13,6 +13,12 @@ import (
 	"github.com/rppm/rppm/pdp"
 )
 
+// isBehind reports whether an entity of a type can have an owner under a wall.
+func (l *linter) isBehind(wall pdp.ChineseWall, typ string) bool {
+	owner, err := pathcond.Parse(wall.Owner)
+	return err == nil && l.types.model.CheckType(typ) == nil && l.types.of(owner).from(l.types.typesOf(typ+":x")).Sign() != 0
+}
+
 // uncoveredTypes finds the objects that would pass a wall if their owner were missing.
 func (l *linter) uncoveredTypes() {
 	for i, w := range l.policy.ChineseWalls {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/text/problem"
+	"github.com/rppm/rppm/internal/text/warning"
 )
 
 const (
@@ -101,7 +102,8 @@ func (p *Plan) compileTimes(field string, problems, warnings *problem.List) {
 	case p.MaxStaleness <= p.Every:
 		problems.Addf(field+".max_staleness", "max_staleness must be longer than every, which is %s, or the source goes stale between readings", p.Every)
 	case p.MaxStaleness < 2*p.Every:
-		warnings.Addf(field+".max_staleness", "max_staleness is less than twice every, so one slow or failed reading makes decisions indeterminate")
+		warnings.Warnf(warning.TightStaleness, field+".max_staleness",
+			"max_staleness is less than twice every, so one slow or failed reading makes decisions indeterminate")
 	}
 }
 

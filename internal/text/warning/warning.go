@@ -38,11 +38,13 @@ var (
 	UnknownMethod      = mild("unknown-method", "A pattern's method is none that HTTP commonly has.")
 	HostOrPath         = mild("host-or-path", "A pattern's host looks like the start of a path that lacks its `/`.")
 	ForgeableHost      = serious("forgeable-host", "A pattern names a host, which a client can choose behind ingress-nginx.")
+	EclipsedPattern    = mild("eclipsed-pattern", "With some method, all of a pattern's requests fit another pattern too, and are refused.")
 	NeverAllowed       = serious("never-allowed", "No rule can allow one of a route's checks.")
 	ImpossibleVariable = mild("impossible-variable", "A route reads a variable that can never have a value, such as `{body.ids.0}`.")
 	JSONAndForm        = serious("json-and-form", "A route reads its body both as JSON and as a form.")
 	UnseenAddress      = serious("unseen-address", "A route reads `{client.address}`, which the proxy does not vouch for.")
 	UnseenBody         = serious("unseen-body", "A route depends on the request's body, which the proxy does not pass on.")
+	UnnoticedBody      = mild("unnoticed-body", "A route is closed, and the proxy may not say that a `GET` has a body.")
 	IdleFresh          = serious("idle-fresh", "A route has `fresh`, and there are no sources to wait for.")
 )
 
