@@ -80,11 +80,15 @@ soak: $(ENVOY)
 generate:
 	go run ./internal/rig/generate
 
-lint: .tools/golangci-lint $(WEB_LINTERS)
+lint: .tools/golangci-lint $(WEB_LINTERS) $(PYTHON_LINTERS)
 	go vet ./...
 	.tools/golangci-lint run
 	.tools/web/node_modules/.bin/eslint --max-warnings 0 internal/front/console
 	.tools/web/node_modules/.bin/tsc --checkJs --noEmit --project internal/front/console
+	.tools/python-linters/bin/ruff check --no-cache test/testdata/python
+	.tools/python-linters/bin/ruff format --no-cache --check test/testdata/python
+	.tools/python-linters/bin/mypy --cache-dir .tools/python-linters/cache --config-file test/testdata/python/pyproject.toml \
+		test/testdata/python
 
 fuzz:
 	scripts/fuzz.sh $(FUZZ_TIME)
