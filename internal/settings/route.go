@@ -11,6 +11,8 @@ import (
 type Route struct {
 	// `[METHOD ][HOST]/path/{name}/{id}.json/{rest...}`, or a list of such patterns. See docs/routes.md#patterns.
 	Match []string `yaml:"match" setting:"required"`
+	// How to read a body, what success is, and how to refuse. Default: plain HTTP.
+	Protocol string `yaml:"protocol" oneof:"grpc mcp" zero:"empty"`
 	// For each variable, the values for which this route is chosen among those that share its pattern.
 	// See docs/requests.md#several-operations-on-one-url.
 	Select map[string][]Choice `yaml:"select"`

@@ -46,6 +46,8 @@ type File struct {
 	Routes []Route `yaml:"routes" setting:"reload"`
 	// The keys that every route which is not public accepts, beside those that it reads. See docs/requests.md#closing-a-route.
 	Accept *Accept `yaml:"accept" setting:"reload"`
+	// Files that each hold a `FileDescriptorSet`, for the routes with `protocol: grpc`.
+	Descriptors []string `yaml:"descriptors" setting:"path,reload"`
 	// How refusals look to clients. See docs/routes.md#browsers.
 	Denials Denials `yaml:"denials" setting:"reload"`
 	// A Rego check that can turn a permit into a denial. See docs/policy.md#rego.
