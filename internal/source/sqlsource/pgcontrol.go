@@ -3,15 +3,17 @@ package sqlsource
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/jackc/pglogrepl"
 )
 
-// The names of the statements that are prepared on the control connection.
+// The names of the statements that the control connection runs again and again.
 const (
-	stateStatement = "position"
-	shapeStatement = "shape"
-	flushStatement = "flush"
+	stateStatement   = "position"
+	shapeStatement   = "shape"
+	flushStatement   = "flush"
+	reserveStatement = "reserve"
 )
 
 const (
@@ -32,10 +34,18 @@ type serverState struct {
 	standbys string // the setting synchronous_standby_names
 }
 
+// prepareStatements spares each round the planning, unless they would be left behind on a pooler's connection.
 func (l *liveSession) prepareStatements(ctx context.Context, shapeQuery string) error {
+	l.statements = map[string]string{
+		stateStatement: stateSQL, shapeStatement: shapeQuery, flushStatement: flushSQL,
+		reserveStatement: fmt.Sprintf(reserveSQL, pgText(l.slot)),
+	}
+	if !l.control.dedicated {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
 	defer cancel()
-	for name, sql := range map[string]string{stateStatement: stateSQL, shapeStatement: shapeQuery, flushStatement: flushSQL} {
+	for name, sql := range l.statements {
 		if _, err := l.control.conn.Prepare(ctx, name, sql, nil); err != nil {
 			return err
 		}
@@ -43,10 +53,13 @@ func (l *liveSession) prepareStatements(ctx context.Context, shapeQuery string) 
 	return nil
 }
 
-// ask runs a prepared statement. Each of them gives one row.
+// ask runs one of the statements. Each of them gives one row.
 func (l *liveSession) ask(ctx context.Context, statement string) ([]string, error) {
 	l.controlMu.Lock()
 	defer l.controlMu.Unlock()
+	if !l.control.dedicated {
+		return l.control.row(ctx, l.statements[statement])
+	}
 	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
 	defer cancel()
 	result := l.control.conn.ExecPrepared(ctx, statement, nil, nil, nil).Read()

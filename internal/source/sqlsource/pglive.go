@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -29,13 +28,15 @@ var (
 // the stream of changes. The control connection asks how far the server has come, and whether its catalog has changed.
 type liveSession struct {
 	*Source
+	slot   string
 	tables []*liveTable
 	// shape is a digest of the catalog's entries for the tables and the publication, as the session found them.
 	shape string
 
-	// controlMu guards control while the stream runs, when two goroutines use it. Until then only the session's own does.
-	controlMu sync.Mutex
-	control   *postgres
+	// controlMu guards control while the stream runs, when several goroutines use it. Until then only the session's own does.
+	controlMu  sync.Mutex
+	control    *postgres
+	statements map[string]string // see prepareStatements
 
 	applied  atomic.Uint64 // see appliedUpTo
 	advanced chan struct{} // gets a value when applied has grown
@@ -48,7 +49,7 @@ func (s *Source) followLive(ctx context.Context) error {
 		return err
 	}
 	defer control.close()
-	l := &liveSession{Source: s, control: control, advanced: make(chan struct{}, 1)}
+	l := &liveSession{Source: s, slot: slotPrefix + strings.ToLower(rand.Text()), control: control, advanced: make(chan struct{}, 1)}
 	if err := l.prepare(ctx); err != nil {
 		return err
 	}
@@ -59,23 +60,13 @@ func (s *Source) followLive(ctx context.Context) error {
 	return err
 }
 
-// controlSettings keep our one kind of commit from waiting for a standby.
-var controlSettings = slices.Concat(postgresSettings, []string{"synchronous_commit = local", "jit = off"})
-
 // prepare checks the database's set-up, and sets l.shape and l.tables.
 //
 // The tables must be inspected after the shape is read, or a change between the two would never be noticed.
 // But it takes an inspection to know what the shape must cover. So they are inspected twice.
 func (l *liveSession) prepare(ctx context.Context) error {
-	if err := l.control.exec(ctx, setAll("SET", controlSettings...)); err != nil {
-		return err
-	}
 	tables, err := l.control.inspect(ctx, l.Plan)
 	if err != nil {
-		return err
-	}
-	// This connection is idle during the copy. Older servers, which inspect has refused, lack the setting.
-	if err := l.control.exec(ctx, "SET idle_session_timeout = 0"); err != nil {
 		return err
 	}
 	shapeQuery := l.control.shapeQuery(l.Plan, tables)
@@ -117,8 +108,7 @@ func (l *liveSession) copyAndStream(ctx context.Context) error {
 
 	// The copy is the session's first round. Its snapshot is taken after this, so it has every earlier commit.
 	l.BeginRound()
-	slot := "rppm_" + strings.ToLower(rand.Text())
-	start, err := l.makeSlot(ctx, replication, slot)
+	start, err := l.makeSlot(ctx, replication, l.slot)
 	if err != nil {
 		return err
 	}
@@ -129,25 +119,13 @@ func (l *liveSession) copyAndStream(ctx context.Context) error {
 	l.advance(start)
 	l.ConfirmRound()
 
-	if err := l.startReplication(ctx, replication, slot, start); err != nil {
+	if err := l.startReplication(ctx, replication, l.slot, start); err != nil {
 		return err
 	}
-	l.log.Info("following the source live", "slot", slot)
+	l.log.Info("following the source live", "slot", l.slot)
 	l.streaming.Store(true)
 	defer l.streaming.Store(false)
 	return l.stream(ctx, replication)
-}
-
-// needFreeSlots returns errNoSlot unless sidecars may still take count more slots.
-func (l *liveSession) needFreeSlots(ctx context.Context, count int) error {
-	free, err := l.control.freeSlots(ctx)
-	if err != nil {
-		return err
-	}
-	if free < count {
-		return errNoSlot
-	}
-	return nil
 }
 
 // makeSlot returns the position at which the slot's stream starts. It leaves a transaction open, whose snapshot
@@ -155,10 +133,10 @@ func (l *liveSession) needFreeSlots(ctx context.Context, count int) error {
 //
 // The slot is temporary: it goes with the connection, so it can never fill the server's disk later.
 func (l *liveSession) makeSlot(ctx context.Context, replication *postgres, name string) (pglogrepl.LSN, error) {
-	settings := slices.Concat(postgresSettings, []string{
+	settings := []string{
 		fmt.Sprint("wal_sender_timeout = ", streamTimeout.Milliseconds()),
 		fmt.Sprint("idle_session_timeout = ", maxBehind.Milliseconds()),
-	})
+	}
 	if err := replication.exec(ctx, setAll("SET", settings...)); err != nil {
 		return 0, err
 	}

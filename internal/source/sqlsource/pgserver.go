@@ -78,17 +78,6 @@ func checkStandbys(setting string) error {
 	return refusal.err()
 }
 
-// freeSlotsSQL counts the slots that sidecars may still take. They leave a quarter, or two at
-// most, so that a standby or a backup can always connect.
-const freeSlotsSQL = `SELECT least(slots - least(2, slots / 4) - (SELECT count(*) FROM pg_catalog.pg_replication_slots),
-  senders - least(2, senders / 4) - (SELECT count(*) FROM pg_catalog.pg_stat_replication))
-FROM (SELECT current_setting('max_replication_slots')::int AS slots, current_setting('max_wal_senders')::int AS senders) AS limits`
-
-func (pg *postgres) freeSlots(ctx context.Context) (free int, err error) {
-	err = pg.decode(ctx, freeSlotsSQL, &free)
-	return free, err
-}
-
 // shapeSQL gives a digest that changes with whatever can alter a table's contents, or what is published
 // of it, with no word in the stream. Any change to a catalog's row gives that row a new xmin.
 // It runs in each round that follows a commit, so it reads each catalog just once.

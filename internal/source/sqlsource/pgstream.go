@@ -31,8 +31,9 @@ type event struct {
 	sent pglogrepl.LSN
 }
 
-// A stream is the part of a live session that follows the copy. It runs four goroutines, and the first to fail ends them all:
-// receive queues what the server sends, apply puts that in the graph, runRounds waits for apply, and sendStatus tells the server.
+// A stream is the part of a live session that follows the copy. It runs five goroutines, and the first to fail ends them all:
+// receive queues what the server sends, apply puts that in the graph, runRounds waits for apply, sendStatus tells the server,
+// and watchReserve sees whether others need the slot.
 type stream struct {
 	*liveSession
 	conn          net.Conn
@@ -56,7 +57,7 @@ func (l *liveSession) stream(ctx context.Context, replication *postgres) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	var workers sync.WaitGroup
-	for _, work := range []func(context.Context) error{s.receive, s.sendStatus, s.runRounds, s.apply} {
+	for _, work := range []func(context.Context) error{s.receive, s.sendStatus, s.runRounds, s.apply, s.watchReserve} {
 		workers.Go(func() { cancel(work(ctx)) })
 	}
 	<-ctx.Done()

@@ -2,6 +2,7 @@ package sqlsource
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,30 +16,14 @@ import (
 
 	"github.com/rppm/rppm/internal/source/ledger"
 	"github.com/rppm/rppm/internal/source/mapping"
+	"github.com/rppm/rppm/internal/text/pgurl"
 )
 
 const (
 	maxPostgresName = 63
 	// questionTimeout is for statements that read no table of the application's.
 	questionTimeout = 20 * time.Second
-	// lockPatience is well under the second after which PostgreSQL ends one side of a deadlock, which could be the application.
-	lockPatience = "'500ms'"
 )
-
-// postgresSettings override whatever the server or the role has set.
-var postgresSettings = []string{
-	// A SELECT and the stream must spell each value alike.
-	"DateStyle = 'ISO, YMD'", "TimeZone = 'UTC'", "IntervalStyle = 'postgres'", "extra_float_digits = 1", "bytea_output = 'hex'",
-	// Row-level security would filter a copy in silence. This makes it an error.
-	"row_security = off",
-	"lock_timeout = " + lockPatience,
-	// A sidecar that freezes or vanishes must not keep its locks.
-	"idle_in_transaction_session_timeout = '30s'", "tcp_user_timeout = '30s'", fmt.Sprint("statement_timeout = ", maxReadingTime.Milliseconds()),
-}
-
-func setAll(verb string, settings ...string) string {
-	return verb + " " + strings.Join(settings, "; "+verb+" ")
-}
 
 var pgName quoter = func(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
 
@@ -52,12 +37,18 @@ type postgres struct {
 	user string
 	// replication marks a connection that takes only the simple protocol.
 	replication bool
+	// dedicated marks a connection whose server process is ours alone, and ends with it. Any other is a pooler's,
+	// and must be left as it was found: no setting and no prepared statement may outlast a transaction.
+	dedicated bool
 }
 
 func postgresConfig(url string) (*pgconn.Config, error) {
 	config, err := pgconn.ParseConfig(url)
 	if err != nil {
-		return nil, errBadURL
+		return nil, cmp.Or(pgurl.Explain(err), errBadURL)
+	}
+	if err := pgurl.Adapt(config); err != nil {
+		return nil, err
 	}
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = connectTimeout
@@ -83,7 +74,12 @@ func connectPostgres(ctx context.Context, url string, replication bool) (*postgr
 	} else if err != nil {
 		return nil, err
 	}
-	return &postgres{conn: conn, user: config.User, replication: replication}, nil
+	pg := &postgres{conn: conn, user: config.User, replication: replication}
+	if err := pg.configure(ctx); err != nil {
+		pg.close()
+		return nil, err
+	}
+	return pg, nil
 }
 
 func (pg *postgres) close() {
@@ -102,15 +98,15 @@ func (pg *postgres) exec(ctx context.Context, sql string) error {
 func (pg *postgres) row(ctx context.Context, sql string) ([]string, error) {
 	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
 	defer cancel()
-	results, err := pg.conn.Exec(ctx, sql).ReadAll()
+	results, err := pg.conn.Exec(ctx, pg.withSettings(sql)).ReadAll()
 	if err != nil {
 		return nil, err
 	}
-	if len(results) != 1 || len(results[0].Rows) != 1 {
+	if len(results) == 0 || len(results[len(results)-1].Rows) != 1 {
 		return nil, errors.New("the database did not answer with one row")
 	}
 	var values []string
-	for _, value := range results[0].Rows[0] {
+	for _, value := range results[len(results)-1].Rows[0] {
 		values = append(values, string(value))
 	}
 	return values, nil
@@ -171,7 +167,7 @@ WHERE l.pid = pg_backend_pid() AND l.locktype = 'relation' AND (c.oid IS NULL OR
     (pg_identify_object_as_address('pg_catalog.pg_class'::regclass, c.oid, 0)).object_names))), pg_is_in_recovery()`
 
 // beginReading keeps its settings to one transaction, so a reading works through a pooler.
-var beginReading = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; " + setAll("SET LOCAL", postgresSettings...)
+var beginReading = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; " + localSettings
 
 func filteredSelect(t *mapping.Table) string {
 	return pgName.selectFrom(t, t.Columns) + pgName.where(t, func(_, value string) string { return pgText(value) })
@@ -204,7 +200,8 @@ func (pg *postgres) read(ctx context.Context, tables []*mapping.Table, into *rea
 	if isStandby {
 		return errors.New("a source must be the primary, as a standby can fall behind unnoticed")
 	}
-	return pg.exec(ctx, "COMMIT")
+	// Unlike a commit, this also undoes any setting that a query has changed.
+	return pg.exec(ctx, "ROLLBACK")
 }
 
 // copyTables first takes all its locks, in a moment, so that it never waits for one while it has long held another.
@@ -231,6 +228,7 @@ func postgresCode(err error) string {
 
 const (
 	codeNoPrivilege  = "42501"
+	codeSyntax       = "42601"
 	codeLockTimeout  = "55P03"
 	codeNoSlots      = "53400"
 	codeNoConnection = "53300"
