@@ -137,7 +137,7 @@ const asyncBenInB = "BEGIN; SET LOCAL synchronous_commit = off; INSERT INTO memb
 func TestARoundFlushesTheLogOnceARequestWaits(t *testing.T) {
 	_, relay, url := relayed(t, Must(sharedPostgres())(t), membersSchema+publish)
 	s, _ := idleSource(t, liveMembers)
-	l := &liveSession{Source: s, control: Must(connectPostgres(t.Context(), url, false))(t), advanced: make(chan struct{}, 1)}
+	l := s.newLiveSession(Must(connectPostgres(t.Context(), url, false))(t))
 	defer l.control.close()
 	OK(t, l.prepare(t.Context()))
 	unflushed := serverState{inserted: 100, flushed: 99}

@@ -16,17 +16,15 @@ import (
 func TestNothingIsLeftOnAPoolersConnections(t *testing.T) {
 	t.Parallel()
 	pg := Must(sharedPostgres())(t)
-	pooler, address, err := pg.StartPgBouncer()
+	pooler, address, err := pg.StartPgBouncer("admin_users = rppm", "default_pool_size = 1", "server_reset_query =")
 	OK(t, err)
 	defer pooler.Stop(syscall.SIGKILL)
 	configure := func(setting string) { OK(t, harness.Exec(harness.URL(address, "pgbouncer"), "SET "+setting)) }
-	configure("default_pool_size = 1")
-	configure("server_reset_query = ''")
 
 	for _, mode := range []string{"transaction", "session"} {
 		configure("pool_mode = '" + mode + "'")
 		configure("ignore_startup_parameters = ''")
-		a := postgresApp(t, pg, membersSchema+publish)
+		a := postgresApp(t, pg, membersSchema+publish+"ALTER TABLE members ADD rank int")
 		url := harness.URL(address, a.name)
 		session := func() string {
 			db := Must(sql.Open("pgx", url+"&default_query_exec_mode=simple_protocol&application_name=shop"))(t)
@@ -47,7 +45,7 @@ func TestNothingIsLeftOnAPoolersConnections(t *testing.T) {
 		}
 
 		missing := strings.Replace(liveMembers, "table: members", "table: missing", 1)
-		badValue := strings.Replace(liveMembers, "edges:", `where: {team: "\0"}, edges:`, 1)
+		badValue := strings.Replace(liveMembers, "edges:", `where: {team: a, rank: high}, edges:`, 1)
 		for _, keys := range []string{membersTable, liveMembers, missing, badValue} {
 			_, _ = Check(t.Context(), plan(t, url, keys), Quiet) // most of them fail
 			leavesNothing("checking " + keys)

@@ -11,6 +11,7 @@ import (
 // The names of the statements that the control connection runs again and again.
 const (
 	stateStatement   = "position"
+	digestStatement  = "digest"
 	shapeStatement   = "shape"
 	flushStatement   = "flush"
 	reserveStatement = "reserve"
@@ -35,9 +36,9 @@ type serverState struct {
 }
 
 // prepareStatements spares each round the planning, unless they would be left behind on a pooler's connection.
-func (l *liveSession) prepareStatements(ctx context.Context, shapeQuery string) error {
+func (l *liveSession) prepareStatements(ctx context.Context, catalog catalogQueries) error {
 	l.statements = map[string]string{
-		stateStatement: stateSQL, shapeStatement: shapeQuery, flushStatement: flushSQL,
+		stateStatement: stateSQL, flushStatement: flushSQL, digestStatement: catalog.digest, shapeStatement: catalog.shape,
 		reserveStatement: fmt.Sprintf(reserveSQL, pgText(l.slot)),
 	}
 	if !l.control.dedicated {
@@ -81,26 +82,6 @@ func (l *liveSession) readServerState(ctx context.Context) (serverState, error) 
 	inserted, insertedErr := pglogrepl.ParseLSN(row[1])
 	flushed, flushedErr := pglogrepl.ParseLSN(row[2])
 	return serverState{snapshot: row[0], inserted: inserted, flushed: flushed, standbys: row[3]}, errors.Join(insertedErr, flushedErr)
-}
-
-func (l *liveSession) readShape(ctx context.Context) (string, error) {
-	row, err := l.ask(ctx, shapeStatement)
-	if err != nil {
-		return "", err
-	}
-	return row[0], nil
-}
-
-// checkShape returns errReshaped if the catalog has changed since the session began.
-func (l *liveSession) checkShape(ctx context.Context) error {
-	shape, err := l.readShape(ctx)
-	if err != nil {
-		return err
-	}
-	if shape != l.shape {
-		return errReshaped
-	}
-	return nil
 }
 
 func (l *liveSession) flushLog(ctx context.Context) error {

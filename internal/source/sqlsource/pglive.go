@@ -30,8 +30,7 @@ type liveSession struct {
 	*Source
 	slot   string
 	tables []*liveTable
-	// shape is a digest of the catalog's entries for the tables and the publication, as the session found them.
-	shape string
+	shapeWatch
 
 	// controlMu guards control while the stream runs, when several goroutines use it. Until then only the session's own does.
 	controlMu  sync.Mutex
@@ -42,6 +41,13 @@ type liveSession struct {
 	advanced chan struct{} // gets a value when applied has grown
 }
 
+func (s *Source) newLiveSession(control *postgres) *liveSession {
+	return &liveSession{
+		Source: s, slot: slotPrefix + strings.ToLower(rand.Text()), control: control, advanced: make(chan struct{}, 1),
+		shapeWatch: shapeWatch{passedOver: map[uint32]bool{}, doubtfulUpTo: map[uint32]uint32{}},
+	}
+}
+
 // followLive runs one session. It returns only with an error.
 func (s *Source) followLive(ctx context.Context) error {
 	control, err := connectPostgres(ctx, s.Plan.URL, false)
@@ -49,7 +55,7 @@ func (s *Source) followLive(ctx context.Context) error {
 		return err
 	}
 	defer control.close()
-	l := &liveSession{Source: s, slot: slotPrefix + strings.ToLower(rand.Text()), control: control, advanced: make(chan struct{}, 1)}
+	l := s.newLiveSession(control)
 	if err := l.prepare(ctx); err != nil {
 		return err
 	}
@@ -69,8 +75,11 @@ func (l *liveSession) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	shapeQuery := l.control.shapeQuery(l.Plan, tables)
-	if err := l.prepareStatements(ctx, shapeQuery); err != nil {
+	queries, err := l.control.catalogQueries(ctx, l.Plan, tables)
+	if err != nil {
+		return err
+	}
+	if err := l.prepareStatements(ctx, queries); err != nil {
 		return err
 	}
 
@@ -78,7 +87,8 @@ func (l *liveSession) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if l.copiedShape != "" && l.copiedShape != l.shape {
+	l.firstShape = l.shape
+	if l.streamedShape != nil && !l.streamedShape.equals(l.shape) {
 		l.MarkOutdated(errReshaped) // the catalog changed while there was no connection
 	}
 
@@ -86,7 +96,11 @@ func (l *liveSession) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if l.control.shapeQuery(l.Plan, l.tables) != shapeQuery {
+	needed, err := l.control.catalogQueries(ctx, l.Plan, l.tables)
+	if err != nil {
+		return err
+	}
+	if needed != queries {
 		return errReshaped // the shape does not cover the tables as they are now
 	}
 	return nil
@@ -115,7 +129,7 @@ func (l *liveSession) copyAndStream(ctx context.Context) error {
 	if err := l.copy(ctx, replication); err != nil {
 		return err
 	}
-	l.copiedShape = l.shape
+	defer func() { l.streamedShape = l.shape }()
 	l.advance(start)
 	l.ConfirmRound()
 
@@ -187,9 +201,12 @@ func (l *liveSession) copy(ctx context.Context, replication *postgres) error {
 	if err := replication.exec(ctx, "COMMIT"); err != nil {
 		return err
 	}
-	// A table that was truncated or replaced since the snapshot would have looked empty.
 	if err := l.checkShape(ctx); err != nil {
 		return err
+	}
+	// A change that the stream could have got over can still spoil a copy. A table that was rewritten since the snapshot looks empty.
+	if !l.shape.equals(l.firstShape) {
+		return errReshaped
 	}
 	return l.putInForce(ctx, r)
 }
@@ -199,7 +216,9 @@ func (l *liveSession) startReplication(ctx context.Context, replication *postgre
 	defer cancel()
 	// START_REPLICATION knows only plain literals.
 	publication := "'" + strings.ReplaceAll(pgName(l.Plan.Publication), "'", "''") + "'"
-	options := pglogrepl.StartReplicationOptions{PluginArgs: []string{"proto_version '1'", "publication_names " + publication}}
+	options := pglogrepl.StartReplicationOptions{
+		PluginArgs: []string{"proto_version '2'", "streaming 'on'", "publication_names " + publication},
+	}
 	return pglogrepl.StartReplication(ctx, replication.conn, slot, start, options)
 }
 

@@ -2,7 +2,6 @@ package sqlsource
 
 import (
 	"context"
-	"fmt"
 	"strings"
 
 	"github.com/rppm/rppm/internal/source/mapping"
@@ -15,15 +14,20 @@ const serverSQL = `SELECT json_build_object(
  'Version', current_setting('server_version_num')::int / 10000,
  'WALLevel', current_setting('wal_level'),
  'Standbys', current_setting('synchronous_standby_names'),
- 'Slots', least(current_setting('max_replication_slots')::int, current_setting('max_wal_senders')::int),
+ 'Slots', current_setting('max_replication_slots')::int,
+ 'Senders', current_setting('max_wal_senders')::int,
+ 'RDS', EXISTS (SELECT FROM pg_catalog.pg_roles WHERE rolname = 'rds_replication'),
  'Replicates', EXISTS (SELECT FROM pg_catalog.pg_roles WHERE rolname = current_user AND (rolreplication OR rolsuper)
    OR rolname = 'rds_replication' AND pg_has_role(oid, 'MEMBER')),
- 'Emits', (SELECT bool_and(has_function_privilege(oid, 'EXECUTE')) FROM pg_catalog.pg_proc WHERE proname = 'pg_logical_emit_message' AND proargtypes[2] = 'text'::regtype))`
+ 'Emits', (SELECT bool_and(has_function_privilege(oid, 'EXECUTE')) FROM pg_catalog.pg_proc
+   WHERE proname = 'pg_logical_emit_message' AND proargtypes[2] = 'text'::regtype))`
 
 type pgServer struct {
-	Version, Slots     int
-	WALLevel, Standbys string
-	Replicates, Emits  bool
+	Version, Slots, Senders int
+	WALLevel, Standbys      string
+	Replicates, Emits       bool
+	// RDS marks Amazon's servers, where nobody may use ALTER SYSTEM or give a role REPLICATION.
+	RDS bool
 }
 
 // inspect returns what following a source takes, or a Refusal with every flaw. They come in the
@@ -37,23 +41,26 @@ func (pg *postgres) inspect(ctx context.Context, plan *mapping.Plan) ([]*liveTab
 	if server.Version < minLiveVersion {
 		return nil, refusal
 	}
+	if err := refusal.take(pg.checkSharding(ctx, plan)); err != nil {
+		return nil, err
+	}
 	return pg.inspectTables(ctx, plan, refusal)
 }
 
 func (s *pgServer) flaws(user string) (refusal Refusal) {
 	if s.Version < minLiveVersion {
-		refusal.add("following live takes PostgreSQL %d or later, and this is %d; without publication, the source is read at intervals", minLiveVersion, s.Version)
+		refusal.add("following live takes PostgreSQL %d or later, and this is %d; without publication, the source is read at intervals",
+			minLiveVersion, s.Version)
 	}
-	if s.WALLevel != "logical" {
-		refusal.add("wal_level is %s, and following live takes logical; the server has to restart after the change", s.WALLevel).mend("ALTER SYSTEM SET wal_level = logical")
-	}
-	if s.Slots == 0 {
-		refusal.add("the server allows no replication slot or no sender; it has to restart after the change").
-			mend("ALTER SYSTEM SET max_replication_slots = 20").mend("ALTER SYSTEM SET max_wal_senders = 20")
-	}
+	s.checkSettings(&refusal)
 	_ = refusal.take(checkStandbys(s.Standbys)) // it is a Refusal or nil
 	if !s.Replicates {
-		refusal.add("role %s may not replicate", pgName(user)).mend("ALTER ROLE %s REPLICATION", pgName(user))
+		flaw := refusal.add("role %s may not replicate", pgName(user))
+		if s.RDS {
+			flaw.mend("GRANT rds_replication TO %s", pgName(user))
+		} else {
+			flaw.mend("ALTER ROLE %s REPLICATION", pgName(user))
+		}
 	}
 	if !s.Emits {
 		arguments := "boolean, text, text"
@@ -66,51 +73,38 @@ func (s *pgServer) flaws(user string) (refusal Refusal) {
 	return refusal
 }
 
+func (s *pgServer) checkSettings(refusal *Refusal) {
+	const restart = "; the server has to restart after the change"
+	if s.RDS {
+		if s.WALLevel != "logical" || s.Slots == 0 || s.Senders == 0 {
+			refusal.add("the server is not set up for logical replication; set rds.logical_replication to 1 in its parameter group" + restart)
+		}
+		return
+	}
+	if s.WALLevel != "logical" {
+		refusal.add("wal_level is %s, and following live takes logical"+restart, s.WALLevel).mend("ALTER SYSTEM SET wal_level = logical")
+	}
+	if s.Slots == 0 {
+		refusal.add("the server allows no replication slot" + restart).mend("ALTER SYSTEM SET max_replication_slots = 20")
+	}
+	if s.Senders == 0 {
+		refusal.add("the server allows no replication connection" + restart).mend("ALTER SYSTEM SET max_wal_senders = 20")
+	}
+}
+
+func (pg *postgres) isVersion14() bool {
+	return strings.HasPrefix(pg.conn.ParameterStatus("server_version"), "14")
+}
+
 // checkStandbys refuses a value of synchronous_standby_names that the sidecar's connection would match.
 func checkStandbys(setting string) error {
 	var refusal Refusal
 	for _, name := range strings.FieldsFunc(setting, func(r rune) bool { return strings.ContainsRune(" \t\r\n,()\"", r) }) {
 		if name == "*" || strings.EqualFold(name, clientName) {
-			refusal.add("synchronous_standby_names holds %s, so the sidecar would count as a standby and the application's commits would wait for it; list the real standbys by name", name)
+			refusal.add("synchronous_standby_names holds %s, so the sidecar would count as a standby "+
+				"and the application's commits would wait for it; list the real standbys by name", name)
 			break
 		}
 	}
 	return refusal.err()
-}
-
-// shapeSQL gives a digest that changes with whatever can alter a table's contents, or what is published
-// of it, with no word in the stream. Any change to a catalog's row gives that row a new xmin.
-// It runs in each round that follows a commit, so it reads each catalog just once.
-const shapeSQL = `WITH RECURSIVE tree(oid) AS (
-  SELECT unnest(ARRAY[%[1]s]::oid[])
-  UNION ALL SELECT i.inhrelid FROM tree JOIN pg_catalog.pg_inherits i ON i.inhparent = tree.oid
-), parts(part) AS (
-  SELECT concat_ws(' ', 'names', %[1]s)
-  UNION ALL SELECT concat_ws(' ', 'table', oid, (SELECT xmin FROM pg_catalog.pg_class WHERE oid = tree.oid),
-    ARRAY(SELECT xmin FROM pg_catalog.pg_attribute WHERE attrelid = tree.oid AND attnum > 0 ORDER BY attnum)) FROM tree
-  UNION ALL SELECT concat_ws(' ', 'parent', inhrelid, xmin) FROM pg_catalog.pg_inherits WHERE inhrelid = ANY (ARRAY(TABLE tree))
-  UNION ALL SELECT concat_ws(' ', 'key', indexrelid) FROM pg_catalog.pg_index WHERE indrelid = ANY (ARRAY(TABLE tree)) AND (indisprimary OR indisreplident)
-  UNION ALL SELECT concat_ws(' ', 'publication', oid, xmin, ARRAY(SELECT r.xmin FROM pg_catalog.pg_publication_rel r WHERE r.prpubid = p.oid ORDER BY r.oid)%[2]s)
-    FROM pg_catalog.pg_publication p WHERE pubname = %[3]s
-  UNION ALL SELECT concat_ws(' ', 'value', oid, enumlabel) FROM pg_catalog.pg_enum WHERE enumtypid = ANY (%[4]s::oid[])
-) SELECT sha256(convert_to(string_agg(part, ',' ORDER BY part COLLATE "C"), 'UTF8')) FROM parts`
-
-const publishedSchemasSQL = `, ARRAY(SELECT n.oid FROM pg_catalog.pg_publication_namespace n WHERE n.pnpubid = p.oid ORDER BY 1)`
-
-// shapeQuery covers the enums of some tables too, since renaming a value changes rows in silence.
-func (pg *postgres) shapeQuery(plan *mapping.Plan, tables []*liveTable) string {
-	var names, enums []string
-	for _, t := range tables {
-		names = append(names, "to_regclass("+pgText(pgName.join(t.Path, "."))+")")
-		for _, column := range t.columns {
-			if column.Enum != 0 {
-				enums = append(enums, fmt.Sprint(column.Enum))
-			}
-		}
-	}
-	schemas := publishedSchemasSQL
-	if strings.HasPrefix(pg.conn.ParameterStatus("server_version"), "14") {
-		schemas = ""
-	}
-	return fmt.Sprintf(shapeSQL, strings.Join(names, ", "), schemas, pgText(plan.Publication), pgText("{"+strings.Join(enums, ",")+"}"))
 }

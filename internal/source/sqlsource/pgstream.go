@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,9 +25,10 @@ const (
 	maxMerged = 256
 )
 
-// An event is a message of the stream, or else a keepalive.
+// An event is a message of the stream, an early message, or else a keepalive.
 type event struct {
-	message pglogrepl.Message // nil in a keepalive
+	message pglogrepl.Message
+	early   *earlyMessage
 	// sent is a keepalive's word that the server has sent every commit before this position.
 	sent pglogrepl.LSN
 }
@@ -40,6 +42,7 @@ type stream struct {
 	frontend      *pgproto3.Frontend
 	events        chan event
 	queuedCommits atomic.Int64  // how many of the events are commits
+	inBlock       bool          // whether receive is in a block of early messages
 	statusDue     chan struct{} // gets a value when the server asks for our status
 }
 
@@ -126,14 +129,26 @@ func (s *stream) parseMessage(data []byte) (event, error) {
 	if err != nil || len(record.WALData) == 0 {
 		return event{}, errUnknownMessage
 	}
-	message, err := pglogrepl.Parse(record.WALData)
-	if err != nil {
-		return event{}, err
+	var e event
+	switch kind := pglogrepl.MessageType(record.WALData[0]); {
+	case slices.Contains(blockMessages, kind):
+		s.inBlock = kind == pglogrepl.MessageTypeStreamStart
+		e.message, err = pglogrepl.ParseV2(record.WALData, false)
+	case s.inBlock && kind != pglogrepl.MessageTypeOrigin: // which names no transaction, and which we ignore
+		e.early, err = parseEarly(record.WALData)
+	default:
+		e.message, err = pglogrepl.Parse(record.WALData)
 	}
-	if message.Type() == pglogrepl.MessageTypeCommit {
+	switch e.message.(type) {
+	case *pglogrepl.CommitMessage, *pglogrepl.StreamCommitMessageV2:
 		s.queuedCommits.Add(1)
 	}
-	return event{message: message}, nil
+	return e, err
+}
+
+// blockMessages start or stop a block of early messages, or end a transaction that was sent in such blocks.
+var blockMessages = []pglogrepl.MessageType{
+	pglogrepl.MessageTypeStreamStart, pglogrepl.MessageTypeStreamStop, pglogrepl.MessageTypeStreamCommit, pglogrepl.MessageTypeStreamAbort,
 }
 
 // signal puts a value in a channel that has room for one, unless one is there already.
@@ -182,40 +197,70 @@ func (s *stream) writeStatus() error {
 // The applied position moves only when the graph has all that the ledger has.
 func (s *stream) apply(ctx context.Context) error {
 	changes := &changes{liveSession: s.liveSession, targets: map[uint32][]target{}}
-	inTransaction := false
-	unflushed := 0 // commits that the ledger has, and the graph has not
+	a := &applier{stream: s, changes: changes, held: &held{changes: changes, open: map[uint32]*heldTransaction{}}}
 	for {
-		var e event
 		select {
-		case e = <-s.events:
+		case e := <-s.events:
+			if err := a.take(ctx, e); err != nil {
+				return err
+			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		switch message := e.message.(type) {
-		case nil:
-			// A keepalive takes us past the parts of the log that are about other tables.
-			if !inTransaction && unflushed == 0 {
-				s.advance(e.sent)
-			}
-		case *pglogrepl.BeginMessage:
-			inTransaction = true
-		case *pglogrepl.CommitMessage:
-			inTransaction = false
-			unflushed++
-			s.commits.Add(1)
-			stillQueued := s.queuedCommits.Add(-1)
-			if stillQueued > 0 && unflushed < maxMerged {
-				continue // the graph takes this commit together with the next
-			}
-			if err := s.ledger.Flush(ctx, s.sink); err != nil {
-				return err
-			}
-			unflushed = 0
-			s.advance(message.TransactionEndLSN)
-		default:
-			if err := changes.apply(ctx, message); err != nil {
-				return err
-			}
-		}
 	}
+}
+
+// An applier is the state of apply.
+type applier struct {
+	*stream
+	changes       *changes
+	held          *held
+	inTransaction bool
+	unflushed     int // commits that the ledger has, and the graph has not
+}
+
+func (a *applier) take(ctx context.Context, e event) error {
+	if e.early != nil {
+		return a.held.add(ctx, e.early)
+	}
+	switch message := e.message.(type) {
+	case nil:
+		// A keepalive takes us past the parts of the log that are about other tables, or have not committed.
+		if !a.inTransaction && a.unflushed == 0 {
+			a.advance(e.sent)
+		}
+	case *pglogrepl.BeginMessage:
+		a.inTransaction = true
+		a.changes.begin(message.Xid)
+	case *pglogrepl.CommitMessage:
+		return a.commit(ctx, message.TransactionEndLSN)
+	case *pglogrepl.StreamStartMessageV2:
+		return a.held.startBlock(message)
+	case *pglogrepl.StreamAbortMessageV2:
+		a.held.abort(message)
+	case *pglogrepl.StreamCommitMessageV2:
+		if err := a.held.commit(ctx, message.Xid); err != nil {
+			return err
+		}
+		return a.commit(ctx, message.TransactionEndLSN)
+	default:
+		return a.changes.apply(ctx, message)
+	}
+	return nil
+}
+
+func (a *applier) commit(ctx context.Context, end pglogrepl.LSN) error {
+	a.inTransaction = false
+	a.unflushed++
+	a.commits.Add(1)
+	stillQueued := a.queuedCommits.Add(-1)
+	if stillQueued > 0 && a.unflushed < maxMerged {
+		return nil // the graph takes this commit together with the next
+	}
+	if err := a.ledger.Flush(ctx, a.sink); err != nil {
+		return err
+	}
+	a.unflushed = 0
+	a.advance(end)
+	return nil
 }

@@ -42,9 +42,9 @@ type Source struct {
 	readings, commits, failures, flushes atomic.Uint64
 
 	// Only the running session changes these, so they need no lock.
-	ledger      *ledger.Ledger
-	readingTime time.Duration // how long the last whole reading took
-	copiedShape string        // the catalog's shape when the copy was taken for a stream; "" for any other copy
+	ledger        *ledger.Ledger
+	readingTime   time.Duration // how long the last whole reading took
+	streamedShape *shape        // the last that a stream was known to keep up with; nil if the copy is not a stream's
 }
 
 // Start connects in the background, and goes on trying until Close. The first reading waits for Attach.
@@ -100,7 +100,7 @@ func (s *Source) Attach(sink source.Sink, since time.Time) {
 // putInForce replaces the graph's copy with a whole reading. The first one waits here for Attach.
 func (s *Source) putInForce(ctx context.Context, r *reading) error {
 	s.readingTime = time.Since(r.started)
-	s.copiedShape = ""
+	s.streamedShape = nil
 	s.ledger.Load(r.tables)
 	s.notePrepared(nil)
 	select {
