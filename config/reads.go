@@ -21,7 +21,8 @@ type reading struct {
 	field string
 }
 
-// warnOfReads finds the routes that depend on what they cannot be given. These warnings need the compiled routes, which package lint cannot see.
+// warnOfReads finds the routes that depend on what they cannot be given.
+// These warnings need the compiled routes, which package lint cannot see.
 func (l *loader) warnOfReads(table *route.Table) {
 	var all []reading
 	for _, summary := range table.Summaries {
@@ -35,7 +36,8 @@ func (l *loader) warnOfReads(table *route.Table) {
 	for _, e := range table.Eclipses() {
 		spec := &l.file.Routes[e.Index]
 		l.warnings.Warnf(warning.EclipsedPattern, spec.MatchField(fmt.Sprintf("routes[%d]", e.Index), slices.Index(spec.Match, e.Pattern)),
-			"each %s that fits this pattern fits another too, and neither is more specific, so it gets 400; make one of the two narrower", e.Method)
+			"each %s that fits this pattern fits another too, and neither is more specific, "+
+				"so it gets 400; make one of the two narrower", e.Method)
 	}
 }
 
@@ -174,8 +176,10 @@ func (l *loader) warnOfUnnoticedBodies(all []reading) {
 		return closed && r.takes(inbound.Bodiless)
 	})
 	if at >= 0 && dialect != "" && dialect != "nginx" {
-		l.warnings.Warnf(warning.UnnoticedBody, "forward_auth.dialect", "%s can keep back the body of a GET without saying that there is one, "+
-			"and a closed route such as %s then lets it through; if the service reads such a body, have the proxy pass it on or drop it",
+		l.warnings.Warnf(warning.UnnoticedBody, "forward_auth.dialect",
+			"%s can keep back the body of a GET without saying that there is one, "+
+				"and a closed route such as %s then lets it through; "+
+				"if the service reads such a body, have the proxy pass it on or drop it",
 			dialect, all[at].field)
 	}
 }

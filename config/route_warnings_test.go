@@ -112,18 +112,21 @@ func TestARouteThatCanLiftADenialIsWarnedOf(t *testing.T) {
 	_, text := raised(t, tainted, forgets, "")
 	Contains(t, text, "the denial at policy.principals[1].match[0] rests on classified (doc -> level)")
 	for labels, want := range map[string]string{"owns|banned": "removable-denial", "owns": ""} {
-		route := `match: "DELETE /d/{id}/{l}", object: "doc:{id}", action: read, where: {l: ` + labels + `}, on_success: {remove: "* {l} {object}"}`
+		route := `match: "DELETE /d/{id}/{l}", object: "doc:{id}", action: read, ` +
+			`where: {l: ` + labels + `}, on_success: {remove: "* {l} {object}"}`
 		names, _ := raised(t, minus, route, "")
 		Equal(t, names, want)
 	}
 	_, onRoute := raised(t, tainted, forgets+", ignore: removable-denial", "")
-	_, onRule := raised(t, strings.Replace(tainted, "DENY", `{principal: q, object: "*", actions: read, effect: deny, ignore: removable-denial}`, 1), forgets, "")
+	const ignoring = `{principal: q, object: "*", actions: read, effect: deny, ignore: removable-denial}`
+	_, onRule := raised(t, strings.Replace(tainted, "DENY", ignoring, 1), forgets, "")
 	Equal(t, onRoute+onRule, "[][]")
 }
 
 func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 	const (
-		search = `match: GET /d, object: "folder:x", action: list, accept: {query: []}, filter: {items: ".", object: "doc:{item.id}", action: read}, ` +
+		search = `match: GET /d, object: "folder:x", action: list, accept: {query: []}, ` +
+			`filter: {items: ".", object: "doc:{item.id}", action: read}, ` +
 			"narrow: {type: folder, action: open, into: query.f}"
 		list = `match: POST /d, each: body.ids, object: "doc:{item}", action: read`
 		get  = `match: GET /d, object: "doc:x", action: read`
@@ -138,7 +141,8 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 
 		{route: `match: /d/all, public: true}, {match: "GET /d/{id}", object: "doc:{id}", action: read`, want: "eclipsed-pattern"},
 		{route: `match: "GET /d/aliases/{n}", public: true}, {match: "GET /d/{id}/export", object: "doc:{id}", action: read`},
-		{route: `match: "GET /d/{rest...}", public: true}, {match: "/d/{id}/{rest...}", object: "doc:{id}", action: read`, want: "eclipsed-pattern"},
+		{route: `match: "GET /d/{rest...}", public: true}, {match: "/d/{id}/{rest...}", object: "doc:{id}", action: read`,
+			want: "eclipsed-pattern"},
 
 		{route: reads("{body.ids.0}"), want: "impossible-variable"},
 		{route: reads("{body.ids[0]}"), want: "impossible-variable"},
@@ -155,7 +159,8 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 		{route: reads("{item}{form.b}") + ", each: body.ids", want: "json-and-form!"},
 		{route: reads("{body.id}") + ", aliases: {body.id: [form.id]}"},
 		{route: reads("{client.address}"), more: behind("nginx"), want: "unseen-address!"},
-		{route: `DOC, on_success: {add: "user:{client.address} owns {object}"}`, more: behind("nginx") + "\next_authz: {}", want: "unseen-address"},
+		{route: `DOC, on_success: {add: "user:{client.address} owns {object}"}`,
+			more: behind("nginx") + "\next_authz: {}", want: "unseen-address"},
 
 		{route: reads("{body.id}"), more: behind("nginx"), want: "unseen-body"},
 		{route: list, more: behind("caddy"), want: "unseen-body!"},
@@ -179,9 +184,11 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 		{route: search, policy: plainPolicy + ", chinese_walls: {WALL, covers: doc}", want: "filter-behind-wall! narrow-behind-wall!"},
 		{route: search, policy: "principals: STAFF, rules: ALLOW", want: "narrow-unknown!"},
 		{route: search + ", ignore: narrow-unknown", policy: "principals: STAFF, rules: ALLOW"},
-		{route: search, policy: `principals: {name: p, match: {from: object, path: listed, to: "firm:a"}}, rules: ALLOW`, want: "narrow-unknown!"},
+		{route: search, policy: `principals: {name: p, match: {from: object, path: listed, to: "firm:a"}}, rules: ALLOW`,
+			want: "narrow-unknown!"},
 		{route: search, policy: `principals: {name: p, match: {from: object, path: of, to: "firm:a"}}, rules: ALLOW`},
-		{route: search, policy: `principals: OWNER, rules: {principal: p, object: "*", actions: [list, read], effect: allow}`, want: "never-allowed!"},
+		{route: search, policy: `principals: OWNER, rules: {principal: p, object: "*", actions: [list, read], effect: allow}`,
+			want: "never-allowed!"},
 		{
 			route:  `DOC, check_answer: {object: "doc:{response.body.id}", action: peek}`,
 			policy: plainPolicy + ", separation_of_duty: {name: d, object: '*', actions: [read, peek]}",

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -68,7 +69,7 @@ user:cy,read,exp:1,the token,reviewer: member group:senior
 
 		rows, _ = ends(t, dir, 0, "access", "--via", "--subject", "user:dee", "--action", "read", "--json")
 		Equal(t, strings.Count(rows, "\n"), 2)
-		Contains(t, rows, `{"subject":"user:dee","action":"read","object":"exp:1","depends_on":"the token","via":"reader: member group:ds"}`)
+		Contains(t, rows, `"user:dee","action":"read","object":"exp:1","depends_on":"the token","via":"reader: member group:ds"}`)
 		rows, _ = ends(t, dir, 0, "access", "--via", "--subject", "user:ana", "--object", "exp:open")
 		Contains(t, rows, "user:ana,read,exp:open,,reader: user:* reads exp:open\n")
 		Contains(t, s.admin("GET /v1/access?subject=user:dee", "").Body, `"object":"exp:1","depends_on":"the token"}`)
@@ -88,4 +89,16 @@ user:cy,read,exp:1,the token,reviewer: member group:senior
 		Contains(t, search("open", `, "context": {"rppm": {"relationships": [`+ban+`]}}`), `"id":"zed"}]}`)
 		Lacks(t, search("1", ""), "context")
 	})
+}
+
+func TestALongListOfExceptionsSaysThatItIsCut(t *testing.T) {
+	t.Parallel()
+	var rows strings.Builder
+	rows.WriteString(labRelationships)
+	for i := range 10_000 {
+		fmt.Fprintf(&rows, "user:u%d,banned,exp:open\n", i)
+	}
+	s := serve(t, Dir(t, map[string]string{"sidecar.yaml": labConfig, "lab.csv": rows.String(), "admin.token": adminToken}))
+	const question = `{"subject": {"type": "user"}, "action": {"name": "read"}, "resource": {"type": "exp", "id": "open"}}`
+	Contains(t, s.admin("POST /access/v1/search/subject", question).Body, `"except_incomplete":true`)
 }

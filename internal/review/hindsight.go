@@ -49,7 +49,7 @@ func (h Hindsight) Text() string {
 		text.WriteString("  WARNING: the route refused the request, and only the policy is asked here\n")
 	}
 	if len(h.Logged.Checks) > 1 && h.Logged.Deciding() != h.Logged.Checks[0].Check {
-		text.WriteString("  This check is decided alone. In the request, the checks before it counted as history, as for a wall or a duty.\n")
+		text.WriteString("  This check is decided alone. In the request, the checks before it counted as history.\n")
 	}
 	text.WriteString("  The log lacks the request's token, context and body, so this answer is without them.\n\n")
 	for line := range strings.Lines(x.Text()) {

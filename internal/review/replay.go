@@ -77,7 +77,8 @@ func Replay(ctx context.Context, old, next *World, logs *Logs, progress func(don
 		sum.notef("the old configuration answers %d requests otherwise than the log says: the relationships, the earlier history or the policy were different then", drifted)
 	}
 	if partial > 0 {
-		sum.notef("%d requests had more checks than the log lists; the others are not replayed, and later requests miss their history", partial)
+		sum.notef("%d requests had more checks than the log lists; "+
+			"the others are not replayed, and later requests miss their history", partial)
 	}
 	if unasked > 0 {
 		sum.notef("%d logged requests were not replayed: they were public, or were refused for their credential or by their route", unasked)

@@ -131,7 +131,8 @@ func (s *server) streamRows(w http.ResponseWriter, r *http.Request, kind listing
 		return nil, badRequest("via is true or false, not %.80q", via)
 	}
 	l := &listing{stream: stream{w: w}}
-	l.selection = review.Selection{Subject: query.Get("subject"), Action: query.Get("action"), Object: query.Get("object"), Via: via == "true"}
+	l.selection = review.Selection{Subject: query.Get("subject"), Action: query.Get("action"), Object: query.Get("object")}
+	l.selection.Via = via == "true"
 	if l.limit, err = readLimit(query); err != nil {
 		return nil, err
 	}

@@ -77,7 +77,9 @@ func (l *linter) denials() (all []denial) {
 					b.For, b.Against = b.Against, b.For
 				}
 				if grants {
-					all = append(all, denial{field: field, labels: b.Against, Condition: c, subtracted: !isUnless, principal: p.Name, grant: p.Match})
+					all = append(all, denial{
+						field: field, labels: b.Against, Condition: c, subtracted: !isUnless, principal: p.Name, grant: p.Match,
+					})
 				}
 				if bars {
 					all = append(all, denial{field: field, labels: b.For, Condition: c, subtracted: isUnless, principal: p.Name})

@@ -71,26 +71,27 @@ func (e effect) hasResponseID(end string) bool {
 	isOfAnswer := func(name string) bool {
 		return strings.HasPrefix(name, "response.") || isItem(name) && strings.HasPrefix(e.Each, "response.")
 	}
-	return slices.ContainsFunc(variablesIn(end), func(name string) bool { return isOfAnswer(name) || isOfAnswer(groupOwner(e.route, name)) })
+	return slices.ContainsFunc(variablesIn(e.route, end), isOfAnswer)
 }
 
-// groupOwner returns the variable whose entry of where has a named group, or "".
-func groupOwner(route *settings.Route, group string) string {
+// sourceOf returns the variable whose entry of where has a named group. Any other name is its own source.
+func sourceOf(route *settings.Route, group string) string {
 	for name, expression := range route.Where {
 		if slices.ContainsFunc(namedGroup.FindAllStringSubmatch(expression, -1), func(found []string) bool { return found[1] == group }) {
 			return name
 		}
 	}
-	return ""
+	return group
 }
 
 func isItem(name string) bool { return name == "item" || strings.HasPrefix(name, "item.") }
 
 var variable = regexp.MustCompile(`\{([^{}]+)\}`)
 
-func variablesIn(template string) (names []string) {
+// variablesIn returns those from which a template takes its values.
+func variablesIn(route *settings.Route, template string) (names []string) {
 	for _, found := range variable.FindAllStringSubmatch(template, -1) {
-		names = append(names, found[1])
+		names = append(names, sourceOf(route, found[1]))
 	}
 	return names
 }
@@ -98,18 +99,19 @@ func variablesIn(template string) (names []string) {
 // isChecked reports whether the route has checked an end whenever the effect applies to it.
 func (e effect) isChecked(end string) bool {
 	end = withoutAliases(e.route, end)
-	names := variablesIn(end)
+	hasItem := slices.ContainsFunc(variablesIn(e.route, end), isItem)
 	checks := func(entity string, r settings.Repeat) bool {
 		given := withoutAliases(e.route, "{"+r.IfGiven+"}")
-		sameList := r.Each == e.Each || !slices.ContainsFunc(names, func(name string) bool { return isItem(name) || isItem(groupOwner(e.route, name)) })
+		sameList := r.Each == e.Each || !hasItem
 		// A list that is missing gives the effect no elements either.
 		skippedAlike := r.Each == e.Each && (r.IfGiven == e.IfGiven || r.IfGiven == r.Each)
 		notSkipped := r.IfGiven == "" || skippedAlike || strings.Contains(end, given)
 		return withoutAliases(e.route, entity) == end && sameList && notSkipped
 	}
+	requires := func(r settings.Requirement) bool { return checks(r.From, r.Repeat) || checks(r.To, r.Repeat) }
 	return end == "{object}" || checks(e.route.Object, settings.Repeat{Each: e.route.Each}) ||
 		slices.ContainsFunc(e.route.Also, func(a settings.Also) bool { return checks(a.Object, a.Repeat) }) ||
-		slices.ContainsFunc(e.route.Require, func(r settings.Requirement) bool { return checks(r.From, r.Repeat) || checks(r.To, r.Repeat) })
+		slices.ContainsFunc(e.route.Require, requires)
 }
 
 // withoutAliases gives each value in a template its first name.

@@ -51,8 +51,8 @@ func (l *linter) removableDenials() {
 			s := f.steps[at]
 			l.warnings.Warn(warning.RemovableDenial, problem.Problem{
 				Field: e.field, Related: l.firstRuleFor(f.principal),
-				Message: fmt.Sprintf("the denial at %s rests on %s (%s -> %s), which this effect can remove, so whoever may use this route "+
-					"can lift the denial; if that is not meant, keep the relationship, or hold it in a file or a source",
+				Message: fmt.Sprintf("the denial at %s rests on %s (%s -> %s), which this effect can remove, "+
+					"so whoever may use this route can lift the denial; if that is not meant, hold it in a file or a source",
 					f.field, s.label, s.pair.From, s.pair.To),
 			})
 		}
@@ -86,7 +86,8 @@ func (l *linter) footings() (all []footing) {
 			continue
 		}
 		typesAt := func(end string) typeSet {
-			if end == "object" && d.principal != "" && !l.displacesOthers() {
+			// Under first-match, a principal also matters on objects for which it has no rule.
+			if end == "object" && d.principal != "" && l.policy.Matching != firstMatch {
 				return l.objectTypes(d.principal)
 			}
 			return l.types.typesOf(end)
@@ -95,9 +96,6 @@ func (l *linter) footings() (all []footing) {
 	}
 	return all
 }
-
-// displacesOthers reports whether a principal can matter on objects for which it has no rule.
-func (l *linter) displacesOthers() bool { return l.policy.Matching == firstMatch }
 
 func (l *linter) firstRuleFor(principal string) string {
 	at := slices.IndexFunc(l.policy.Rules, func(r pdp.Rule) bool { return r.Principal == principal })

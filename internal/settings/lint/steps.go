@@ -22,7 +22,8 @@ type course struct {
 	subtracted bool
 }
 
-// A stepFinder keeps to the types that a walk can have at each place. So `member ; banned` has no step from a user to a team, if no team is banned.
+// A stepFinder keeps to the types that a walk can have at each place.
+// So `member ; banned` has no step from a user to a team, if no team is banned.
 type stepFinder struct {
 	*typeGraph
 	entered map[string]bool

@@ -59,7 +59,8 @@ func (r *reader) readTable(text []byte) {
 		}
 		if l.width-l.margin > len(columnNames) && count > l.headerCells && len(cells) <= l.width {
 			r.warn(warning.UnevenRow, line,
-				"the row has %d cells and the header %d; if an id holds %q, quote it, or it is cut short", count, l.headerCells, l.separator)
+				"the row has %d cells and the header %d; if an id holds %q, quote it, or it is cut short",
+				count, l.headerCells, l.separator)
 		}
 		r.readCells(line, cells, &l)
 	}

@@ -88,7 +88,7 @@ var (
 	ExposedHeader         = serious("exposed-header", "The subject comes from a header, on a listener that other machines can reach.")
 	AnonymousGrant        = serious("anonymous-grant", "A principal that asks for no relationship takes in the anonymous subject.")
 	OptionalClaim         = serious("optional-claim", "A denial rests on a claim that a token may lack.")
-	SourceWithoutClaim    = serious("source-without-claim", "A denial rests on a claim that another source of the same subjects does not read.")
+	SourceWithoutClaim    = serious("source-without-claim", "A denial rests on a claim that another source of those subjects lacks.")
 	SharedIdentities      = serious("shared-identities", "Two issuers can each sign in as the other's subjects.")
 	ShadowedSource        = serious("shadowed-source", "An earlier subject source takes all of this one's tokens.")
 	PlainHTTPKeys         = serious("plain-http-keys", "An issuer's keys come over plain HTTP.")

@@ -45,8 +45,10 @@ func TestNoWarningIsRaisedWithoutAName(t *testing.T) {
 			return true
 		}
 		called := strings.ToLower(types.ExprString(call.Fun))
-		appendsOne := called == "append" && strings.HasSuffix(strings.ToLower(types.ExprString(call.Args[0])), "warnings") && call.Ellipsis == token.NoPos
-		if appendsOne || strings.HasSuffix(called, "warnings.addf") {
+		if called == "append" && call.Ellipsis == token.NoPos {
+			called = strings.ToLower(types.ExprString(call.Args[0])) + ".append"
+		}
+		if strings.HasSuffix(called, "warnings.append") || strings.HasSuffix(called, "warnings.addf") {
 			t.Errorf("%s: declare a kind in package warning, and raise it with Warn or Warnf", files.Position(call.Pos()))
 		}
 		if strings.HasSuffix(called, "warnings.warnf") {

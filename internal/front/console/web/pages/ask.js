@@ -55,7 +55,8 @@ async function explain({ subject, action, object, context = "{}" }, signal, sinc
  * @param {Decision} d
  */
 function other({ subject, action, object, decision_id: decision, outcome: result }) {
-  return spaced([outcome(result), h("a", { href: linkTo("ask", { subject, action, object, decision }) }, object ? `${action} ${object}` : decision)]);
+  const href = linkTo("ask", { subject, action, object, decision });
+  return spaced([outcome(result), h("a", { href }, object ? `${action} ${object}` : decision)]);
 }
 
 /**
