@@ -39,7 +39,7 @@ func (l *loader) warnOfUnsentBodies() {
 	}
 	warn := func(field string, denials *settings.Denials) {
 		if denials != nil && len(denials.Bodies) > 0 {
-			l.warnings.Warnf(warning.UnsentBody, field+".bodies", "nginx sends its own page in place of these bodies; set them with its error_page")
+			l.warnings.Warnf(warning.UnsentBody, field+".bodies", "nginx sends its own page in place of these bodies; use its error_page")
 		}
 	}
 	warn("denials", &l.file.Denials)

@@ -19,7 +19,8 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			data := Dir(t, map[string]string{"db.json": `{"documents": [], "invoices": [{"id": 7}], "submissions": [{"id": 1}], "approvals": [], "payments": [{"id": 1}]}`})
 			startProxy(t, data, backend, "node", Must(harness.Find("json-server/node_modules/.bin/json-server"))(t), "--host", "127.0.0.1", "--port", harness.Port(backend), "--quiet", "db.json")
 			s := serve(t, project(t, strings.ReplaceAll(front.config, "BACKEND", backend)+"\ndecision_timeout: 30s", map[string]string{
-				"sidecar.yaml":      Must(harness.Rewrite("../examples/answers/sidecar.yaml", "jwks_url: https://login.example.com/keys", "jwks_file: keys.json", ":9191", ":0", ":8282", ":0"))(t),
+				"sidecar.yaml": Must(harness.Rewrite("../examples/answers/sidecar.yaml",
+					"jwks_url: https://login.example.com/keys", "jwks_file: keys.json", ":9191", ":0", ":8282", ":0"))(t),
 				"relationships.csv": Must(harness.Rewrite("../examples/answers/relationships.csv"))(t),
 			}))
 			address := front.start(t, s, backend)
@@ -45,7 +46,8 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			expect(201, "ben", `POST /documents {"title": "memo"}`)
 			expect(200, "ana", "GET /documents/1")
 			expect(403, "ana", "GET /documents/2")
-			Equal(t, []string{titles("ana", ""), titles("ben", "?_page=1"), titles("eve", ""), titles("ben", "?_limit=1")}, []string{"plan", "memo", "", "memo"})
+			Equal(t, []string{titles("ana", ""), titles("ben", "?_page=1"), titles("eve", ""), titles("ben", "?_limit=1")},
+				[]string{"plan", "memo", "", "memo"})
 			expect(204, "ben", "PUT /documents/2/viewers/ana")
 			etag := Must(harness.Call("GET", "http://"+backend+"/documents", ""))(t).Header.Get("Etag")
 			Equal(t, titles("ana", "", "If-None-Match", etag), "plan memo")
@@ -61,7 +63,7 @@ func TestAnApplicationThatKnowsNothingOfUs(t *testing.T) {
 			expect(403, "ben", "GET /documents/2")
 			Equal(t, []string{titles("ana", ""), titles("cho", "")}, []string{"plan", "diary"})
 
-			// Past 20 values, some versions of Express's parser no longer make an array of a repeated key.
+			// Express's parser limits some arrays to 20 values, so Fay has more documents than that.
 			for i := range 25 {
 				expect(201, "fay", fmt.Sprintf(`POST /documents {"title": "f%d"}`, i))
 				expect(201, "gus", fmt.Sprintf(`POST /documents {"title": "hidden f%d"}`, i))

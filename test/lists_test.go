@@ -141,14 +141,16 @@ func aHiddenObjectLooksLikeAMissingOne(t *testing.T, s *stage) {
 
 func aRefusalHasTheConfiguredBody(t *testing.T, s *stage) {
 	look := func(reply harness.Reply) []string {
-		return []string{reply.Body, reply.Header.Get("Content-Type"), reply.Header.Get("X-Level"), reply.Header.Get("Access-Control-Allow-Origin")}
+		header := reply.Header.Get
+		return []string{reply.Body, header("Content-Type"), header("X-Level"), header("Access-Control-Allow-Origin")}
 	}
 	reply := s.expect(404, "ana", "GET /closed", nil)
 	body := `{"error_code":"RESOURCE_DOES_NOT_EXIST","request":"` + reply.Header.Get("X-Rppm-Decision-Id") + `"}`
 	Equal(t, look(reply), []string{body, "application/json", "top", "*"})
 	Equal(t, look(s.expect(403, "ana", "GET /own/secret", nil)), []string{`["refused",403]`, "application/json", "route", "*"})
 	Equal(t, look(s.expect(403, "ana", "GET /nowhere", nil))[1:], []string{"application/problem+json", "top", "*"})
-	Equal(t, s.expect(400, "ana", "GET /own/a;b", nil).Body, `{"error_code":"INVALID","message":"the path holds a raw \";\", \"#\" or space"}`)
+	Equal(t, s.expect(400, "ana", "GET /own/a;b", nil).Body,
+		`{"error_code":"INVALID","message":"the path holds a raw \";\", \"#\" or space"}`)
 	if strings.Contains(t.Name(), "proxy") { // Envoy makes its own error
 		Equal(t, s.expect(502, "ana", "GET /own/mine", hangsUp).Body, `{"down":true}`)
 	}

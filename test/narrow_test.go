@@ -43,8 +43,11 @@ func theBackendGetsTheNarrowedRequest(t *testing.T, s *stage) {
 	} {
 		script := receives(t, c[2], map[string]string{"/search": noHits, "/chosen": "[]"}[c[0]])
 		s.expect(200, "ana", "POST "+c[0]+" "+c[1], script)
-		request := Must(http.NewRequestWithContext(t.Context(), "POST", "http://"+s.address+c[0], io.MultiReader(strings.NewReader(c[1]))))(t)
-		request.Header = http.Header{"X-Script": {s.register("", script)}, "X-User": {"ana"}, "X-Chunked": {"1"}, "Content-Type": {"application/json"}}
+		ofUnknownLength := io.MultiReader(strings.NewReader(c[1]))
+		request := Must(http.NewRequestWithContext(t.Context(), http.MethodPost, "http://"+s.address+c[0], ofUnknownLength))(t)
+		request.Header = http.Header{
+			"X-Script": {s.register("", script)}, "X-User": {"ana"}, "X-Chunked": {"1"}, "Content-Type": {"application/json"},
+		}
 		Equal(t, Must(harness.Read(Must(plainClient.Do(request))(t)))(t).Status, 200) //nolint:bodyclose // Read does
 	}
 	s.expect(200, "ana", "POST /search {}", receives(t, `/search {"where":{"project_ids":["1","2"]}}`, noHits), "Content-Digest", "old")
@@ -56,7 +59,8 @@ func narrowingNeverLengthensAList(t *testing.T, s *stage) {
 
 	for line, body := range map[string]string{"GET /docs": "[]", "HEAD /docs": "", "POST /search {}": `{"data":{"hits":[]}}`} {
 		reply := s.expect(200, "eve", line, nil)
-		Equal(t, []string{reply.Body, reply.Header.Get("Content-Type"), reply.Header.Get("X-Level")}, []string{body, "application/json", "top"})
+		Equal(t, []string{reply.Body, reply.Header.Get("Content-Type"), reply.Header.Get("X-Level")},
+			[]string{body, "application/json", "top"})
 		Equal(t, s.logged("decision_id", reply.Header.Get("X-Rppm-Decision-Id"))["narrowed"], 0.0)
 	}
 	reply := s.expect(422, "ana", "GET /docs?project=1&project=2&project=3&project=4", nil)

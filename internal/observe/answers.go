@@ -44,7 +44,9 @@ func newAnswers(registry *prometheus.Registry) *Answers {
 	a := &Answers{
 		Kept: items.WithLabelValues("kept"), Removed: items.WithLabelValues("removed"), Unreadable: items.WithLabelValues("unreadable"),
 		Unfiltered: factory.NewCounter(prometheus.CounterOpts{Name: "rppm_filter_failures_total", Help: "Answers that could not be filtered."}),
-		Unnarrowed: factory.NewCounter(prometheus.CounterOpts{Name: "rppm_narrow_failures_total", Help: "Requests that could not be narrowed."}),
+		Unnarrowed: factory.NewCounter(prometheus.CounterOpts{
+			Name: "rppm_narrow_failures_total", Help: "Requests that could not be narrowed.",
+		}),
 	}
 	for i, name := range resultNames {
 		a.results[i] = results.WithLabelValues(name)

@@ -147,7 +147,7 @@ func (f *Followup) checkNoOtherList(document inbound.Document) error {
 	for array := range document.Arrays(document.Root(), len(path)+1) {
 		for span := range document.Elements(array) {
 			if _, err := f.pending.Item(document, span); err == nil {
-				return fmt.Errorf("the answer has no list at items, %q, but has what look like its items in another", "."+strings.Join(path, "."))
+				return fmt.Errorf("the answer lacks the list %q, but has such items in another", strings.Join(path, "."))
 			}
 		}
 	}

@@ -152,7 +152,7 @@ func (c compiler) compileCheckAnswer(field string, spec *settings.Check) *CheckA
 	before := len(*c.problems)
 	compiled := &CheckAnswer{check: c.compileCheck(field, spec.Object, spec.Action)}
 	if len(*c.problems) == before && !slices.ContainsFunc(compiled.object.variables, variable.isLate) {
-		c.problems.Addf(field+".object", "the object must take its id from the answer, as in doc:{response.body.id}; for any other, use also")
+		c.problems.Addf(field+".object", "the object must take its id from the answer, as in doc:{response.body.id}")
 	}
 	compiled.ReadsBody = c.scope.reads.anyFrom(fromResponseBody)
 	return compiled

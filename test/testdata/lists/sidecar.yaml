@@ -47,6 +47,7 @@ routes:
     action: list
     where: {response.header.content-location: "/docs/(?P<id>[^/]+)"}
     check_answer: {object: "doc:{id}", action: read}
+  - {match: GET /by-link, object: "app:docs", action: list, where: {response.body.self: "/docs/(?P<id>.+)"}, check_answer: {object: "doc:{id}", action: read}}
   - {match: GET /closed, object: "app:closed", action: list, hide: true, check_answer: {object: "doc:{response.body.id}", action: read}}
   - match: GET /own/{id}
     object: doc:{id}

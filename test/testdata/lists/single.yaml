@@ -11,6 +11,8 @@ steps:
     outcome: not-applicable
     sees: {error_code: RESOURCE_DOES_NOT_EXIST, request: "{decision_id}"}
   - {request: GET /by-name, as: "user:ana", backend: {status: 404, body: gone}, status: 404, sees: {error_code: RESOURCE_DOES_NOT_EXIST, request: "{decision_id}"}}
+  - {request: GET /by-link, as: "user:ana", backend: {body: {self: /docs/mine}}, status: 200}
+  - {request: GET /by-link, as: "user:ana", backend: {body: {self: /docs/secret}}, status: 403}
 
   # The second decision raises a wall.
   - {request: GET /file-by-name, as: "user:ana", backend: {body: {id: 0}}, status: 200}
