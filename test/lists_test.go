@@ -157,11 +157,16 @@ func aRefusalHasTheConfiguredBody(t *testing.T, s *stage) {
 }
 
 func anEmptiedListLooksLikeAMissingOne(t *testing.T, s *stage) {
-	missing := s.expect(200, "ana", "GET /runs", gives(200, "{\n  \"data\": {\n    \"page\": 1\n  }\n}"))
-	Equal(t, missing.Body, `{"data":{"page":1}}`)
+	look := func(body string) string {
+		reply := s.expect(200, "ana", "GET /runs", gives(200, body))
+		Equal(t, reply.Body, `{"data":{"page":1}}`)
+		reply.Header.Del("X-Envoy-Upstream-Service-Time")
+		return lookOf(reply)
+	}
+	missing := look("{\n  \"data\": {\n    \"page\": 1\n  }\n}")
 	for _, list := range []string{`[{"id": "secret"}]`, "[]", "null"} {
 		body := "{\n  \"data\": {\n    \"doc_list\": " + list + ",\n    \"page\": 1\n  },\n  \"token\": \"LEAK\"\n}"
-		Equal(t, lookOf(s.expect(200, "ana", "GET /runs", gives(200, body))), lookOf(missing))
+		Equal(t, look(body), missing)
 	}
 }
 

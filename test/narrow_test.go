@@ -72,14 +72,20 @@ func narrowingNeverLengthensAList(t *testing.T, s *stage) {
 
 func aLongBodyIsNarrowedUpToMaxBody(t *testing.T, s *stage) {
 	rest := `"q": "` + strings.Repeat("x", 3<<20) + `"}`
+	refused := func(path string) {
+		// A server that refuses a body may hang up while the client still sends it.
+		if reply, err := s.try(t.Context(), "ana", "POST "+path+" {"+rest, nil); err == nil {
+			Equal(t, reply.Status, 400)
+		}
+	}
 	if !strings.Contains(t.Name(), "proxy") {
-		s.expect(400, "ana", "POST /long {"+rest, nil) // max_body does not raise Envoy's buffer
+		refused("/long") // max_body does not raise Envoy's buffer
 		shipped := s.address
 		defer func() { s.address = shipped }()
 		s.address = extProcWith("limit_bytes: 1048576", "limit_bytes: 8388608")(t, s.sidecar, s.backend.Listener.Addr().String())
 	}
 	s.expect(200, "ana", "POST /long {"+rest, receives(t, `/long {"ids":["1","2"],`+rest, "[]"))
-	s.expect(400, "ana", "POST /search {"+rest, nil)
+	refused("/search")
 }
 
 func aTargetThatIsTooLongIsNotSent(t *testing.T, s *stage) {
