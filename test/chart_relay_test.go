@@ -34,6 +34,7 @@ func TestTheChartRunsRelays(t *testing.T) {
 	k.secrets["rppm-relay-tls"] = k.secrets["certificate"]
 	succeed(t, k.mount(r), "validate", "--strict")
 	relay := k.start(r)
+	Lacks(t, relay.Address["ext_authz"], ":9191")
 
 	s := serve(t, receiverProject(t, relay.Address["api"],
 		"http:", "https:", "relay.token", "relay.token, ca_file: "+k.root+"/var/run/rppm/tls/api/ca.crt",

@@ -9,6 +9,11 @@ store:
   {{- else }}
   path: /var/lib/sidecar/store
   {{- end }}
+{{- if .Values.relay }}
+{{- /* This listener cannot be turned off, so it goes where no proxy finds it. */}}
+ext_authz:
+  listen: 127.0.0.1:0
+{{- end }}
 {{- range include "rppm.listeners" . | fromYamlArray }}
 {{- $values := get $.Values .key }}
 {{ .section }}:
