@@ -24,6 +24,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/rppm/rppm/internal/store"
+	"github.com/rppm/rppm/internal/text/pgurl"
 )
 
 const (
@@ -65,11 +66,14 @@ func CheckURL(url string) error {
 
 func parseURL(url string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		return nil, cmp.Or(pgurl.Explain(err), ErrBadURL)
+	}
 	// A password ends at its first bare @, and errors would quote the rest of it as the host.
-	if err != nil || strings.Contains(url, "://") && strings.LastIndexByte(config.ConnConfig.Host, '@') > 0 {
+	if strings.Contains(url, "://") && strings.LastIndexByte(config.ConnConfig.Host, '@') > 0 {
 		return nil, ErrBadURL
 	}
-	return config, nil
+	return config, pgurl.Adapt(&config.ConnConfig.Config)
 }
 
 // Open connects, and creates or upgrades the tables.

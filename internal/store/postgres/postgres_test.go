@@ -106,6 +106,13 @@ func TestErrorsDoNotQuoteThePassword(t *testing.T) {
 	}
 }
 
+func TestAURLForLibpqWorksOrNamesWhatIsMissing(t *testing.T) {
+	database := newDatabase(t)
+	url := harness.URL(server.Address, database)
+	OK(t, Must(Open(t.Context(), url+"&keepalives=1&keepalives_idle=30", "default", quietly))(t).Close())
+	Fails(t, CheckURL("postgres://127.0.0.1/db?sslmode=verify-full&sslrootcert=missing.pem"), "missing.pem")
+}
+
 func TestNamespacesSeeNothingOfEachOther(t *testing.T) {
 	database := newDatabase(t)
 	a, b := connect(t, server.Address, database, "a"), connect(t, server.Address, database, "b")
