@@ -78,8 +78,8 @@ func TestARolesOwnTimeLimitsEndNoReading(t *testing.T) {
 		OK(t, err)
 		defer pooler.Stop(syscall.SIGKILL)
 		a := postgresApp(t, pg, membersSchema+publish)
-		limits := Must(lines(a, `SELECT name FROM pg_settings WHERE name IN
-			('statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'idle_session_timeout', 'transaction_timeout')`))(t)
+		limits := Must(lines(a, `SELECT name FROM pg_settings WHERE name IN ('statement_timeout', 'lock_timeout',
+			'idle_in_transaction_session_timeout', 'idle_session_timeout', 'transaction_timeout')`))(t)
 		for _, limit := range limits {
 			a.run(fmt.Sprintf("ALTER ROLE rppm IN DATABASE %s SET %s = '300ms'", a.name, limit))
 		}
@@ -139,7 +139,7 @@ func TestASidecarGivesItsSlotBackWhenTheReserveIsGone(t *testing.T) {
 
 	standby := Must(connectPostgres(t.Context(), a.url, true))(t)
 	Eventually(t, "a backup can connect beside the standby", func() bool {
-		return pg.Tool("pg_basebackup", "--dbname", a.url, "--pgdata", "backup", "--checkpoint", "fast", "--wal-method", "none", "--no-sync") == nil
+		return pg.Tool("pg_basebackup", "--dbname", a.url, "--pgdata=backup", "--checkpoint=fast", "--wal-method=none", "--no-sync") == nil
 	})
 	standby.close()
 	Eventually(t, "the slot is taken again", func() bool { return streaming() == 3 })

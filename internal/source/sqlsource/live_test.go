@@ -66,65 +66,75 @@ func TestAChangeOfSchemaEndsInAFreshCopyOrARefusal(t *testing.T) {
 }
 
 func TestRowsMoveBetweenPartitionsWithNoFreshCopy(t *testing.T) {
-	for _, publication := range []string{publish, publishRoot} {
-		a := postgresApp(t, Must(sharedPostgres())(t), partitioned+publication+attachB)
-		f := follow(t, a.url, liveMembers)
-		f.streams()
-		a.run("UPDATE members SET team = CASE team WHEN 'a' THEN 'b' ELSE 'a' END", "INSERT INTO in_b VALUES ('b', 'cho')", "VACUUM ANALYZE")
-		f.holds("user:ana member team:b", "user:ben member team:a", "user:cho member team:b")
-		Equal(t, f.Stats().Readings, 1)
-	}
+	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
+		for _, publication := range []string{publish, publishRoot} {
+			a := postgresApp(t, pg, partitioned+publication+attachB)
+			f := follow(t, a.url, liveMembers)
+			f.streams()
+			a.run("UPDATE members SET team = CASE team WHEN 'a' THEN 'b' ELSE 'a' END",
+				"INSERT INTO in_b VALUES ('b', 'cho')", "VACUUM ANALYZE")
+			f.holds("user:ana member team:b", "user:ben member team:a", "user:cho member team:b")
+			Equal(t, f.Stats().Readings, 1)
+		}
+	})
 }
 
 // PostgreSQL keeps a long value apart, and leaves it out of an update that does not change it.
 func TestValuesThatTheStreamLeavesOutAreRemembered(t *testing.T) {
-	long := strings.Repeat("x", 900)
-	for _, identity := range []string{"DEFAULT", "FULL"} {
-		a := postgresApp(t, Must(sharedPostgres())(t), `CREATE TABLE members (id text PRIMARY KEY, usr text, team text) WITH (toast_tuple_target = 128);
+	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
+		long := strings.Repeat("x", 900)
+		for _, identity := range []string{"DEFAULT", "FULL"} {
+			a := postgresApp(t, pg, `CREATE TABLE members (id text PRIMARY KEY, usr text, team text) WITH (toast_tuple_target = 128);
 			ALTER TABLE members ALTER id SET STORAGE EXTERNAL, ALTER usr SET STORAGE EXTERNAL, REPLICA IDENTITY `+identity+";"+publish)
-		f := follow(t, a.url, liveMembers)
-		f.streams()
-		a.run(fmt.Sprintf("INSERT INTO members VALUES (repeat('k', 2500), '%s', 'a')", long), "UPDATE members SET team = 'b'")
-		f.holds("user:" + long + " member team:b")
-		a.run("DELETE FROM members")
-		f.holds()
-		Equal(t, f.Stats().Readings, 1)
-	}
+			f := follow(t, a.url, liveMembers)
+			f.streams()
+			a.run(fmt.Sprintf("INSERT INTO members VALUES (repeat('k', 2500), '%s', 'a')", long), "UPDATE members SET team = 'b'")
+			f.holds("user:" + long + " member team:b")
+			a.run("DELETE FROM members")
+			f.holds()
+			Equal(t, f.Stats().Readings, 1)
+		}
+	})
 }
 
 func TestTheCopyTheStreamAndAReadingAgreeOnValuesAndNames(t *testing.T) {
-	const row = `INSERT INTO "Odd.s"."a ""b"";" VALUES ('%s', 'ab', 'gold', %s, 'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11', 'it''s \', '2030-01-02 03:04:05+09');`
-	a := postgresApp(t, Must(sharedPostgres())(t), `CREATE SCHEMA "Odd.s"; CREATE TYPE tier AS ENUM ('gold'); CREATE DOMAIN amount AS numeric(5, 2);
+	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
+		const row = `INSERT INTO "Odd.s"."a ""b"";" VALUES ('%s', 'ab', 'gold', %s,
+			'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11', 'it''s \', '2030-01-02 03:04:05+09');`
+		a := postgresApp(t, pg, `CREATE SCHEMA "Odd.s"; CREATE TYPE tier AS ENUM ('gold'); CREATE DOMAIN amount AS numeric(5, 2);
 		CREATE TABLE "Odd.s"."a ""b"";" ("User Id" text PRIMARY KEY, "select" char(5), tier tier, fee amount, u uuid, note text, ends timestamptz);
 		CREATE PUBLICATION "it's ""on""" FOR ALL TABLES;`+fmt.Sprintf(row, "ana", "1.5"))
-	const tables = `tables: {table: '"Odd.s"."a ""b"";"', edges: "user:{User Id} member team:{select}", expires: ends,
+		const tables = `tables: {table: '"Odd.s"."a ""b"";"', edges: "user:{User Id} member team:{select}", expires: ends,
 		where: {select: ab, tier: gold, fee: "1.500", u: A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11, note: "it's \\", ends: "2030-01-01 18:04:05Z"}}`
-	live, polled := follow(t, a.url, `publication: "it's \"on\"", `+tables), follow(t, a.url, tables)
-	live.streams()
-	a.run(fmt.Sprintf(row, "ben", "1.5"), fmt.Sprintf(row, "cho", "15"))
-	for _, f := range []*follower{live, polled} {
-		f.holds("user:ana member team:ab until 2030-01-01 18:04:05", "user:ben member team:ab until 2030-01-01 18:04:05")
-	}
-	Equal(t, live.Stats().Readings, 1)
+		live, polled := follow(t, a.url, `publication: "it's \"on\"", `+tables), follow(t, a.url, tables)
+		live.streams()
+		a.run(fmt.Sprintf(row, "ben", "1.5"), fmt.Sprintf(row, "cho", "15"))
+		for _, f := range []*follower{live, polled} {
+			f.holds("user:ana member team:ab until 2030-01-01 18:04:05", "user:ben member team:ab until 2030-01-01 18:04:05")
+		}
+		Equal(t, live.Stats().Readings, 1)
+	})
 }
 
 func TestAWaitIsNotHeldUpByAnOpenTransaction(t *testing.T) {
-	a := postgresApp(t, Must(sharedPostgres())(t), membersSchema+publish)
-	open := Must(a.Begin())(t)
-	Must(open.Exec("INSERT INTO members VALUES ('cho', 'c')"))(t)
-	// No slot can be made now, so the source reads instead.
-	f := follow(t, a.url, "every: 200ms, max_staleness: 2s, "+liveMembers)
-	f.holds(anaInA)
-	Contains(t, f.logText(), "long transaction")
-	OK(t, open.Rollback())
-	f.streams()
+	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
+		a := postgresApp(t, pg, membersSchema+publish)
+		open := Must(a.Begin())(t)
+		Must(open.Exec("INSERT INTO members VALUES ('cho', 'c')"))(t)
+		// No slot can be made now, so the source reads instead.
+		f := follow(t, a.url, "every: 200ms, max_staleness: 2s, "+liveMembers)
+		f.holds(anaInA)
+		Contains(t, f.logText(), "long transaction")
+		OK(t, open.Rollback())
+		f.streams()
 
-	open = Must(a.Begin())(t)
-	Must(open.Exec("INSERT INTO members VALUES ('cho', 'c')"))(t)
-	a.run("BEGIN; SET LOCAL synchronous_commit = off; INSERT INTO members VALUES ('ben', 'b'); COMMIT")
-	f.holds(anaInA, benInB)
-	OK(t, open.Commit())
-	f.holds(anaInA, benInB, "user:cho member team:c")
+		open = Must(a.Begin())(t)
+		Must(open.Exec("INSERT INTO members VALUES ('cho', 'c')"))(t)
+		a.run("BEGIN; SET LOCAL synchronous_commit = off; INSERT INTO members VALUES ('ben', 'b'); COMMIT")
+		f.holds(anaInA, benInB)
+		OK(t, open.Commit())
+		f.holds(anaInA, benInB, "user:cho member team:c")
+	})
 }
 
 func TestAFleetWithMoreSidecarsThanSlotsWorksAndLeavesNothingBehind(t *testing.T) {

@@ -26,9 +26,11 @@ const (
 		CREATE TABLE middle PARTITION OF top FOR VALUES IN ('a', 'z') PARTITION BY LIST (team);
 		CREATE TABLE members PARTITION OF middle DEFAULT; INSERT INTO members VALUES ('ana', 'a');
 		CREATE PUBLICATION rppm FOR TABLE top;`
-	withEnum = "CREATE TYPE t AS ENUM ('a', 'z'); CREATE TABLE members (usr text PRIMARY KEY, team t); INSERT INTO members VALUES ('ana', 'a');"
+	withEnum = `CREATE TYPE t AS ENUM ('a', 'z'); CREATE TABLE members (usr text PRIMARY KEY, team t);
+		INSERT INTO members VALUES ('ana', 'a');`
 
 	newP       = "CREATE TABLE in_p PARTITION OF members FOR VALUES IN ('p');"
+	unloggedP  = "CREATE UNLOGGED TABLE in_p PARTITION OF members FOR VALUES IN ('p');"
 	looseP     = "CREATE TABLE in_p " + keyedColumns + ";"
 	attachP    = "ALTER TABLE members ATTACH PARTITION in_p FOR VALUES IN ('p');"
 	fillP      = "INSERT INTO in_p VALUES ('pat', 'p');"
@@ -73,7 +75,8 @@ var migrations = []struct {
 		{name: "constraints", change: "ALTER TABLE members ADD CHECK (usr <> ''), ADD UNIQUE (usr, team)"},
 		{name: "a foreign key", change: "CREATE TABLE notes (id int PRIMARY KEY, member int REFERENCES members)"},
 		{name: "another table in the publication", change: "ALTER PUBLICATION rppm ADD TABLE notes; INSERT INTO notes VALUES (1)"},
-		{name: "a trigger", change: "CREATE TRIGGER t BEFORE UPDATE ON members FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()"},
+		{name: "a trigger",
+			change: "CREATE TRIGGER t BEFORE UPDATE ON members FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()"},
 		{name: "other columns", change: "ALTER TABLE members DROP a, ALTER b TYPE varchar(9); ALTER TABLE members RENAME d TO dd"},
 		{name: "a required column", change: "ALTER TABLE members ALTER usr SET NOT NULL, ALTER team SET DEFAULT 'a'"},
 		{name: "a longer column", change: "ALTER TABLE members ALTER usr TYPE varchar(40)"},
@@ -82,7 +85,8 @@ var migrations = []struct {
 	}},
 	{wide + publish, unnoticed, []migration{{name: "an earlier column goes", change: "ALTER TABLE members DROP old"}}},
 	{split + publish, unnoticed, append([]migration{
-		{name: "a partition, filled at once", change: "CREATE TABLE in_q PARTITION OF members FOR VALUES IN ('q'); INSERT INTO in_q VALUES ('u', 'q')"},
+		{name: "a partition, filled at once",
+			change: "CREATE TABLE in_q PARTITION OF members FOR VALUES IN ('q'); INSERT INTO in_q VALUES ('u', 'q')"},
 		{name: "an empty table attached", copiesOn14: true, change: `CREATE TABLE in_r (team text NOT NULL, usr text NOT NULL);
 			INSERT INTO in_r VALUES ('r', 'gone'); TRUNCATE in_r; COMMIT;
 			ALTER TABLE members ATTACH PARTITION in_r FOR VALUES IN ('r')` + look + "INSERT INTO members VALUES ('u', 'r')"},
@@ -97,7 +101,8 @@ var migrations = []struct {
 		{name: "dropped and added again", change: "ALTER TABLE members DROP team; ALTER TABLE members ADD team text DEFAULT 'p'"},
 		{name: "names swapped", change: swapToNote},
 		{name: "names swapped, and back", change: swapToNote + insertPat + swapToNote},
-		{name: "unpublished, and back", change: "ALTER PUBLICATION rppm DROP TABLE members;" + deleteAna + "ALTER PUBLICATION rppm ADD TABLE members"},
+		{name: "unpublished, and back",
+			change: "ALTER PUBLICATION rppm DROP TABLE members;" + deleteAna + "ALTER PUBLICATION rppm ADD TABLE members"},
 		{name: "inserts only, and back", change: "ALTER PUBLICATION rppm SET (publish = 'insert');" + deleteAna +
 			"ALTER PUBLICATION rppm SET (publish = 'insert, update, delete, truncate')"},
 		{name: "another key", change: "ALTER TABLE members DROP CONSTRAINT members_pkey, ADD PRIMARY KEY (usr)"},
@@ -132,7 +137,7 @@ var migrations = []struct {
 		{name: "detached, and back", change: `ALTER TABLE members DETACH PARTITION in_a; DELETE FROM in_a;
 			ALTER TABLE members ATTACH PARTITION in_a FOR VALUES IN ('a', 'z')`},
 		{name: "new, detached and back", change: newP + "ALTER TABLE members DETACH PARTITION in_p;" + fillP + attachP},
-		{name: "new, and unlogged at first", change: strings.Replace(newP, "TABLE", "UNLOGGED TABLE", 1) + fillP + "ALTER TABLE in_p SET LOGGED"},
+		{name: "new, and unlogged at first", change: unloggedP + fillP + "ALTER TABLE in_p SET LOGGED"},
 		{name: "attached with a partition", change: "CREATE TABLE in_p " + keyedColumns + ` PARTITION BY LIST (usr);
 			CREATE TABLE rest PARTITION OF in_p DEFAULT;` + fillP + attachP},
 		{name: "new, and later dropped", change: newP + fillP + look + "DROP TABLE in_p"},
@@ -151,7 +156,7 @@ var migrations = []struct {
 
 	{grandchild, turnedAway, []migration{{name: "the middle detached", change: "ALTER TABLE top DETACH PARTITION middle;" + deleteAna}}},
 	{wide + publish, turnedAway, []migration{{name: "an heir", change: "CREATE TABLE heir () INHERITS (members)"}}},
-	{split + publish, turnedAway, []migration{{name: "an unlogged partition", change: strings.Replace(newP, "TABLE", "UNLOGGED TABLE", 1)}}},
+	{split + publish, turnedAway, []migration{{name: "an unlogged partition", change: unloggedP}}},
 }
 
 var newPartitions = []migration{
@@ -212,20 +217,16 @@ func TestAMigrationCostsACopyOnlyIfItCanChangeTheRowsInUse(t *testing.T) {
 				if c.copiesOn14 && version == 14 {
 					want = copied
 				}
-				m.migrate(t, c, want)
+				t.Run(c.name, func(t *testing.T) {
+					m.t = t
+					m.migrate(c.change, want)
+				})
 			}
 		}
 	})
 }
 
-func (m *migrated) migrate(t *testing.T, c migration, want migrationEnd) {
-	t.Run(c.name, func(t *testing.T) {
-		m.t = t
-		m.check(c.change, want)
-	})
-}
-
-func (m *migrated) check(change string, want migrationEnd) {
+func (m *migrated) migrate(change string, want migrationEnd) {
 	before := m.source.Stats().Readings
 	for i, step := range strings.Split(change, look) {
 		if i > 0 {
@@ -262,7 +263,6 @@ func TestARightThatIsTakenAwayIsNoticed(t *testing.T) {
 }
 
 func TestLocksStopNoDecisions(t *testing.T) {
-	t.Parallel()
 	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
 		a := postgresApp(t, pg, membersSchema+"CREATE TABLE other (n int PRIMARY KEY);"+publishAll)
 		// A lock that has written to the log would keep a new slot waiting, so the source may have to read at intervals.

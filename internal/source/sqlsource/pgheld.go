@@ -117,6 +117,7 @@ func (h *held) abort(abort *pglogrepl.StreamAbortMessageV2) {
 
 // take returns nil for a transaction that is not held.
 func (h *held) take(xid uint32) *heldTransaction {
+	h.current = nil
 	t := h.open[xid]
 	if t != nil {
 		h.bytes -= t.bytes

@@ -9,6 +9,8 @@ import (
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
+// These tests do not run beside others, since their open transactions keep anyone on the server from making a slot.
+
 // bulk is a large transaction to a server that may keep only 64 kB of changes in memory.
 const bulk = "INSERT INTO other SELECT n FROM generate_series(1, 3000) AS n;"
 
@@ -22,7 +24,6 @@ func followWithLittleMemory(t *testing.T, pg *harness.Postgres, publication stri
 }
 
 func TestALargeTransactionIsNotWrittenToTheServersDiskAndCountsOnlyOnceItCommits(t *testing.T) {
-	t.Parallel()
 	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
 		for _, publication := range []string{publish, publishAll} {
 			a, f := followWithLittleMemory(t, pg, publication)
@@ -59,7 +60,6 @@ func TestALargeTransactionIsNotWrittenToTheServersDiskAndCountsOnlyOnceItCommits
 // The server cannot send a long value early until it has the whole of it, so it writes this subtransaction to disk first.
 // After that, each version that we test fails to tell of the rollback.
 func TestASavepointThatWasWrittenToDiskIsStillRolledBack(t *testing.T) {
-	t.Parallel()
 	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
 		a, f := followWithLittleMemory(t, pg, publish)
 		tx := Must(a.Begin())(t)
@@ -73,7 +73,6 @@ func TestASavepointThatWasWrittenToDiskIsStillRolledBack(t *testing.T) {
 }
 
 func TestRandomLargeTransactionsLeaveWhatASelectGives(t *testing.T) {
-	t.Parallel()
 	onEachVersion(t, func(t *testing.T, pg *harness.Postgres) {
 		a, f := followWithLittleMemory(t, pg, publishAll)
 		random := rand.New(rand.NewPCG(1, 2))
@@ -103,7 +102,6 @@ func TestRandomLargeTransactionsLeaveWhatASelectGives(t *testing.T) {
 }
 
 func TestATransactionThatIsTooLargeToHoldEndsInAFreshCopy(t *testing.T) {
-	t.Parallel()
 	a, f := followWithLittleMemory(t, Must(sharedPostgres())(t), publishAll)
 	a.run("ALTER TABLE members ALTER note SET STORAGE EXTENDED; ALTER TABLE other ALTER note SET STORAGE EXTENDED")
 	// Each value is small in the log, and a megabyte in the stream.

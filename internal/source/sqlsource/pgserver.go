@@ -77,7 +77,8 @@ func (s *pgServer) checkSettings(refusal *Refusal) {
 	const restart = "; the server has to restart after the change"
 	if s.RDS {
 		if s.WALLevel != "logical" || s.Slots == 0 || s.Senders == 0 {
-			refusal.add("the server is not set up for logical replication; set rds.logical_replication to 1 in its parameter group" + restart)
+			refusal.add("the server is not set up for logical replication; " +
+				"set rds.logical_replication to 1 in its parameter group" + restart)
 		}
 		return
 	}

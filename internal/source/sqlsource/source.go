@@ -9,6 +9,7 @@
 //     ends it, and the next session starts from a fresh copy again (session.go).
 //   - A round is a session's proof that the copy has all that was committed before the round began (package freshness).
 //     At intervals, a round reads all the tables (poll.go). Live, it waits for the stream (pgbarrier.go).
+//     The stream says nothing of most migrations, so a live round also looks at the catalog (pgshape.go).
 //   - The copy is trusted while its last proof is recent, and nothing is known to be wrong with it.
 package sqlsource
 
