@@ -19,7 +19,7 @@ func TestIgnoreAcceptsAWarningOnlyWhereItStands(t *testing.T) {
 		{"action: read}", "action: raed, ignore: [never-allowed]}", ""},
 		{"", "  - {match: '/a/*', object: 'doc:x', action: x, ignore: never-allowed}", "[literal-pattern]"},
 		{"action: read}", "action: read, ignore: never-allowed}", ":17:73: routes[0] raises no warning never-allowed"},
-		{"action: read}", "action: raed, ignore: never-alowed}", `[never-allowed]|did you mean "never-allowed"? [unknown-ignore]`},
+		{"action: read}", "action: raed, ignore: never-allow}", `[never-allowed]|did you mean "never-allowed"? [unknown-ignore]`},
 		{"action: read}", "action: read, ignore: ['']}", "[unknown-ignore]"},
 		{"action: read}", "action: read, ignore: never-allowed}\n  - {match: /x, object: 'doc:x', action: x}", "[needless-|[never-"},
 		{rule, rule + misspelt + ", ignore: misspelt-action}\n", ""},

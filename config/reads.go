@@ -142,7 +142,7 @@ func (l *loader) warnOfUnseenBody(r reading) {
 		return
 	}
 	mayHaveBody := func(method string) bool { return !inbound.Bodiless(method) && method != http.MethodDelete }
-	what := ""
+	var what string
 	switch {
 	case r.ReadsJSON || r.ReadsForm:
 		what = "reads the body"

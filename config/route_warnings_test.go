@@ -198,6 +198,8 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 		{route: list + `, on_success: {add: {each: body.more, edge: "{subject} owns doc:{item}"}}`, want: "unchecked-effect!"},
 		{route: `DOC, on_success: {status: 201, add: {each: response.body.made, edge: "{subject} owns doc:{item.id}"}}`},
 		{route: `DOC, on_success: {add: {each: response.body.made, edge: "{subject} owns doc:{item.id}"}}`, want: "id-from-any-2xx!"},
+		{route: `DOC, on_success: {status: [201, 303], add: "{subject} owns doc:{response.body.id}"}`, want: "id-from-redirect"},
+		{route: `DOC, on_success: {status: 3xx, add: "{subject} owns doc:{response.body.id}"}`, want: "id-from-redirect"},
 		{route: `DOC, aliases: {id: [body.id]}, on_success: {add: "{subject} owns doc:{body.id}"}`},
 		{route: `DOC, CLOSED, also: {if_given: body.to, object: "folder:{body.to}", action: read}, ` +
 			`on_success: {add: {if_given: body.to, edge: "{subject} owns folder:{body.to}"}}`},

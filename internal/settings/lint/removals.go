@@ -110,7 +110,8 @@ func (l *linter) lifts(e effect, f footing, s step) bool {
 	fits := func(end, typ string) bool { return l.canBe(e.route, end, typ) }
 	if e.key == "forget" {
 		return slices.ContainsFunc([]string{s.pair.From, s.pair.To}, func(typ string) bool {
-			return fits(e.ends[0], typ) && !(f.onlyAsObject(typ) && l.shutsWhenForgotten(f.denial, typ))
+			harmless := f.onlyAsObject(typ) && l.shutsWhenForgotten(f.denial, typ)
+			return fits(e.ends[0], typ) && !harmless
 		})
 	}
 	if !e.mayHaveLabel(s.label) {

@@ -54,7 +54,7 @@ var (
 	GatewayStatus    = serious("gateway-status", "`withdraw_on` takes in 502, 503 or 504, which can come after the backend has acted.")
 	UncheckedEffect  = serious("unchecked-effect", "An effect names neither an object that the route checks nor an id from the answer.")
 	IDFromAny2xx     = serious("id-from-any-2xx", "An id comes from the answer, and `on_success` names no status.")
-	IDFromRedirect   = serious("id-from-redirect", "An id comes from a redirect, whose target a client may choose.")
+	IDFromRedirect   = mild("id-from-redirect", "An id comes from a redirect, whose target a client may choose.")
 	RemovableDenial  = mild("removable-denial", "A route can remove or forget a relationship on which a denial rests.")
 	FilterBehindWall = serious("filter-behind-wall", "A filter lists objects that are behind a wall, and raises none.")
 	NarrowBehindWall = serious("narrow-behind-wall", "`narrow` searches entities that are behind a wall, and raises none.")
