@@ -92,7 +92,8 @@ func (s *shape) streamedUntil(later *shape) bool {
 		// A table that the publication names cannot stop being logged, and the stream tells of a TRUNCATE, unless it is
 		// a partition that is sent as its root. So if no column in use was altered, a rewrite has kept their values,
 		// as VACUUM FULL or a new serial column does.
-		rewriteKeepsRows := is.Entry != "" && !(is.Partition && s.ViaRoot) && is.Stamps == was.Stamps
+		sentAsRoot := is.Partition && s.ViaRoot
+		rewriteKeepsRows := is.Entry != "" && !sentAsRoot && is.Stamps == was.Stamps
 		if is.File != was.File && !rewriteKeepsRows {
 			return false
 		}
