@@ -24,6 +24,7 @@ type exchange struct {
 type findings struct {
 	denials         Denials
 	hide, anonymous bool
+	wantsMetadata   bool
 	rego            extras
 	answering       *route.Answering // nil without a route
 	followup        *Followup
@@ -54,6 +55,9 @@ func (e *Enforcer) conclude(ctx context.Context, x *exchange) Verdict {
 		}
 		return err
 	})
+	if x.wantsMetadata {
+		return x.denials.metadata.verdict()
+	}
 	e.warnOfIgnored(x)
 	if event.Outcome.Passes() || event.Monitor {
 		return e.letThrough(ctx, x)
@@ -92,6 +96,11 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	if err := checkForgery(r, identityHeaders[:]); err != nil {
 		event.Monitor = false // the backend may believe these headers even while nothing else is enforced
 		return err
+	}
+	if x.denials.metadata.isAskedFor(r, event.FrontEnd) {
+		x.wantsMetadata = true
+		event.Outcome = observe.Public
+		return nil
 	}
 	if r.Fault != nil {
 		return r.Fault

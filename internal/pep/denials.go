@@ -25,6 +25,7 @@ const (
 
 // Denials say how the answers look that the sidecar makes itself. The zero value gives the defaults.
 type Denials struct {
+	metadata resourceMetadata
 	loginURL string
 	headers  []inbound.Header
 	bodies   map[int]string

@@ -157,5 +157,5 @@ func (x *exchange) challenge(v *Verdict) {
 		return
 	}
 	v.Status = http.StatusUnauthorized
-	v.setHeaders(inbound.Header{Name: "www-authenticate", Value: challenge})
+	v.setHeaders(inbound.Header{Name: "www-authenticate", Value: x.denials.metadata.addTo(challenge)})
 }

@@ -42,6 +42,8 @@ type File struct {
 
 	// Where a request's subject comes from. The first source whose credential is present decides. See docs/subjects.md.
 	Subject []SubjectSource `yaml:"subject" setting:"reload"`
+	// Tells OAuth clients where to get a token. Default: off. See docs/mcp.md#signing-in.
+	ResourceMetadata *ResourceMetadata `yaml:"resource_metadata" setting:"reload"`
 	// How requests map to an object and an action. See docs/routes.md.
 	Routes []Route `yaml:"routes" setting:"reload"`
 	// The keys that every route which is not public accepts, beside those that it reads. See docs/requests.md#closing-a-route.

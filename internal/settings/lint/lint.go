@@ -36,6 +36,7 @@ func Check(file *settings.File, model *schema.Model, files *graph.View) problem.
 	l.answers()
 	l.exposedSubjects()
 	l.riskySubjects(model)
+	l.resourceMetadata()
 	l.misspeltDenials()
 	l.uncoveredTypes()
 	l.conditionalWalls()

@@ -91,6 +91,8 @@ var (
 	SourceWithoutClaim    = serious("source-without-claim", "A denial rests on a claim that another source of those subjects lacks.")
 	SharedIdentities      = serious("shared-identities", "Two issuers can each sign in as the other's subjects.")
 	ShadowedSource        = serious("shadowed-source", "An earlier subject source takes all of this one's tokens.")
+	ForeignAudience       = mild("foreign-audience", "A `jwt` source's audience is not the `resource` of `resource_metadata`.")
+	UnservedMetadata      = mild("unserved-metadata", "There is `resource_metadata`, whose document `forward_auth` cannot serve.")
 	PlainHTTPKeys         = serious("plain-http-keys", "An issuer's keys come over plain HTTP.")
 	NoUsableKey           = serious("no-usable-key", "A file of keys has none that can verify a token.")
 	UnreadableCertificate = serious("unreadable-certificate", "A certificate in a `ca_file` cannot be read.")
