@@ -142,7 +142,7 @@ func (l *loader) compile() {
 	l.parts.State = state
 
 	l.loadRego()
-	l.noteChoiceFiles()
+	l.noteRouteFiles()
 	if l.compileModel() {
 		l.loadRelationships()
 		l.compilePolicy()

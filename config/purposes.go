@@ -32,7 +32,7 @@ func LoadFor(path string, purpose settings.Purpose) (*Config, error) {
 	case settings.ForSources:
 		return l.loadForSources()
 	case settings.ForReview:
-		l.readAlso(reviewedField, "routes", "accept")
+		l.readAlso(reviewedField, "routes", "accept", "descriptors")
 		return l.load()
 	case settings.ForScenarios:
 		return l.loadForScenarios()
@@ -61,7 +61,7 @@ func (l *loader) loadForSources() (*Config, error) {
 }
 
 func (l *loader) loadForScenarios() (*Config, error) {
-	l.readAlso(keylessSource, "routes", "accept", "denials")
+	l.readAlso(keylessSource, "routes", "accept", "descriptors", "denials")
 	return l.decodeThen(func() {
 		l.compile()
 		if len(l.problems) > 0 {

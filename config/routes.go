@@ -28,9 +28,9 @@ func (l *loader) requirePaths() bool {
 	return true
 }
 
-// noteChoiceFiles has the files of select watched, and counted in the digest.
-func (l *loader) noteChoiceFiles() {
-	var files []string
+// noteRouteFiles has the descriptors and the files of select watched, and counted in the digest.
+func (l *loader) noteRouteFiles() {
+	files := slices.Clone(l.file.Descriptors)
 	for _, spec := range l.file.Routes {
 		for _, choices := range spec.Select {
 			for _, choice := range choices {
@@ -49,7 +49,7 @@ func (l *loader) noteChoiceFiles() {
 // compileRoutes compiles all that stands between a request and its verdict, but for the subject.
 func (l *loader) compileRoutes() {
 	f, state := l.file, l.parts.State
-	state.Routes = route.Compile(f.Routes, f.Accept, l.model, &l.problems)
+	state.Routes = route.Compile(f.Routes, route.Shared{Accept: f.Accept, Descriptors: f.Descriptors}, l.model, &l.problems)
 	if l.scope == Everything {
 		l.warnOfReads(state.Routes)
 	}

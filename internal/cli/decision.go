@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/review"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/pdp"
@@ -39,7 +41,8 @@ func explainDecision(cmd *cobra.Command, r *remote, id string, paths []string, c
 	} else {
 		cmd.Print(past.Text())
 	}
-	if err == nil && logged.Outcome != pdp.Permit.String() && logged.Outcome != "public" {
+	passing := []string{pdp.Permit.String(), observe.Public.String(), observe.Housekeeping.String()}
+	if err == nil && !slices.Contains(passing, logged.Outcome) {
 		return errSaid
 	}
 	return err

@@ -38,18 +38,20 @@ const (
 	NoRoute
 	Unauthenticated
 	BadRequest
+	// Housekeeping is a message that its protocol lets through with a credential alone.
+	Housekeeping
 )
 
 var outcomeNames = [...]string{
 	pdp.Indeterminate: pdp.Indeterminate.String(), pdp.NotApplicable: pdp.NotApplicable.String(),
 	pdp.Deny: pdp.Deny.String(), pdp.Permit: pdp.Permit.String(),
-	Public: "public", NoRoute: "no-route", Unauthenticated: "unauthenticated", BadRequest: "bad-request",
+	Public: "public", NoRoute: "no-route", Unauthenticated: "unauthenticated", BadRequest: "bad-request", Housekeeping: "housekeeping",
 }
 
 func (o Outcome) String() string { return outcomeNames[o] }
 
 // Passes reports whether the outcome lets a request through when it is enforced.
-func (o Outcome) Passes() bool { return o == Outcome(pdp.Permit) || o == Public }
+func (o Outcome) Passes() bool { return o == Outcome(pdp.Permit) || o == Public || o == Housekeeping }
 
 // An Event is one answered request. It holds no token, query or body.
 type Event struct {

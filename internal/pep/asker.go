@@ -5,6 +5,7 @@ import (
 
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/pdp"
 )
 
@@ -14,6 +15,7 @@ type asker struct {
 	params  map[string]any
 	fresh   bool
 	request *inbound.Request
+	call    protocol.Call
 	target  inbound.Target
 }
 
@@ -21,7 +23,7 @@ type asker struct {
 func (a *asker) dryRun(state *State) pdp.Request {
 	request := pdp.Request{Subject: a.who.Subject, Relationships: a.who.Relationships, Params: a.params, Policy: state.Policy, DryRun: true}
 	if state.Rego != nil {
-		post := newPostChecks(state.Rego, a.request, a.target, a.who.Claims, 1)
+		post := newPostChecks(state.Rego, a.request, a.call, a.target, a.who.Claims, 1)
 		post.shareInput()
 		request.PostCheck = post.of(0)
 	}

@@ -107,6 +107,7 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	}
 
 	match, found, err := state.Routes.Match(r)
+	x.denials.call, x.denials.request = match.Call(), r
 	if !found {
 		event.Outcome = observe.NoRoute
 		return err
@@ -130,7 +131,7 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	x.anonymous = who.Anonymous
 	if !match.Chosen() {
 		if found, err := match.Choose(who); !found {
-			event.Outcome = observe.NoRoute
+			event.Outcome = unrouted(&match)
 			return err
 		}
 		x.setRoute(match.Answering())
@@ -152,6 +153,13 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 		return err
 	}
 	return e.decide(ctx, state, x, who, question, match.Target())
+}
+
+func unrouted(match *route.Match) observe.Outcome {
+	if match.IsHousekeeping() {
+		return observe.Housekeeping
+	}
+	return observe.NoRoute
 }
 
 func (x *exchange) identify(ctx context.Context, state *State) (identity.Identity, error) {

@@ -31,15 +31,15 @@ func (f *Followup) checksBody(answer *inbound.Answer) bool {
 func (f *Followup) checkAnswer(ctx context.Context, body *lazyBody) Edit {
 	x := &exchange{request: f.asker.request}
 	x.event = observe.Event{FrontEnd: f.frontEnd, AnswerTo: f.id, Subject: f.subject, Monitor: f.mode != enforced}
-	status := body.answer.Status
-	if status == http.StatusNotFound && f.hide {
+	head := f.look(body.answer)
+	if head.IsNotFound && f.hide && f.hasNothingToCheck(body) {
 		// The code that refuses a hidden object makes this answer too, so that the two cannot differ.
 		x.findings = f.freshFindings()
 		x.event.ID = f.id
 		x.event.Outcome = observe.Outcome(pdp.Deny)
 		return Edit{Instead: new(x.refusal())}
 	}
-	if status >= http.StatusBadRequest {
+	if f.hasNothingToCheck(body) {
 		return Edit{}
 	}
 
@@ -50,10 +50,20 @@ func (f *Followup) checkAnswer(ctx context.Context, body *lazyBody) Edit {
 		edit.Instead = f.refuse(http.StatusBadGateway, "")
 	case !x.event.Outcome.Passes():
 		edit.Instead = new(x.refusal())
-	case !f.recordSuccess(ctx, &x.event, body.answer):
-		edit.Instead = f.refuse(http.StatusServiceUnavailable, "")
 	}
 	return edit
+}
+
+// hasNothingToCheck reports whether an answer is only an error. Under a status of 200, the body must bear that out.
+func (f *Followup) hasNothingToCheck(body *lazyBody) bool {
+	if body.answer.Status >= http.StatusBadRequest {
+		return true
+	}
+	if !f.checksBody(body.answer) {
+		return false
+	}
+	reply, err := body.readReply()
+	return err == nil && hasNoContent(reply)
 }
 
 func (f *Followup) freshFindings() findings {
@@ -94,9 +104,9 @@ func (f *Followup) readAnswerCheck(body *lazyBody) (route.Check, error) {
 }
 
 // recordSuccess gives the second decision its succeeded edge, if the policy reads that. It is false if the write fails.
-func (f *Followup) recordSuccess(ctx context.Context, permit *observe.Event, answer *inbound.Answer) (ok bool) {
-	result, _ := f.outcomeOf(answer)
-	if result != succeeded || !readsHistory(f.enforcer.State().Policy, schema.Succeeded, permit.Action) {
+func (f *Followup) recordSuccess(ctx context.Context, permit *observe.Event, body *lazyBody) (ok bool) {
+	isRead := permit.Outcome.Passes() && readsHistory(f.enforcer.State().Policy, schema.Succeeded, permit.Action)
+	if !isRead || f.endingOf(body).outcome != succeeded {
 		return true
 	}
 	var s settle.Settlement

@@ -8,6 +8,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pdp"
@@ -21,7 +22,7 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 		Relationships: who.Relationships, Params: q.Params, Policy: state.Policy,
 	}
 	if f := x.followup; f != nil {
-		f.asker = asker{who: who, params: q.Params, fresh: q.Fresh, request: x.request, target: t}
+		f.asker = asker{who: who, params: q.Params, fresh: q.Fresh, request: x.request, call: f.call, target: t}
 	}
 	for _, again := range q.Repeated {
 		// The service may act once for each element. If history can refuse a second time, it must get to.
@@ -31,7 +32,7 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 	}
 	var post *postChecks
 	if state.Rego != nil {
-		post = newPostChecks(state.Rego, x.request, t, who.Claims, 1+len(q.Also))
+		post = newPostChecks(state.Rego, x.request, x.denials.call, t, who.Claims, 1+len(q.Also))
 	}
 	options := eval.Options{Anonymous: who.Anonymous, Require: q.Require, Unsettled: x.unsettled(), Fresh: q.Fresh}
 	plain := !options.Anonymous && len(options.Require) == 0 && options.Unsettled == nil && !options.Fresh
@@ -99,12 +100,12 @@ type postChecks struct {
 	results []extras
 }
 
-func newPostChecks(check *rego.Check, r *inbound.Request, t inbound.Target, claims map[string]any, count int) *postChecks {
+func newPostChecks(check *rego.Check, r *inbound.Request, call protocol.Call, t inbound.Target, claims map[string]any, count int) *postChecks {
 	p := &postChecks{check: check, request: r, results: make([]extras, count)}
 	p.input = rego.Input{
 		Subject: claims,
 		Context: make(map[string]any, len(r.Context)),
-		More:    func() map[string]any { return pluginInput(check, r, t) },
+		More:    func() map[string]any { return pluginInput(check, r, call, t) },
 	}
 	for key, value := range r.Context {
 		p.input.Context[key] = value

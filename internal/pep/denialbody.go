@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/internal/text/yamlfile"
@@ -60,6 +61,9 @@ func compileDenialBodies(field string, spec map[string]yamlfile.JSON, inherited 
 
 // setBody gives a refusal the body for its status. detail, which may be empty, says what was wrong with the request.
 func (d *Denials) setBody(v *Verdict, id, detail string) {
+	if d.refuseInProtocol(v, id, detail) {
+		return
+	}
 	body, configured := d.bodies[v.Status]
 	if !configured {
 		v.setHeaders(problemType)
@@ -70,6 +74,16 @@ func (d *Denials) setBody(v *Verdict, id, detail string) {
 	quoted := strictjson.Quote(cmp.Or(detail, http.StatusText(v.Status)))
 	v.setHeaders(jsonType)
 	v.Body = strings.NewReplacer(idVariable, id, detailVariable, string(quoted[1:len(quoted)-1])).Replace(body)
+}
+
+// refuseInProtocol reports whether the request's protocol has its own way to write a refusal.
+func (d *Denials) refuseInProtocol(v *Verdict, id, detail string) bool {
+	if d.call == nil || v.Status < http.StatusBadRequest {
+		return false
+	}
+	own := d.call.Refuse(d.request, protocol.Refusal{Status: v.Status, DecisionID: id, Detail: detail})
+	v.take(own)
+	return own != nil
 }
 
 func problemBody(status int, id, detail string) string {

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 )
@@ -31,6 +32,20 @@ type Denials struct {
 	bodies   map[int]string
 	// ofRoutes has those of each route that has its own, by the route's place in the configuration.
 	ofRoutes map[string]Denials
+
+	// call and request are set in the copy that one request has, once its pattern is known.
+	call    protocol.Call
+	request *inbound.Request
+}
+
+// ofRoute returns those of the route at a place in the configuration, for the same request.
+func (d Denials) ofRoute(field string) Denials {
+	own, found := d.ofRoutes[field]
+	if !found {
+		return d
+	}
+	own.call, own.request = d.call, d.request
+	return own
 }
 
 // CompileDenials checks the denials section, and that of each route.

@@ -1,18 +1,16 @@
 package pep
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/internal/source"
 	"github.com/rppm/rppm/internal/text/strictjson"
@@ -35,7 +33,7 @@ var errUndecided = errors.New("an item could not be decided")
 
 // An item is one element of a list, and the check that it must pass.
 type item struct {
-	span strictjson.Span
+	index int
 	route.Check
 }
 
@@ -55,9 +53,7 @@ func (f *Followup) filter(ctx context.Context, body *lazyBody) Edit {
 	if err != nil {
 		return f.refuseList(err)
 	}
-	edit.Body = filtered
-	edit.Remove = append(edit.Remove, "content-encoding")
-	edit.Set = append(edit.Set, inbound.Header{Name: "content-length", Value: strconv.Itoa(len(filtered))})
+	edit.replaceBody(filtered)
 	return edit
 }
 
@@ -84,41 +80,37 @@ func (f *Followup) refuseList(why error) Edit {
 	return Edit{Instead: f.refuse(http.StatusBadGateway, "")}
 }
 
-func (f *Followup) filterBody(ctx context.Context, body *lazyBody) ([]byte, error) {
+// filterBody returns nil for a reply that has no content.
+func (f *Followup) filterBody(ctx context.Context, body *lazyBody) (*protocol.Encoded, error) {
 	if body.answer.Status == http.StatusPartialContent {
 		return nil, errors.New("the answer is only a part")
 	}
-	document, err := body.read()
+	reply, err := body.readReply()
+	if err != nil || hasNoContent(reply) {
+		return nil, err
+	}
+	filter := f.route.Filter
+	keep, err := f.itemsToKeep(ctx, reply.Document())
 	if err != nil {
 		return nil, err
 	}
-	// The filtered copy is at most as long.
-	if err := body.answer.Claim.Grow(len(document.Valid)); err != nil {
-		return nil, err
-	}
-	text, err := f.withoutForbiddenItems(ctx, document)
-	if err != nil {
-		return nil, err
-	}
-	for _, path := range f.route.Filter.DropFields {
-		text = text.Without(path)
-	}
-	return text, nil
+	return reply.Encode(&protocol.Cut{Items: filter.Items, Keep: keep, OmitEmpty: filter.OmitsEmpty, Drop: filter.DropFields})
 }
 
-func (f *Followup) withoutForbiddenItems(ctx context.Context, document inbound.Document) (strictjson.Valid, error) {
+// itemsToKeep says of each element of the list whether the subject may see it.
+func (f *Followup) itemsToKeep(ctx context.Context, document inbound.Document) ([]bool, error) {
 	path := f.route.Filter.Items
 	if f.route.Filter.IsLeftOut(document) {
-		return withoutList(document.Valid, path), f.checkNoOtherList(document)
+		return nil, f.checkNoOtherList(document)
 	}
 	list, found := document.Find(document.Root(), path)
 	if found && document.Valid[list.Start] == 'n' {
-		return document.Valid, nil // Go and others write null for an empty list
+		return nil, nil // Go and others write null for an empty list
 	}
 	if !found || document.Valid[list.Start] != '[' {
 		return nil, fmt.Errorf("the answer has no single array at items, %q", "."+strings.Join(path, "."))
 	}
-	items, err := f.readItems(document, list)
+	items, count, err := f.readItems(document, list)
 	if err != nil {
 		return nil, err
 	}
@@ -128,21 +120,18 @@ func (f *Followup) withoutForbiddenItems(ctx context.Context, document inbound.D
 	}
 	f.enforcer.Observer.Answers.Kept.Add(float64(len(permitted)))
 	f.enforcer.Observer.Answers.Removed.Add(float64(len(items) - len(permitted)))
-	if f.route.Filter.OmitsEmpty && len(permitted) == 0 {
-		return withoutList(document.Valid, path), nil
+	keep := make([]bool, count)
+	for _, index := range permitted {
+		keep[index] = true
 	}
-	return document.Keep(list, permitted), nil
-}
-
-// withoutList also drops the white space, by which a client could tell a list that was removed from one that never was.
-func withoutList(text strictjson.Valid, path []string) strictjson.Valid {
-	var compact bytes.Buffer
-	_ = json.Compact(&compact, text.Without(path)) // the text is valid
-	return compact.Bytes()
+	return keep, nil
 }
 
 // checkNoOtherList keeps a slip in items, or a key that the backend has renamed, from passing the whole list as a missing one.
 func (f *Followup) checkNoOtherList(document inbound.Document) error {
+	if f.route.Protocol.Traits().OmitsEmptyLists {
+		return nil // its schema has the list
+	}
 	path := f.route.Filter.Items
 	for array := range document.Arrays(document.Root(), len(path)+1) {
 		for span := range document.Elements(array) {
@@ -156,17 +145,15 @@ func (f *Followup) checkNoOtherList(document inbound.Document) error {
 
 // readItems leaves out an item that has no usable id. Clients often choose what an item says,
 // and one of them must not be able to break the list for all the others.
-func (f *Followup) readItems(document inbound.Document, list strictjson.Span) ([]item, error) {
-	var items []item
+func (f *Followup) readItems(document inbound.Document, list strictjson.Span) (items []item, count int, err error) {
 	var firstFault error
-	count := 0
 	for span := range document.Elements(list) {
 		if count == maxItems {
-			return nil, fmt.Errorf("the list has more than %d items", maxItems)
+			return nil, 0, fmt.Errorf("the list has more than %d items", maxItems)
 		}
 		check, err := f.pending.Item(document, span)
 		if err == nil {
-			items = append(items, item{span, check})
+			items = append(items, item{count, check})
 		} else if firstFault == nil {
 			firstFault = fmt.Errorf("item %d: %w", count, err)
 		}
@@ -176,14 +163,14 @@ func (f *Followup) readItems(document inbound.Document, list strictjson.Span) ([
 		f.enforcer.Observer.Answers.Unreadable.Add(float64(unreadable))
 		f.enforcer.log.Warn("a list has items with no usable id, which a filter drops", append(f.logFields(firstFault), "items", unreadable)...)
 	}
-	return items, nil
+	return items, count, nil
 }
 
-// permittedItems returns the items that a dry run permits.
-func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjson.Span, error) {
+// permittedItems returns the indexes of the items that a dry run permits.
+func (f *Followup) permittedItems(ctx context.Context, items []item) ([]int, error) {
 	// The wait for live sources counts from now, since the backend may have listed what it has only just committed.
 	ctx = source.WithArrival(ctx, time.Now())
-	permitted := make([]strictjson.Span, 0, len(items))
+	permitted := make([]int, 0, len(items))
 	err := f.withDryRun(ctx, func(ctx context.Context, request pdp.Request) error {
 		permitted = permitted[:0]
 		for _, item := range items {
@@ -194,7 +181,7 @@ func (f *Followup) permittedItems(ctx context.Context, items []item) ([]strictjs
 				return fmt.Errorf("%s: %w", item.Object, err)
 			}
 			if decision.Outcome == pdp.Permit {
-				permitted = append(permitted, item.span)
+				permitted = append(permitted, item.index)
 			}
 		}
 		return nil

@@ -10,6 +10,7 @@ import (
 	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/pep/route"
 )
 
@@ -33,7 +34,8 @@ type Followup struct {
 
 	id, method              string
 	subject, object, action string
-	isRPC                   bool // the request is labelled as a remote call
+	request                 *inbound.Request
+	call                    protocol.Call
 
 	pending  *route.Pending // nil if monitor mode let through a request that could not be read
 	plan     Plan
@@ -41,7 +43,10 @@ type Followup struct {
 	asker    asker
 	narrowed narrowed
 
-	ended bool
+	body lazyBody
+	// guarded is the result of Guard, once there is one.
+	guarded *Edit
+	ended   bool
 }
 
 // A mode says why a request was let through, and so how far the sidecar may act on its answer.
@@ -62,8 +67,9 @@ type Edit struct {
 	Instead *Verdict
 	Remove  []string
 	Set     []inbound.Header
-	// Body, unless it is nil, replaces the body and the trailers.
-	Body []byte
+	// Body, unless it is nil, replaces the body. The trailers then go too, as they may describe the old one, unless KeepsTrailers.
+	Body          []byte
+	KeepsTrailers bool
 	// Decision is that of check_answer, if one was made. It is for a scenario to report.
 	Decision *observe.Event
 }
@@ -71,8 +77,8 @@ type Edit struct {
 func (e *Enforcer) newFollowup(x *exchange) *Followup {
 	f := &Followup{
 		enforcer: e, route: x.answering, denials: x.denials, id: x.event.ID, method: x.request.Method,
-		subject: x.event.Subject, object: x.event.Object, action: x.event.Action, isRPC: inbound.IsRPC(x.request.Headers),
-		frontEnd: x.event.FrontEnd,
+		subject: x.event.Subject, object: x.event.Object, action: x.event.Action,
+		frontEnd: x.event.FrontEnd, request: x.request, call: x.denials.call,
 	}
 	if x.event.Monitor {
 		f.mode = monitoredPermit
@@ -93,16 +99,24 @@ func (f *Followup) MostNeeded() inbound.Need { return f.route.Need(f.mode != enf
 // With NeedTrailers, the front end passes on the headers and the body first, and Answered returns no edit.
 // If the answer ends with its headers, there is nothing to wait for.
 func (f *Followup) Needs(answer *inbound.Answer) inbound.Need {
-	maySucceed := f.Writes() && answer.Origin == inbound.FromBackend && f.route.Success.Has(answer.Status)
+	head := f.look(answer)
+	isJudged := f.Writes() && answer.Origin == inbound.FromBackend && !f.isOtherStatus(answer)
+	maySucceed := isJudged && !head.IsError
 	switch {
-	case (f.filters(answer) || f.checksBody(answer)) && answer.MayBeJSON():
+	case (f.filters(answer) || f.checksBody(answer)) && head.IsReadable:
 		return f.MostNeeded()
-	case maySucceed && f.route.ReadsBody && answer.MayBeJSON():
+	case maySucceed && f.route.ReadsBody && head.IsReadable:
 		return inbound.NeedShortBody
-	case maySucceed && f.needsGRPCStatus(answer) && !f.guards():
-		return inbound.NeedTrailers
+	case !isJudged || head.OutcomeNeed == inbound.NeedTrailers && f.guards():
+		return inbound.NeedHeaders
 	}
-	return inbound.NeedHeaders
+	return head.OutcomeNeed
+}
+
+// NeedsTrailers reports whether an answer whose body is read is judged by its trailers.
+// A front end that must answer for the body before it sees those calls Guard then, and Answered later.
+func (f *Followup) NeedsTrailers() bool {
+	return f.route.Protocol.Traits().SuccessNeed == inbound.NeedTrailers && (f.Writes() || f.ChecksAnswer())
 }
 
 // Answered makes the write that the answer calls for, and then says what the client is to get.
@@ -111,43 +125,67 @@ func (f *Followup) Answered(ctx context.Context, answer *inbound.Answer) (edit E
 	if !f.end() {
 		return Edit{Instead: f.refuse(http.StatusBadGateway, "")}
 	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			edit = Edit{Instead: f.refuse(http.StatusServiceUnavailable, "")}
-			f.enforcer.log.Error("an answer panicked", "decision_id", f.id, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
-		}
-	}()
-	body := &lazyBody{answer: answer}
+	defer f.refuseOnPanic(&edit)
+	body := f.bodyOf(answer)
 	if f.Writes() {
-		outcome, doubt := f.outcomeOf(answer)
-		f.settleBy(ctx, outcome, doubt, body)
-		if outcome == rejected && f.mode == enforced && f.note.Walled {
+		ending := f.endingOf(body)
+		f.settleBy(ctx, ending.outcome, ending.doubt, body)
+		if ending.outcome == rejected && f.mode == enforced && f.note.Walled {
 			// The wall that this permit raised is down again, and an error can quote the object.
-			return Edit{Instead: f.reply(answer.Status, nil)}
+			return Edit{Instead: f.withoutContent(answer.Status, ending.failure)}
 		}
 	}
+	edit = f.Guard(ctx, answer)
+	if checked := edit.Decision; checked != nil && !f.recordSuccess(ctx, checked, body) && f.mode == enforced {
+		edit.Instead = f.refuse(http.StatusServiceUnavailable, "")
+	}
+	return edit
+}
+
+// Guard checks and filters an answer, whoever made it: a cache in the proxy may have the backend's. It does so only once.
+func (f *Followup) Guard(ctx context.Context, answer *inbound.Answer) (edit Edit) {
+	if f.guarded != nil {
+		return *f.guarded
+	}
+	f.guarded = &edit
+	defer f.refuseOnPanic(&edit)
 	if f.mode == monitoredRefusal {
 		return Edit{}
 	}
-	edit = f.guard(ctx, body)
+	edit = f.guard(ctx, f.bodyOf(answer))
 	if f.mode != enforced {
 		return Edit{Decision: edit.Decision}
 	}
 	return edit
 }
 
-// guard checks and filters an answer, whoever made it: a cache in the proxy may have the backend's.
 func (f *Followup) guard(ctx context.Context, body *lazyBody) Edit {
-	var checked Edit
+	var edit Edit
 	if f.route.CheckAnswer != nil {
-		checked = f.checkAnswer(ctx, body)
+		edit = f.checkAnswer(ctx, body)
 	}
-	if checked.Instead != nil || f.route.Filter == nil {
-		return checked
+	if edit.Instead == nil && f.route.Filter != nil {
+		checked := edit.Decision
+		edit = f.filter(ctx, body)
+		edit.Decision = checked
 	}
-	filtered := f.filter(ctx, body)
-	filtered.Decision = checked.Decision
-	return filtered
+	if edit.Instead != nil || edit.Body != nil || body.reply == nil {
+		return edit
+	}
+	// A reply can be one part of a stream, and nobody has looked at the others.
+	encoded, err := body.reply.Encode(nil)
+	if err != nil {
+		return f.refuseList(err)
+	}
+	edit.replaceBody(encoded)
+	return edit
+}
+
+func (f *Followup) refuseOnPanic(edit *Edit) {
+	if cause := recover(); cause != nil {
+		*edit = Edit{Instead: f.refuse(http.StatusServiceUnavailable, "")}
+		f.enforcer.log.Error("an answer panicked", "decision_id", f.id, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
+	}
 }
 
 // NeverSent is for a front end that has no answer, and has proof that the backend did not get the request.
@@ -175,36 +213,6 @@ func (f *Followup) end() bool {
 	f.ended = true
 	f.enforcer.awaited.Delete(f.id)
 	return true
-}
-
-// A lazyBody reads an answer's JSON once, for the effects and the filter alike.
-type lazyBody struct {
-	answer   *inbound.Answer
-	document inbound.Document
-	err      error
-}
-
-func (b *lazyBody) read() (inbound.Document, error) {
-	if b.document.Valid == nil && b.err == nil {
-		b.document, b.err = b.answer.JSON()
-	}
-	return b.document, b.err
-}
-
-// reply makes an answer of the sidecar's own, with no body.
-func (f *Followup) reply(status int, headers []inbound.Header) *Verdict {
-	v := &Verdict{Status: status}
-	v.setHeaders(headers...)
-	v.setHeaders(inbound.Header{Name: DecisionIDHeader, Value: f.id}, noStore)
-	v.setHeaders(f.denials.headers...)
-	return v
-}
-
-// refuse makes an error of the sidecar's own, in place of an answer.
-func (f *Followup) refuse(status int, detail string) *Verdict {
-	v := f.reply(status, nil)
-	f.denials.setBody(v, f.id, detail)
-	return v
 }
 
 // logFields describe the request in a line of the log.

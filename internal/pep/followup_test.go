@@ -54,7 +54,7 @@ func followedBy(t *testing.T, spec settings.Route, graph *faultyGraph, monitor b
 	state := stateWith(t, "allow := true", "unused", "allowed")
 	var problems problem.List
 	spec.Match, spec.Object = []string{"/a"}, "x:1"
-	state.Routes = route.Compile([]settings.Route{spec}, nil, Must(schema.Compile(model.Types, nil))(t), &problems)
+	state.Routes = route.Compile([]settings.Route{spec}, route.Shared{}, Must(schema.Compile(model.Types, nil))(t), &problems)
 	OK(t, problems.Err())
 	state.Monitor = monitor
 	e, log := enforcerOf(t, state), &bytes.Buffer{}

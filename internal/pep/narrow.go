@@ -46,8 +46,7 @@ func (f *Followup) narrow(ctx context.Context, x *exchange) {
 	x.event.Narrowed = new(len(ids))
 	if len(ids) == 0 {
 		// A service takes no id for all of them.
-		f.narrowed.instead = f.reply(http.StatusOK, append(slices.Clip(x.rego.responseHeaders), jsonType))
-		f.narrowed.instead.Body = n.Empty
+		f.narrowed.instead = f.succeed(http.StatusOK, x.rego.responseHeaders, n.Empty)
 		return
 	}
 	f.narrowed.Rewrite, err = n.Write(ids)

@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
+	"slices"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 )
 
 // An outcome is what an answer proves about its request.
@@ -15,9 +16,9 @@ type outcome uint8
 const (
 	// inDoubt proves nothing: the backend may have acted, or not.
 	inDoubt outcome = iota
-	// succeeded is a status that the route counts as success.
+	// succeeded is an answer that the protocol and the route count as success.
 	succeeded
-	// rejected is a status in withdraw_on, by which the backend says that it did nothing.
+	// rejected is a failure in withdraw_on, by which the backend says that it did nothing.
 	rejected
 	// failed is any other answer of the backend. It may have done a part of the work.
 	failed
@@ -25,55 +26,45 @@ const (
 	notSent
 )
 
-// Some of gRPC's statuses.
-const (
-	grpcOK               = 0
-	grpcCancelled        = 1
-	grpcDeadlineExceeded = 4
-)
-
-// outcomeOf judges an answer. With inDoubt, it also gives the reason.
-func (f *Followup) outcomeOf(answer *inbound.Answer) (outcome, error) {
-	result, doubt := f.outcomeOfLastAttempt(answer)
-	if answer.Retried && result != succeeded {
-		return inDoubt, errors.New("the proxy tried the request more than once, and an earlier attempt may have succeeded")
-	}
-	return result, doubt
+// An ending is an outcome with its particulars.
+type ending struct {
+	outcome outcome
+	failure string // the protocol's name for it, if it was rejected
+	doubt   error  // the reason, if it is in doubt
 }
 
-func (f *Followup) outcomeOfLastAttempt(answer *inbound.Answer) (outcome, error) {
+// endingOf judges an answer.
+func (f *Followup) endingOf(body *lazyBody) ending {
+	last := f.endingOfLastAttempt(body)
+	if body.answer.Retried && last.outcome != succeeded {
+		return ending{doubt: errors.New("the proxy tried the request more than once, and an earlier attempt may have succeeded")}
+	}
+	return last
+}
+
+func (f *Followup) endingOfLastAttempt(body *lazyBody) ending {
+	answer := body.answer
 	switch {
 	case answer.Origin == inbound.BeforeSending:
-		return notSent, nil
+		return ending{outcome: notSent}
 	case answer.Origin != inbound.FromBackend:
 		// No status is proof by itself: Envoy gives its own errors to a gRPC client as 200.
-		return inDoubt, fmt.Errorf("the status %d may be the proxy's own: %s", answer.Status, answer.Details)
-	case f.route.Withdraw.Has(answer.Status):
-		return rejected, nil
-	case !f.route.Success.Has(answer.Status):
-		return failed, nil
-	case f.needsGRPCStatus(answer):
-		return outcomeOfCall(answer)
+		return ending{doubt: fmt.Errorf("the status %d may be the proxy's own: %s", answer.Status, answer.Details)}
+	case f.isOtherStatus(answer):
+		return ending{outcome: failed}
 	}
-	return succeeded, nil
+	switch judged := f.call.Outcome(f.request, answer, body.readReply); {
+	case judged.Result == protocol.InDoubt:
+		return ending{doubt: judged.Doubt}
+	case judged.Result == protocol.Succeeded:
+		return ending{outcome: succeeded}
+	case slices.Contains(f.route.Withdraw, judged.Failure):
+		return ending{outcome: rejected, failure: judged.Failure}
+	}
+	return ending{outcome: failed}
 }
 
-// needsGRPCStatus reports whether an answer's HTTP status is no proof of success.
-// That includes a plain 200 to a remote call, such as a maintenance page, which its client takes for a failure.
-func (f *Followup) needsGRPCStatus(answer *inbound.Answer) bool {
-	return inbound.IsRPC(answer.Headers) || f.isRPC && answer.Status == http.StatusOK
-}
-
-func outcomeOfCall(answer *inbound.Answer) (outcome, error) {
-	text, count := answer.GRPCStatus()
-	status, err := strconv.ParseUint(text, 10, 32)
-	switch {
-	case count != 1 || err != nil:
-		return inDoubt, errors.New("this is a remote call, and no single grpc-status was seen")
-	case status == grpcOK:
-		return succeeded, nil
-	case status == grpcCancelled || status == grpcDeadlineExceeded:
-		return inDoubt, fmt.Errorf("grpc-status %d says only that someone stopped waiting", status)
-	}
-	return failed, nil
+// isOtherStatus reports an answer that is no error, and that the route does not count as a success either.
+func (f *Followup) isOtherStatus(answer *inbound.Answer) bool {
+	return answer.Status < http.StatusBadRequest && !f.route.Success.Has(answer.Status)
 }

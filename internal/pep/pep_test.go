@@ -36,7 +36,7 @@ func stateWith(t *testing.T, module, asked, allowed string) *State {
 	var problems problem.List
 	state := &State{
 		Timeout:  time.Minute,
-		Routes:   route.Compile([]settings.Route{{Match: []string{"/{action}"}, Object: "x:1", Action: asked}}, nil, checked, &problems),
+		Routes:   route.Compile([]settings.Route{{Match: []string{"/{action}"}, Object: "x:1", Action: asked}}, route.Shared{}, checked, &problems),
 		Subjects: identity.Compile([]settings.SubjectSource{{Peer: &settings.Peer{Type: "x"}}}, checked, nil, &problems, &problems),
 		Rego:     Must(rego.Load(rego.Options{Files: []string{Dir(t, map[string]string{"a.rego": "package rppm\n" + module})}, Timeout: time.Minute}))(t),
 		Policy: Must(pdp.Compile(model, pdp.Spec{

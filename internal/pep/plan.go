@@ -36,9 +36,7 @@ var envoyControls = [...]string{
 // setRoute comes as soon as the route is known, before anything can have read the request's body.
 func (x *exchange) setRoute(a *route.Answering) {
 	x.answering = a
-	if own, found := x.denials.ofRoutes[a.Field]; found {
-		x.denials = own
-	}
+	x.denials = x.denials.ofRoute(a.Field)
 	x.request.Need = a.Need(x.event.Monitor)
 	if a.OwnStatus != 0 {
 		x.event.Monitor = false // the backend has no such route, so there is nothing to let a request through to

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
@@ -53,11 +54,11 @@ func (n noAttributes) Attributes() (map[string]any, error) { return nil, n.err }
 
 func TestRegoGetsThePeerWithoutEnvoyButNotInPlaceOfAFault(t *testing.T) {
 	check := stateWith(t, `allow if [input.attributes.source.principal, input.version.ext_authz] == ["ana", "v3"]`, "{action}", "*").Rego
-	input := pluginInput(check, &inbound.Request{Peer: "ana", Envelope: noAttributes{}}, inbound.Target{})
+	input := pluginInput(check, &inbound.Request{Peer: "ana", Envelope: noAttributes{}}, protocol.HTTP.Start(), inbound.Target{})
 	Equal[any](t, input["attributes"].(map[string]any)["source"], map[string]any{"principal": "ana"})
 	Equal[any](t, input["version"], map[string]any{"ext_authz": "v3", "encoding": "protojson"})
 
 	fault := errors.New("the message is malformed")
-	input = pluginInput(check, &inbound.Request{Peer: "ana", Envelope: noAttributes{err: fault}}, inbound.Target{})
+	input = pluginInput(check, &inbound.Request{Peer: "ana", Envelope: noAttributes{err: fault}}, protocol.HTTP.Start(), inbound.Target{})
 	Equal[any](t, input["attributes"], fault)
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/text/strictjson"
 	"github.com/rppm/rppm/rego"
 )
@@ -20,6 +21,8 @@ const (
 	maxFormParts   = 1000
 )
 
+var errTooLongForRego = inbound.Refuse("the decision needs the body, which is longer than %d bytes", maxParsedBytes)
+
 // envoyOnly lists the attributes that take Envoy's whole message to build.
 var envoyOnly = [][]string{
 	{"source"}, {"destination"}, {"contextExtensions"}, {"metadataContext"}, {"routeMetadataContext"}, {"tlsSession"}, {"request", "time"},
@@ -28,7 +31,7 @@ var envoyOnly = [][]string{
 }
 
 // pluginInput builds those of OPA-Envoy's input keys that the policy can read.
-func pluginInput(check *rego.Check, r *inbound.Request, t inbound.Target) map[string]any {
+func pluginInput(check *rego.Check, r *inbound.Request, call protocol.Call, t inbound.Target) map[string]any {
 	input := map[string]any{}
 	put := func(key string, build func() (any, error)) {
 		if !check.Reads(key) {
@@ -49,7 +52,17 @@ func pluginInput(check *rego.Check, r *inbound.Request, t inbound.Target) map[st
 		return parseForm(t.Query)
 	})
 	put("parsed_body", func() (any, error) {
-		return parsedBody(r, func(path []string) bool { return check.Reads(append([]string{"parsed_body"}, path...)...) })
+		wanted := func(path []string) bool { return check.Reads(append([]string{"parsed_body"}, path...)...) }
+		message, err := call.ForRego(r)
+		switch {
+		case err != nil:
+			return nil, err
+		case message == nil:
+			return parsedBody(r, wanted)
+		case len(message) > maxParsedBytes:
+			return nil, errTooLongForRego
+		}
+		return parseJSON(message, wanted)
 	})
 	put("truncated_body", func() (any, error) {
 		_, whole := r.Body()
@@ -122,12 +135,16 @@ func parsedBody(r *inbound.Request, wanted func(path []string) bool) (any, error
 	case err != nil || len(data) == 0:
 		return nil, err
 	case len(data) > maxParsedBytes:
-		return nil, inbound.Refuse("the decision needs the body, which is longer than %d bytes", maxParsedBytes)
+		return nil, errTooLongForRego
 	case mediaType == multipartForm:
 		return parseMultipart(data, parameters["boundary"])
 	case mediaType == form:
 		return parseForm(string(data))
 	}
+	return parseJSON(data, wanted)
+}
+
+func parseJSON(data []byte, wanted func(path []string) bool) (any, error) {
 	value, err := strictjson.Some(data, wanted, new(strictjson.MaxValues))
 	return value, inbound.AsRefusal(err)
 }

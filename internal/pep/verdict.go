@@ -11,6 +11,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/pdp"
 )
@@ -39,6 +40,8 @@ type Verdict struct {
 	// Status and Body are those of a denial, or of the reply on a route that the sidecar answers itself.
 	Status int
 	Body   string
+	// GateStatus, if set, takes the place of Status for a proxy that would read a 200 as "let it through".
+	GateStatus int
 	// SignIn marks a redirect to the login page, which stands for a 401.
 	SignIn bool
 
@@ -49,6 +52,14 @@ type Verdict struct {
 func (v *Verdict) setHeaders(headers ...inbound.Header) {
 	v.Headers = slices.DeleteFunc(v.Headers, func(h inbound.Header) bool { return hasHeader(headers, h.Name) })
 	v.Headers = append(v.Headers, headers...)
+}
+
+// take puts a protocol's own answer in place of that of plain HTTP. It changes nothing if own is nil.
+func (v *Verdict) take(own *protocol.Response) {
+	if own != nil {
+		v.Status, v.GateStatus, v.Body = own.Status, own.GateStatus, own.Body
+		v.setHeaders(own.Headers...)
+	}
 }
 
 // Failure is the verdict for a front end that cannot have a request decided.
@@ -136,6 +147,7 @@ func (x *exchange) deny() Verdict {
 		v.Headers = append(v.Headers, x.rego.headers...)
 		if x.rego.body != nil {
 			v.Body = *x.rego.body
+			x.denials.refuseInProtocol(&v, e.ID, v.Body)
 			return v
 		}
 	case x.hide:

@@ -187,7 +187,7 @@ func (r *runner) stateInPlace(cfg *config.Config) *pep.State {
 	(&settings.File{Routes: r.file.Routes}).ResolvePaths(r.resolve)
 	state := &pep.State{
 		Subjects: &identity.Sources{},
-		Routes:   route.Compile(r.file.Routes, r.file.Accept, r.model, &r.problems),
+		Routes:   route.Compile(r.file.Routes, route.Shared{Accept: r.file.Accept}, r.model, &r.problems),
 		Denials:  pep.CompileDenials(r.file.Denials, r.file.Routes, &r.problems),
 		Timeout:  settings.Defaults().DecisionTimeout,
 	}

@@ -98,7 +98,9 @@ func (c *call) followTrailers(ctx context.Context, f *pep.Followup, answer *inbo
 		return errors.New("no trailers came")
 	}
 	answer.Trailers = listHeaders(trailers.GetTrailers())
-	f.Answered(ctx, answer)
+	if edit := f.Answered(ctx, answer); edit.Instead != nil {
+		return c.stream.Send(immediate(edit.Instead))
+	}
 	return c.stream.Send(responseTrailersReply(nil))
 }
 
@@ -109,31 +111,50 @@ func (c *call) followBody(ctx context.Context, f *pep.Followup, answer *inbound.
 	}
 	answer.Claim = c.enforcer.Bodies.NewClaim()
 	defer answer.Claim.Release()
-	// Envoy does not say whether it has cut a body short. One that it has cut is no JSON.
 	body := message.GetResponseBody()
 	if body == nil {
-		answer.BodyErr = errors.New("no body came")
-	} else {
-		answer.Body = body.GetBody()
-		answer.BodyErr = answer.Claim.Grow(len(answer.Body))
+		return c.endWithoutBody(ctx, f, answer, message)
 	}
+	// Envoy does not say whether it has cut a body short. One that it has cut cannot be read.
+	answer.Body = body.GetBody()
+	answer.BodyErr = answer.Claim.Grow(len(answer.Body))
 
-	edit := f.Answered(ctx, answer)
+	// Envoy sends the trailers only after the reply to the body. It keeps both from the client until it has a reply to those too.
+	awaitsTrailers := f.NeedsTrailers() && !body.GetEndOfStream()
+	judge := f.Answered
+	if awaitsTrailers {
+		judge = f.Guard
+	}
+	edit := judge(ctx, answer)
 	if edit.Instead != nil {
+		f.Lost(ctx, errors.New("the answer was refused before its trailers came")) // after Answered, this does not count
 		return c.stream.Send(immediate(edit.Instead))
 	}
-	if body == nil {
-		return nil
-	}
 	change := mutation(edit.Remove, edit.Set, nil)
-	if edit.Body == nil {
-		return c.stream.Send(responseBodyReply(change))
-	}
 	change.BodyMutation = replaceBody(edit.Body)
-	if err := c.stream.Send(responseBodyReply(change)); err != nil || body.GetEndOfStream() {
+	if err := c.stream.Send(responseBodyReply(change)); err != nil {
 		return err
 	}
-	return c.dropTrailers()
+	switch {
+	case awaitsTrailers:
+		return c.followTrailers(ctx, f, answer)
+	case edit.Body != nil && !edit.KeepsTrailers && !body.GetEndOfStream():
+		return c.dropTrailers()
+	}
+	return nil
+}
+
+// endWithoutBody is for an answer whose trailers follow its headers at once.
+func (c *call) endWithoutBody(ctx context.Context, f *pep.Followup, answer *inbound.Answer, message *proc.ProcessingRequest) error {
+	trailers := message.GetResponseTrailers()
+	if trailers == nil {
+		answer.BodyErr = errors.New("no body came")
+	}
+	answer.Trailers = listHeaders(trailers.GetTrailers())
+	if edit := f.Answered(ctx, answer); edit.Instead != nil {
+		return c.stream.Send(immediate(edit.Instead))
+	}
+	return nil
 }
 
 // dropTrailers removes the trailers of a body that has been replaced, since they may describe the old one.

@@ -1,6 +1,7 @@
 package httpfront
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strconv"
@@ -22,6 +23,7 @@ func NewForwardAuth(enforcer *pep.Enforcer, s *settings.ForwardAuth) http.Handle
 		d.findOriginal(request, body, s.PathPrefix)
 		v := enforcer.Check(r.Context(), observe.ForwardAuth, request)
 		if !v.Allowed {
+			v.Status = cmp.Or(v.GateStatus, v.Status)
 			if d.only401And403 {
 				w.Header().Set(statusHeader, strconv.Itoa(v.Status))
 				if v.SignIn {

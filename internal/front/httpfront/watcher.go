@@ -74,6 +74,7 @@ func (w *watcher) follow(response *http.Response) error {
 	}
 	if need >= inbound.NeedShortBody {
 		answer.Body, answer.BodyErr = answer.Claim.ReadAll(response.Body, inbound.MaxAnswerBytes)
+		answer.Trailers = listHeaders(response.Trailer) // they are there once the body has been read to its end
 	}
 	edit := w.Answered(ctx, answer)
 	w.answered.Store(true)
@@ -95,6 +96,9 @@ func (w *watcher) apply(edit pep.Edit, response *http.Response) {
 	w.answer.Body = nil
 	if edit.Body != nil {
 		buffered, rest = edit.Body, http.NoBody
+		response.ContentLength = -1
+	}
+	if edit.Body != nil && !edit.KeepsTrailers {
 		response.ContentLength = int64(len(edit.Body))
 		response.Trailer = nil
 	}

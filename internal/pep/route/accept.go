@@ -2,6 +2,7 @@ package route
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -64,7 +65,7 @@ func checkAccept(field string, spec *settings.Accept, problems *problem.List) {
 }
 
 // newAcceptance takes each accept that applies, the top level's first. The route's reads are added later.
-func newAcceptance(specs ...*settings.Accept) acceptance {
+func newAcceptance(ownKeys []string, specs ...*settings.Accept) acceptance {
 	var a acceptance
 	for _, spec := range specs {
 		if spec != nil {
@@ -73,7 +74,7 @@ func newAcceptance(specs ...*settings.Accept) acceptance {
 			a.body.list(spec.Body)
 		}
 	}
-	for key := range a.body.listed {
+	for _, key := range slices.AppendSeq(slices.Clone(ownKeys), maps.Keys(a.body.listed)) {
 		a.json.listed = a.json.listed.add(strings.Split(key, "."))
 	}
 	return a
@@ -160,6 +161,9 @@ func (vs *values) checkAccepted(a *acceptance) error {
 }
 
 func (vs *values) checkBody(a *acceptance) error {
+	if vs.protocol.Traits().Name != "" {
+		return vs.checkJSON(a)
+	}
 	mediaType, _, err := vs.request.BodyType()
 	switch {
 	case err != nil:
@@ -173,7 +177,11 @@ func (vs *values) checkBody(a *acceptance) error {
 	case mediaType == "" || !inbound.IsJSON(mediaType): // Rack reads a body of no type as a form, even one that is JSON too
 		return inbound.Refuse("the body must be JSON or a URL-encoded form, and its content type must say so")
 	}
-	if err := vs.readJSON(); err != nil {
+	return vs.checkJSON(a)
+}
+
+func (vs *values) checkJSON(a *acceptance) error {
+	if err := vs.readJSON(); err != nil || vs.body == nil {
 		return err
 	}
 	return a.json.check(vs.body, &a.body)

@@ -197,7 +197,7 @@ func FuzzAClosedRouteChecksEveryID(f *testing.F) {
 		if m == nil || err != nil {
 			return
 		}
-		checked := append(q.Also, q.Check)
+		checked := append([]Check{q.Check}, q.Also...)
 		for _, id := range slices.Concat(idsInQuery(t, query), idsInJSON(t, body)) {
 			if !slices.Contains(checked, Check{Object: "doc:" + id, Action: "write"}) {
 				t.Fatalf("no check saw %q", id)

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/rppm/rppm/internal/eval"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 )
@@ -20,8 +22,11 @@ var ownStatuses = []int{http.StatusOK, http.StatusCreated, http.StatusAccepted, 
 // Answering is what a route says about the backend's answer.
 type Answering struct {
 	// Field is the route's place in the configuration.
-	Field             string
-	Success, Withdraw settings.Statuses
+	Field    string
+	Protocol protocol.Protocol
+	Success  settings.Statuses
+	// Withdraw has failures of the protocol. Those of plain HTTP are its statuses.
+	Withdraw []string
 	// OnSuccess says that the route has that key, even if it lists no effect.
 	OnSuccess bool
 	// OwnStatus is the status that the sidecar gives in the backend's place, or zero.
@@ -76,13 +81,15 @@ func (a *Answering) Need(monitor bool) inbound.Need {
 		return inbound.NeedWholeBody
 	case guardsBody || a.ReadsBody:
 		return inbound.NeedShortBody
+	case a.Protocol == nil:
+		return inbound.NeedHeaders // the route is public
 	}
-	return inbound.NeedHeaders
+	return a.Protocol.Traits().SuccessNeed
 }
 
 func (c compiler) compileAnswering(field string, spec *settings.Route) {
 	a := &c.answering
-	*a = Answering{Field: field, OnSuccess: spec.OnSuccess != nil, OwnStatus: spec.Answer, where: c.where, model: c.model}
+	*a = Answering{Field: field, Protocol: c.protocol, OnSuccess: spec.OnSuccess != nil, OwnStatus: spec.Answer, where: c.where, model: c.model}
 	success := []string{"2xx"}
 	if s := spec.OnSuccess; s != nil {
 		if len(s.Status) > 0 {
@@ -94,8 +101,11 @@ func (c compiler) compileAnswering(field string, spec *settings.Route) {
 	for i, text := range success {
 		c.problems.Add(fmt.Sprintf("%s.on_success.status[%d]", field, i), a.Success.Add(text, settings.SuccessClasses))
 	}
+	if traits := c.protocol.Traits(); len(traits.Failures) > 0 && spec.OnSuccess != nil && len(spec.OnSuccess.Status) > 0 {
+		c.problems.Addf(field+".on_success.status", "%s has its own notion of success, so the route takes no status", traits.Name)
+	}
 	for i, text := range spec.WithdrawOn {
-		c.problems.Add(fmt.Sprintf("%s.withdraw_on[%d]", field, i), a.Withdraw.Add(text, settings.FailureClasses))
+		c.problems.Add(fmt.Sprintf("%s.withdraw_on[%d]", field, i), a.addFailure(text))
 	}
 	if spec.Filter != nil {
 		a.Filter = c.compileFilter(field+".filter", spec.Filter)
@@ -112,6 +122,24 @@ func (c compiler) compileAnswering(field string, spec *settings.Route) {
 	if spec.Answer != 0 {
 		c.checkOwnAnswer(field+".answer", spec)
 	}
+}
+
+func (a *Answering) addFailure(text string) error {
+	traits := a.Protocol.Traits()
+	if len(traits.Failures) == 0 {
+		var statuses settings.Statuses
+		err := statuses.Add(text, settings.FailureClasses)
+		for _, status := range statuses {
+			a.Withdraw = append(a.Withdraw, strconv.Itoa(status))
+		}
+		return err
+	}
+	if !slices.Contains(traits.Failures, text) {
+		return fmt.Errorf("%.40q is not a failure by which a service of %s says that it did nothing; those are %s",
+			text, traits.Name, strings.Join(traits.Failures, ", "))
+	}
+	a.Withdraw = append(a.Withdraw, text)
+	return nil
 }
 
 func (c compiler) checkOwnAnswer(field string, spec *settings.Route) {
@@ -165,6 +193,7 @@ func (c compiler) compileFilter(field string, spec *settings.Filter) *Filter {
 	}
 	c.scope = c.scope.with(atPermit | atItem)
 	f, before := &Filter{OmitsEmpty: spec.Missing == settings.MissingEmpty}, len(*c.problems)
+	f.OmitsEmpty = f.OmitsEmpty || c.protocol.Traits().OmitsEmptyLists
 	f.check = c.compileCheck(field, spec.Object, spec.Action)
 	if len(*c.problems) == before && !slices.ContainsFunc(f.object.variables, variable.isLate) {
 		c.problems.Addf(field+".object", "the object must take its id from the item, as in doc:{item.id}")

@@ -5,17 +5,21 @@ import (
 	"slices"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 )
 
 // An endpoint is a pattern, with the routes that share it. If there are several, select chooses among them.
 type endpoint struct {
-	pattern *pattern
-	routes  []*route
+	pattern  *pattern
+	protocol protocol.Protocol
+	routes   []*route
 	// indexes lead to the few routes that can fit a request. Each route is in one of them.
 	indexes []*index
 
-	// needsCredential says that the route cannot be chosen until the subject is known.
+	// needsCredential says that the route cannot be chosen until the subject is known. Nobody else may make the sidecar wait for a body.
 	needsCredential bool
+	// maxBody is that of the last route. If it matters before one is chosen, all have the same.
+	maxBody int
 	// Each of these is true if it is of any route.
 	guarded, encodedSlash bool
 	// need and monitorNeed are the most that any route needs of the answer.
@@ -36,19 +40,20 @@ func (e *endpoint) add(added *route) error {
 		switch {
 		case len(added.selectors)+len(other.selectors) == 0:
 			return fmt.Errorf("%q conflicts with routes[%d], %q: they match the same requests", added.text, other.index, other.text)
+		case added.protocol.Traits().Name != other.protocol.Traits().Name:
+			return fmt.Errorf("%q conflicts with routes[%d], %q: routes that share a pattern need the same protocol", added.text, other.index, other.text)
 		case !added.isDisjoint(other):
 			return fmt.Errorf("%q conflicts with routes[%d], %q: both need a select on one variable, with no value in common",
 				added.text, other.index, other.text)
 		}
 	}
 	e.routes = append(e.routes, added)
+	e.maxBody = added.maxBody
 	e.guarded = e.guarded || !added.public
 	e.encodedSlash = e.encodedSlash || added.encodedSlash
 	e.need = max(e.need, added.answering.Need(false))
 	e.monitorNeed = max(e.monitorNeed, added.answering.Need(true))
-	for _, s := range added.selectors {
-		e.needsCredential = e.needsCredential || s.needsCredential()
-	}
+	e.needsCredential = e.needsCredential || added.protocol.Traits().GovernsPath || added.selectsBy(fromBody, fromForm, fromClaim)
 	return nil
 }
 
@@ -100,7 +105,7 @@ func (e *endpoint) file(r *route, under selector) {
 
 // choose returns nil if the request fits no route. It can take the first that fits, as they are disjoint.
 func (vs *values) choose(e *endpoint) (*route, error) {
-	if len(e.indexes) == 0 {
+	if len(e.indexes) == 0 && len(e.routes) > 0 {
 		return e.routes[0], nil
 	}
 	for _, x := range e.indexes {

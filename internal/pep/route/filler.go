@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/schema/condition"
 	"github.com/rppm/rppm/internal/settle"
@@ -17,10 +18,12 @@ import (
 // A filler gives values to bound templates, and keeps the first fault.
 // With neither an answer nor a body, it notes what is missing and checks the rest.
 type filler struct {
-	model  *schema.Model
+	*Answering
 	answer *inbound.Answer
 	body   inbound.Document
-	item   strictjson.Span
+	// item is an element of the list at the path list.
+	item strictjson.Span
+	list []string
 	// known has the values of response.body, so that a list's elements do not each search for them.
 	known map[string]string
 
@@ -54,25 +57,31 @@ func (f *filler) value(v variable) string {
 		}
 	case f.body.Valid == nil:
 	case v.source == fromItem:
-		return f.textAt(f.item, v.path)
+		return f.textAt(f.item, f.list, v)
 	default:
 		if f.known == nil {
 			f.known = map[string]string{}
 		}
 		if _, known := f.known[v.key]; !known {
-			f.known[v.key] = f.textAt(f.body.Root(), v.path)
+			f.known[v.key] = f.textAt(f.body.Root(), nil, v)
 		}
 		return f.known[v.key]
 	}
 	return ""
 }
 
-func (f *filler) textAt(in strictjson.Span, path []string) string {
-	found, single := f.body.Find(in, path)
-	if !single {
+func (f *filler) textAt(in strictjson.Span, list []string, v variable) string {
+	if found, single := f.body.Find(in, v.path); single {
+		return f.body.Text(found)
+	}
+	if _, kind, err := locate(f.body.Valid, in, &v); err != nil || kind != isAbsent {
 		return ""
 	}
-	return f.body.Text(found)
+	unset := defaultAt(f.Protocol, bodyPath{side: protocol.InAnswer, list: list, keys: v.path}, false)
+	if !unset.canBeID() {
+		return ""
+	}
+	return unset.text
 }
 
 func (f *filler) text(t template) string {
@@ -107,7 +116,7 @@ func (f *filler) entity(t template) string {
 	return entity
 }
 
-func (f *filler) effects(e *effects) (filled settle.Effects) {
+func (f *filler) fill(e *effects) (filled settle.Effects) {
 	for _, t := range e.forget {
 		filled.Forget = append(filled.Forget, f.entity(t))
 	}
@@ -135,7 +144,7 @@ func (f *filler) forEach(entry *repeat, do func()) {
 		return
 	}
 	for _, element := range f.elements(entry) {
-		f.item = element.span
+		f.item, f.list = element.span, entry.list.path
 		if !f.skips(entry) {
 			f.restrict(entry.where, atItem)
 			do()
@@ -146,7 +155,8 @@ func (f *filler) forEach(entry *repeat, do func()) {
 // elements takes an empty list for what it says. A missing one may have another name, unless if_given expects it.
 func (f *filler) elements(entry *repeat) []element {
 	elements, present, err := arrayAt(f.body.Valid, entry.list)
-	if err != nil || !present && !entry.canSkip() {
+	mayBeMissing := entry.canSkip() || f.Protocol.Traits().OmitsEmptyLists
+	if err != nil || !present && !mayBeMissing {
 		f.fail(fmt.Errorf("%s is missing or repeated, or is not an array of at most %d elements", entry.list.name, maxElements))
 	}
 	return elements
@@ -161,7 +171,8 @@ func (f *filler) skips(entry *repeat) bool {
 	if err != nil {
 		f.fail(fmt.Errorf("{%s} is repeated", v.name))
 	}
-	return kind == isAbsent || kind == isNull
+	unset := defaultAt(f.Protocol, bodyPath{side: protocol.InAnswer, list: f.list, keys: v.path}, true)
+	return kind == isNull || kind == isAbsent && !unset.isGiven()
 }
 
 func (f *filler) pattern(e *edge) settle.Pattern {

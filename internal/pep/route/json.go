@@ -2,51 +2,50 @@ package route
 
 import (
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/text/strictjson"
 )
 
-var errNotJSON = inbound.Refuse("the body must be JSON in UTF-8, and its content type must say so")
-
-// readJSON checks the body once. It leaves vs.body nil if there is none.
-func (vs *values) readJSON() error {
-	if vs.body != nil || !vs.request.MayHaveBody() {
-		return nil
+// readJSON has the protocol read the body, once. It leaves vs.body nil if there is none.
+func (vs *values) readJSON() (err error) {
+	if vs.body == nil {
+		vs.body, err = vs.call.Body(vs.request)
 	}
-	// One text can be both JSON and a form, with different values in each.
-	mediaType, _, err := vs.request.BodyType()
-	if err != nil || !inbound.IsJSON(mediaType) {
-		return errNotJSON
-	}
-	data, err := vs.request.WholeBody()
-	if err != nil {
-		return err
-	}
-	vs.body, err = strictjson.CheckStrictly(data)
-	return inbound.AsRefusal(err)
+	return err
 }
 
 func (vs *values) fromBody(v *variable) (value, error) {
 	if err := vs.readJSON(); err != nil || vs.body == nil {
 		return value{}, err
 	}
-	return vs.fromJSON(vs.body.Root(), v)
+	return vs.fromJSON(vs.body.Root(), nil, v)
 }
 
-func (vs *values) fromJSON(in strictjson.Span, v *variable) (value, error) {
+// fromJSON takes the path of the list, if in is one of its elements.
+func (vs *values) fromJSON(in strictjson.Span, list []string, v *variable) (value, error) {
 	at, kind, err := locate(vs.body, in, v)
-	found := value{kind: kind}
-	switch kind {
+	switch {
+	case err != nil || kind == isNull || kind == isUnusable:
+		return value{kind: kind}, err
+	case kind == isAbsent:
+		return defaultAt(vs.protocol, bodyPath{side: protocol.InRequest, list: list, keys: v.path}, v.asSent), nil
+	}
+	found := valueAt(vs.body, at)
+	return found, inbound.CheckLoss(vs.request.LossyBody, found.text)
+}
+
+func valueAt(document strictjson.Valid, at strictjson.Span) value {
+	found := value{kind: kindOf(document[at.Start])}
+	switch found.kind {
 	case isBoolean:
-		found.text = string(vs.body[at.Start:at.End])
+		found.text = string(document[at.Start:at.End])
 	case isText, isNumber:
-		found.text = vs.body.Text(at)
+		found.text = document.Text(at)
 		if found.text == "" && at.End-at.Start > len(`""`) {
 			found.kind = isUnusable
 		}
-	default:
-		return found, err
 	}
-	return found, inbound.CheckLoss(vs.request.LossyBody, found.text)
+	return found
 }
 
 // locate follows a variable's path of keys down from a value.

@@ -45,14 +45,14 @@ func (m *Match) bindCheck(c check) (check, error) {
 
 // Item returns the check for one element of a filtered list.
 func (p *Pending) Item(body inbound.Document, item strictjson.Span) (Check, error) {
-	f := filler{body: body, item: item}
+	f := filler{Answering: p.Answering, body: body, item: item, list: p.Filter.Items}
 	f.restrict(p.where, atItem)
 	return f.check(p.item)
 }
 
 // AnswerCheck returns the check of check_answer. body is the zero Document unless that reads it.
 func (p *Pending) AnswerCheck(answer *inbound.Answer, body inbound.Document) (Check, error) {
-	f := filler{answer: answer, body: body}
+	f := filler{Answering: p.Answering, answer: answer, body: body}
 	f.restrict(p.where, atAnswer)
 	return f.check(p.answer)
 }

@@ -3,14 +3,16 @@ package route
 import (
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 )
 
 var errEncodedSlash = inbound.Refuse("the path holds an encoded slash")
 
 // A Match is a request with its route.
 type Match struct {
-	endpoint *endpoint
-	route    *route // nil until it is chosen
+	endpoint     *endpoint
+	route        *route // nil until it is chosen
+	housekeeping bool
 	values
 }
 
@@ -21,8 +23,10 @@ func (rs *Table) Match(r *inbound.Request) (m Match, found bool, err error) {
 	if m.endpoint == nil {
 		return m, false, err
 	}
+	m.protocol = m.endpoint.protocol
+	m.call = m.protocol.Start()
 	if m.endpoint.needsCredential {
-		r.MaxBody = m.endpoint.routes[0].maxBody
+		r.MaxBody = m.endpoint.maxBody
 		return m, true, nil
 	}
 	found, err = m.Choose(identity.Identity{})
@@ -49,6 +53,7 @@ func (rs *Table) find(r *inbound.Request) (*endpoint, inbound.Target, error) {
 		return nil, t, inbound.Refuse("the path fits two patterns, of which neither is more specific")
 	}
 	found := rs.router.match(host, r.Method, t.Segments)
+	found = rs.govern(found, host, t.Segments)
 	if t.EncodedSlash && (found == nil || !found.encodedSlash) {
 		return nil, t, errEncodedSlash
 	}
@@ -74,7 +79,15 @@ func (m *Match) MostNeeded(monitor bool) inbound.Need {
 // Choose reports whether the request fits one of the pattern's routes.
 func (m *Match) Choose(who identity.Identity) (bool, error) {
 	m.who = who
+	admission, err := m.call.Admit(m.request)
+	if err != nil {
+		return false, err
+	}
 	chosen, err := m.choose(m.endpoint)
+	if err == nil && admission == protocol.NeedsNothing && (chosen == nil || !chosen.selectsBy(fromBody)) {
+		m.housekeeping = true
+		return false, nil
+	}
 	if chosen == nil {
 		return false, err
 	}
@@ -85,6 +98,15 @@ func (m *Match) Choose(who identity.Identity) (bool, error) {
 	m.request.MaxBody = chosen.maxBody
 	return true, nil
 }
+
+// IsHousekeeping reports that Choose found no route because the protocol lets the request through with a credential alone.
+func (m *Match) IsHousekeeping() bool { return m.housekeeping }
+
+// Protocol returns that of the pattern. It is nil if no pattern matches.
+func (m *Match) Protocol() protocol.Protocol { return m.protocol }
+
+// Call returns what the request goes through. It is nil if no pattern matches.
+func (m *Match) Call() protocol.Call { return m.call }
 
 // Public reports that the route makes no decision. One that is still to be chosen is never public.
 func (m *Match) Public() bool { return m.route != nil && m.route.public }

@@ -24,7 +24,7 @@ func compilePatterns(t *testing.T, patterns ...string) (*Table, error) {
 		specs = append(specs, settings.Route{Match: []string{text}, Public: true})
 	}
 	var problems problem.List
-	return Compile(specs, nil, Must(schema.Compile([]string{"x"}, nil))(t), &problems), problems.Err()
+	return Compile(specs, Shared{}, Must(schema.Compile([]string{"x"}, nil))(t), &problems), problems.Err()
 }
 
 // The first release left syntax and conflicts to ServeMux.
@@ -139,7 +139,7 @@ func TestAVariableBesideTextHasOneReading(t *testing.T) {
 	routes := Compile([]settings.Route{
 		{Match: []string{"/d/{id}.json"}, Object: "x:{id}", Action: "a"}, {Match: []string{"/d/{id}"}, Object: "x:bare-{id}", Action: "a"},
 		{Match: []string{"/é({id})"}, Object: "x:{id}", Action: "a"}, {Match: []string{"/p/{id}.json"}, Object: "x:{id}", Action: "a"}, {Match: []string{"/p/{any}/"}, Public: true},
-	}, nil, Must(schema.Compile([]string{"x"}, nil))(t), &problems)
+	}, Shared{}, Must(schema.Compile([]string{"x"}, nil))(t), &problems)
 	OK(t, problems.Err())
 	for target, want := range map[string]string{
 		"/d/7.json": "x:7", "/d/%37%2E1.json": "x:7.1", "/d/7.json.json": "x:7.json", "/d/.json": "x:bare-.json", "/%C3%A9%287%29": "x:7",

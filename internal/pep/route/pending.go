@@ -35,8 +35,8 @@ func (m *Match) Prepare(q *Question) (*Pending, error) {
 	if err := p.bindLaterChecks(m); err != nil {
 		return nil, err
 	}
-	f := filler{model: p.model}
-	p.Planned = f.effects(&p.effects)
+	f := filler{Answering: p.Answering}
+	p.Planned = f.fill(&p.effects)
 	p.Missing = sortedSet(f.missing)
 	p.AddsTo = p.effects.knownEnds()
 	if f.err != nil {
@@ -103,8 +103,8 @@ func (vs *values) bindEdges(entries []edge) ([]edge, error) {
 
 // Effects fills in the values from an answer. body is the zero Document unless the route reads it.
 func (p *Pending) Effects(answer *inbound.Answer, body inbound.Document) (settle.Effects, error) {
-	f := filler{model: p.model, answer: answer, body: body}
+	f := filler{Answering: p.Answering, answer: answer, body: body}
 	f.restrict(p.where, atAnswer)
-	filled := f.effects(&p.effects)
+	filled := f.fill(&p.effects)
 	return filled, f.err
 }

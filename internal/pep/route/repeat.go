@@ -149,13 +149,13 @@ func (vs *values) forEach(entry *repeat, do func() error) error {
 	if len(elements) == 0 && !entry.canSkip() {
 		return inbound.Refuse("%s must list at least one element", entry.list.name)
 	}
-	vs.listLength = len(elements)
+	vs.list, vs.listLength = entry.list, len(elements)
 	for _, vs.item = range elements {
 		if err = vs.unlessSkipped(entry, do); err != nil {
 			break
 		}
 	}
-	vs.item, vs.listLength = element{}, 0
+	vs.item, vs.list, vs.listLength = element{}, nil, 0
 	return err
 }
 
@@ -174,7 +174,7 @@ func (vs *values) unlessSkipped(entry *repeat, do func() error) error {
 
 // isGiven refuses a value that is there, but that the service might take for something other than an id.
 func (vs *values) isGiven(v variable) (bool, error) {
-	v.noTwins = true
+	v.noTwins, v.asSent = true, true
 	found, err := vs.lookUp(&v)
 	if err == nil && found.isGiven() && !found.canBeID() {
 		err = notAnID(&v)
@@ -186,7 +186,7 @@ func (vs *values) fromItem(v *variable) (value, error) {
 	if vs.item.form == textElement {
 		return textIf(len(v.path) == 0, vs.item.text), nil
 	}
-	found, err := vs.fromJSON(vs.item.span, v)
+	found, err := vs.fromJSON(vs.item.span, vs.list.path, v)
 	if found.kind == isBoolean {
 		found = value{kind: isUnusable} // Python takes true for the id 1
 	}

@@ -21,7 +21,7 @@ func compileFile(t testing.TB, text string) (*Table, error) {
 		return nil, err
 	}
 	var problems problem.List
-	table := Compile(file.Routes, file.Accept, Must(docs.Compile())(t), &problems)
+	table := Compile(file.Routes, Shared{Accept: file.Accept, Descriptors: file.Descriptors}, Must(docs.Compile())(t), &problems)
 	return table, problems.Err()
 }
 

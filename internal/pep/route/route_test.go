@@ -33,7 +33,7 @@ func TestRoutesMatchAsServeMuxDoes(t *testing.T) {
 			}
 		}
 		var problems problem.List
-		routes := Compile(specs, nil, model, &problems)
+		routes := Compile(specs, Shared{}, model, &problems)
 		OK(t, problems.Err())
 		for range 40 {
 			method, host, target := pick("GET", "HEAD", "PUT", "POST"), pick("h", "other"), ""
@@ -68,7 +68,7 @@ func TestABroaderRouteDoesNotDecideTheTwinOfAPath(t *testing.T) {
 	for _, match := range []string{"/files/secret", "/admin/", "/docs/{id}", "/open"} {
 		specs = append(specs, settings.Route{Match: []string{match}, Object: "x:1", Action: "a"})
 	}
-	routes := Compile(specs, nil, Must(schema.Compile([]string{"x"}, nil))(t), new(problem.List))
+	routes := Compile(specs, Shared{}, Must(schema.Compile([]string{"x"}, nil))(t), new(problem.List))
 	for target, want := range map[string]bool{"/files/secret/": false, "/admin": false, "/docs/1/": false, "/files/other/": true, "/open/": true, "/other/": true} {
 		found, _, err := routes.find(&inbound.Request{Method: "GET", Target: target})
 		Equal(t, [3]any{target, found != nil, err}, [3]any{target, want, nil})

@@ -14,6 +14,8 @@ type router struct {
 	hasHosts, hasCrossings bool
 }
 
+func newRouter() router { return router{trees: map[treeKey]*tree{}} }
+
 type treeKey struct{ host, method string }
 
 type tree struct {
@@ -34,7 +36,7 @@ func (r *router) add(added *route) error {
 	r.hasCrossings = r.hasCrossings || r.crosses(p)
 	slot := r.slotOf(p)
 	if *slot == nil {
-		*slot = &endpoint{pattern: p}
+		*slot = &endpoint{pattern: p, protocol: added.protocol}
 		r.endpoints = append(r.endpoints, *slot)
 	}
 	return (*slot).add(added)
@@ -80,10 +82,7 @@ func (r *router) match(host, method string, segments []string) *endpoint {
 	if found == nil || !found.takesRest() {
 		return found
 	}
-	twin := append(slices.Clip(segments), "")
-	if last := len(segments) - 1; segments[last] == "" {
-		twin = segments[:last]
-	}
+	twin := twinOf(segments)
 	if r.isAmbiguous(host, method, twin) {
 		return nil
 	}
@@ -101,6 +100,14 @@ func (r *router) match(host, method string, segments []string) *endpoint {
 		return nil
 	}
 	return found
+}
+
+// twinOf adds a final slash to a path, or takes it off.
+func twinOf(segments []string) []string {
+	if last := len(segments) - 1; segments[last] == "" {
+		return segments[:last]
+	}
+	return append(slices.Clip(segments), "")
 }
 
 // mostSpecific can take the first match that it meets, for a request that is not ambiguous.

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
+	"github.com/rppm/rppm/internal/pep/protocol/grpcproto"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
@@ -24,6 +26,7 @@ type route struct {
 	text      string // the pattern as written
 	pattern   pattern
 	selectors []selector
+	protocol  protocol.Protocol
 
 	accept  acceptance
 	aliases []*aliasSet
@@ -44,6 +47,8 @@ type route struct {
 // A Table maps requests to objects and actions. It never changes.
 type Table struct {
 	router router
+	// governed has an endpoint with no routes for each path that a protocol governs, and lists the endpoints that gave them.
+	governed router
 	// Actions are those that the routes spell out.
 	Actions []string
 	// Summaries has one for each route that compiled, in order.
@@ -58,9 +63,24 @@ type compiler struct {
 	problems *problem.List
 }
 
-// Compile checks the routes section. accept is that of the top level, or nil.
-func Compile(specs []settings.Route, accept *settings.Accept, model *schema.Model, problems *problem.List) *Table {
-	table := &Table{router: router{trees: map[treeKey]*tree{}}}
+// Shared has the sections of the top level that routes depend on.
+type Shared struct {
+	Accept      *settings.Accept
+	Descriptors []string
+}
+
+// A builder adds routes to a table.
+type builder struct {
+	*Table
+	accept      *settings.Accept
+	descriptors *grpcproto.Descriptors
+	model       *schema.Model
+	problems    *problem.List
+}
+
+// Compile checks the routes section.
+func Compile(specs []settings.Route, shared Shared, model *schema.Model, problems *problem.List) *Table {
+	table := &Table{router: newRouter(), governed: newRouter()}
 	patterns := 0
 	for i := range specs {
 		patterns += max(1, len(specs[i].Match))
@@ -69,11 +89,18 @@ func Compile(specs []settings.Route, accept *settings.Accept, model *schema.Mode
 		problems.Addf("routes", "there are %d routes, counting each pattern of a route; the limit is %d", patterns, maxRoutes)
 		return table
 	}
-	checkAccept("accept", accept, problems)
+	descriptors, err := grpcproto.Load(shared.Descriptors)
+	if err != nil {
+		problems.Add("descriptors", err)
+		return table
+	}
+	checkAccept("accept", shared.Accept, problems)
+	b := builder{Table: table, accept: shared.Accept, descriptors: descriptors, model: model, problems: problems}
 	for i := range specs {
-		table.add(i, &specs[i], accept, model, problems)
+		b.add(i, &specs[i])
 		table.noteActions(&specs[i])
 	}
+	table.addGoverned(problems)
 	for _, e := range table.router.endpoints {
 		e.buildIndexes()
 		for _, r := range e.routes {
@@ -86,8 +113,8 @@ func Compile(specs []settings.Route, accept *settings.Accept, model *schema.Mode
 func fieldOf(index int) string { return fmt.Sprintf("routes[%d]", index) }
 
 // add compiles a route once for each pattern, since a variable may stand elsewhere in each.
-func (rs *Table) add(index int, spec *settings.Route, accept *settings.Accept, model *schema.Model, problems *problem.List) {
-	field := fieldOf(index)
+func (b builder) add(index int, spec *settings.Route) {
+	field, problems := fieldOf(index), b.problems
 	if len(spec.Match) == 0 {
 		problems.Add(field+".match", errNoPath)
 	}
@@ -100,10 +127,11 @@ func (rs *Table) add(index int, spec *settings.Route, accept *settings.Accept, m
 		}
 		r := &route{index: index, text: text, pattern: pattern}
 		var found problem.List
-		c := compiler{route: r, scope: newScope(pattern, spec), model: model, problems: &found}
-		c.compileRoute(field, spec, accept)
+		c := compiler{route: r, scope: newScope(pattern, spec), model: b.model, problems: &found}
+		c.compileProtocol(field+".protocol", spec, b.descriptors)
+		c.compileRoute(field, spec, b.accept)
 		if i == 0 {
-			rs.Summaries = append(rs.Summaries, c.summary())
+			b.Summaries = append(b.Summaries, c.summary())
 		}
 		for _, p := range found {
 			if i > 0 {
@@ -111,7 +139,7 @@ func (rs *Table) add(index int, spec *settings.Route, accept *settings.Accept, m
 			}
 			*problems = append(*problems, p)
 		}
-		problems.Add(spec.MatchField(field, i), rs.router.add(r))
+		problems.Add(spec.MatchField(field, i), b.router.add(r))
 		if len(found) > 0 {
 			return // the other patterns would mostly repeat them
 		}
@@ -135,7 +163,7 @@ func (c compiler) compileRoute(field string, spec *settings.Route, accept *setti
 	if spec.Public {
 		accept = nil // the top level's is for the other routes
 	}
-	c.accept = newAcceptance(accept, spec.Accept)
+	c.accept = newAcceptance(c.protocol.Traits().OwnKeys, accept, spec.Accept)
 	c.compileMaxBody(field+".max_body", spec.MaxBody)
 	c.checkReservedNames(field+".match", spec)
 
@@ -156,6 +184,7 @@ func (c compiler) compileRoute(field string, spec *settings.Route, accept *setti
 		set.optional = len(set.members) > 0 && c.scope.reads.isOptional(set.members[0])
 	}
 	c.accept.addReads(*c.scope.reads, c.aliases)
+	c.checkFields(field)
 }
 
 func (c compiler) checkPublic(field string, spec *settings.Route) {

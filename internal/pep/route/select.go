@@ -39,8 +39,9 @@ func (s *selector) overlaps(other *selector) bool {
 	return slices.ContainsFunc(s.all, other.takes) || slices.ContainsFunc(other.all, s.takes)
 }
 
-// needsCredential reports whether the subject must be known first. Nobody else may make the sidecar wait for a body.
-func (v variable) needsCredential() bool { return v.isFrom(fromBody, fromForm, fromClaim) }
+func (r *route) selectsBy(sources ...source) bool {
+	return slices.ContainsFunc(r.selectors, func(s selector) bool { return s.isFrom(sources...) })
+}
 
 // bodyLast orders variables, so that a route which can be chosen without the body is.
 func bodyLast(a, b variable) int {

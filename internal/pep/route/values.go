@@ -5,29 +5,33 @@ import (
 
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/text/strictjson"
 )
 
 // values supplies a route's variables, parsing only the parts of the request that they name.
 type values struct {
-	request *inbound.Request
-	target  inbound.Target
-	who     identity.Identity
-	object  string // once it is known
+	request  *inbound.Request
+	protocol protocol.Protocol
+	call     protocol.Call
+	target   inbound.Target
+	who      identity.Identity
+	object   string // once it is known
 
 	// Each of these is empty until it has been read.
 	form inbound.Pairs
 	body strictjson.Valid
 
-	// item is the element that each has reached, of listLength. While there is one, known spares the other variables a second search.
+	// item is the element that each has reached in list. While there is one, known spares the other variables a second search.
 	item       element
+	list       *variable
 	listLength int
 	known      map[lookup]value
 }
 
 type lookup struct {
-	name    string
-	noTwins bool
+	name            string
+	noTwins, asSent bool
 }
 
 // A value is what a request has at a variable's place. Only text, a number and a boolean have any text.
@@ -71,7 +75,7 @@ func (vs *values) get(v *variable) (string, error) {
 	case v.source == fromForm:
 		return "", inbound.Missing("form", v.key)
 	case v.source == fromBody && vs.body == nil:
-		return "", errNotJSON
+		return "", protocol.ErrNotJSON
 	}
 	return "", nil
 }
@@ -81,7 +85,7 @@ func (vs *values) lookUp(v *variable) (value, error) {
 	if vs.item.form == noElement || v.stage() == atItem || v.aliases.hasItem() {
 		return vs.search(v)
 	}
-	key := lookup{name: v.name, noTwins: v.noTwins}
+	key := lookup{name: v.name, noTwins: v.noTwins, asSent: v.asSent}
 	if found, known := vs.known[key]; known {
 		return found, nil
 	}

@@ -24,7 +24,7 @@ func compileOne(t *testing.T, keys string) (*Table, error) {
 	var spec settings.Route
 	OK(t, (&yamlfile.Decoder{Shorthand: settings.Shorthand}).Decode(Must(yamlfile.Parse("", []byte("{"+keys+"}")))(t), &spec))
 	var problems problem.List
-	table := Compile([]settings.Route{spec}, nil, Must(docs.Compile())(t), &problems)
+	table := Compile([]settings.Route{spec}, Shared{}, Must(docs.Compile())(t), &problems)
 	return table, problems.Err()
 }
 
@@ -94,6 +94,6 @@ func TestMistakesInARoute(t *testing.T) {
 		Fails(t, err, c[1])
 	}
 	var problems problem.List
-	Compile(make([]settings.Route, maxRoutes+1), nil, Must(docs.Compile())(t), &problems)
+	Compile(make([]settings.Route, maxRoutes+1), Shared{}, Must(docs.Compile())(t), &problems)
 	Fails(t, problems.Err(), "the limit is 10000")
 }

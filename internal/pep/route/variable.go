@@ -20,6 +20,8 @@ type variable struct {
 	// noTwins refuses a key that differs from this one only in case or punctuation. It is for a variable
 	// that may be absent, since the service might find the value under that other spelling.
 	noTwins bool
+	// asSent is for if_given. It leaves out a default that the service can tell from a value.
+	asSent bool
 }
 
 type source uint8

@@ -60,7 +60,7 @@ func (l *linter) looseEffects(index int, route *settings.Route) {
 				"nor an id from the answer, so a permit for one thing changes another; check that entity with also")
 		}
 	}
-	if takesID {
+	if takesID && route.Protocol == "" { // a protocol has only one kind of success
 		l.statusesWithAnID(fmt.Sprintf("routes[%d].on_success", index), route.OnSuccess.Status)
 	}
 }

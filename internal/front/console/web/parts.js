@@ -31,7 +31,7 @@ export const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text)
 
 /** The outcomes, in the order of the chart, with their tones. */
 export const outcomes = new Map([
-  ["permit", "good"], ["public", "info"], ["deny", "bad"], ["not-applicable", "warn"],
+  ["permit", "good"], ["public", "info"], ["housekeeping", "info"], ["deny", "bad"], ["not-applicable", "warn"],
   ["unauthenticated", "plain"], ["no-route", "teal"], ["bad-request", "pink"], ["indeterminate", "odd"],
 ]);
 
