@@ -18,6 +18,7 @@ func appendLine(line []byte, e *Event, took time.Duration) []byte {
 	line = appendField(line, "front_end", frontEndNames[e.FrontEnd])
 	line = appendField(line, "method", e.Method)
 	line = appendField(line, "path", e.Path)
+	line = appendField(line, "operation", e.Operation)
 	line = appendField(line, "subject", e.Subject)
 	line = appendField(line, "object", e.Object)
 	line = appendField(line, "action", e.Action)

@@ -73,6 +73,8 @@ type Event struct {
 	CacheHit   bool
 	Digest     string
 	Err        error
+	// Operation is the method of an MCP message, and its tool.
+	Operation string
 	// Narrowed is how many ids narrow has left, or nil.
 	Narrowed *int
 

@@ -130,7 +130,9 @@ func (e *Enforcer) check(ctx context.Context, state *State, x *exchange) error {
 	event.Subject = who.Subject
 	x.anonymous = who.Anonymous
 	if !match.Chosen() {
-		if found, err := match.Choose(who); !found {
+		found, err := match.Choose(who)
+		event.Operation = match.Call().Operation()
+		if !found {
 			event.Outcome = unrouted(&match)
 			return err
 		}

@@ -31,6 +31,7 @@ func (f *Followup) checksBody(answer *inbound.Answer) bool {
 func (f *Followup) checkAnswer(ctx context.Context, body *lazyBody) Edit {
 	x := &exchange{request: f.asker.request}
 	x.event = observe.Event{FrontEnd: f.frontEnd, AnswerTo: f.id, Subject: f.subject, Monitor: f.mode != enforced}
+	x.event.Operation = f.call.Operation()
 	head := f.look(body.answer)
 	if head.IsNotFound && f.hide && f.hasNothingToCheck(body) {
 		// The code that refuses a hidden object makes this answer too, so that the two cannot differ.

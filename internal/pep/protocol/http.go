@@ -32,6 +32,7 @@ func (plain) Traits() *Traits                                    { return &plain
 func (plain) Field(Side, []string) (Field, error)                { return Field{}, nil }
 func (plain) Start() Call                                        { return plain{} }
 func (plain) Admit(*inbound.Request) (Admission, error)          { return NeedsRoute, nil }
+func (plain) Operation() string                                  { return "" }
 func (plain) ForRego(*inbound.Request) (strictjson.Valid, error) { return nil, nil }
 func (plain) Refuse(*inbound.Request, Refusal) *Response         { return nil }
 func (plain) Succeed(strictjson.Valid) *Response                 { return nil }

@@ -71,6 +71,8 @@ const (
 type Call interface {
 	// Admit comes first, once the credential is known to be good. It refuses a request that is not of the protocol.
 	Admit(r *inbound.Request) (Admission, error)
+	// Operation names for the log what the request asks for, where its path does not. It has no argument, and is empty before Admit.
+	Operation() string
 	// Body returns what the request's body states, and no defaults. A value that is stated twice has its key twice. It is nil for no body.
 	Body(r *inbound.Request) (strictjson.Valid, error)
 	// ForRego returns the body with its defaults. It is nil if Rego is to parse the body as it stands.

@@ -80,6 +80,8 @@ func (*call) Admit(r *inbound.Request) (protocol.Admission, error) {
 	return protocol.NeedsRoute, nil
 }
 
+func (*call) Operation() string { return "" }
+
 func (c *call) Body(r *inbound.Request) (strictjson.Valid, error) {
 	return c.readRequest(r, c.method, asStated)
 }

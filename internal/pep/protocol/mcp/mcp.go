@@ -69,3 +69,10 @@ const (
 )
 
 func (c *call) isToolCall() bool { return c.method == "tools/call" }
+
+func (c *call) Operation() string {
+	if name := stringOf(find(c.request.params, "name")); name != "" && c.isToolCall() {
+		return c.method + " " + name
+	}
+	return c.method
+}
