@@ -47,7 +47,7 @@ routes:
 		"GET /open?x=1", "read doc:1",
 		"GET /word?any=1", "read doc:1",
 		"GET /word?x=1", `400 "x"`,
-		"GET /public?x=1", " ",
+		"GET /public?x=1", "public",
 	)
 }
 

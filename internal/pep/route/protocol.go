@@ -1,6 +1,7 @@
 package route
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -26,7 +27,7 @@ func (c compiler) compileProtocol(field string, spec *settings.Route, descriptor
 	case "mcp":
 		chosen = mcp.Protocol
 	default:
-		return // the loader has refused it
+		err = fmt.Errorf("protocol is grpc or mcp, not %.40q", spec.Protocol)
 	}
 	if err != nil {
 		c.problems.Add(field, err)
@@ -66,7 +67,7 @@ func (p bodyPath) field(of protocol.Protocol) (protocol.Field, error) {
 }
 
 // checkFields holds all that the route reads and lists to its protocol's schema.
-func (c compiler) checkFields(field string) {
+func (c compiler) checkFields(field string, spec *settings.Route) {
 	name := c.protocol.Traits().Name
 	if name == "" {
 		return
@@ -91,10 +92,22 @@ func (c compiler) checkFields(field string) {
 		_, err := c.protocol.Field(protocol.InAnswer, key.path)
 		found.Add(field+".on_success.absent", err)
 	}
+	c.checkListed(field, spec, &found)
+	*c.problems = append(*c.problems, slices.Compact(found)...)
+}
+
+// checkListed leaves the top level's keys alone, as those are for many kinds of message.
+func (c compiler) checkListed(field string, spec *settings.Route, found *problem.List) {
 	if _, err := c.protocol.Field(protocol.InRequest, nil); err != nil && c.accept.body.closed {
 		found.Addf(field, "accept closes the body, but %v; open it with accept: {body: any}", err)
+		return
 	}
-	*c.problems = append(*c.problems, slices.Compact(found)...)
+	if own := spec.Accept; own != nil && own.Body != nil && c.accept.body.closed {
+		for _, key := range own.Body.List {
+			_, err := c.protocol.Field(protocol.InRequest, strings.Split(key, "."))
+			found.Add(field+".accept.body", err)
+		}
+	}
 }
 
 func (c compiler) pathOf(r read) (at bodyPath, inBody bool) {

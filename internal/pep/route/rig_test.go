@@ -59,6 +59,9 @@ func ask(table *Table, r *inbound.Request) (*Match, Question, error) {
 	if found && !m.Chosen() {
 		found, err = m.Choose(ana)
 	}
+	if m.IsHousekeeping() {
+		return &m, Question{}, err
+	}
 	if !found {
 		return nil, Question{}, err
 	}
@@ -74,6 +77,10 @@ func outcome(table *Table, r *inbound.Request) string {
 		return err.Error()
 	case m == nil:
 		return "no route"
+	case m.IsHousekeeping():
+		return "housekeeping"
+	case m.Public():
+		return "public"
 	}
 	var parts []string
 	for _, c := range append([]Check{q.Check}, q.Also...) {

@@ -184,7 +184,7 @@ func (c compiler) compileRoute(field string, spec *settings.Route, accept *setti
 		set.optional = len(set.members) > 0 && c.scope.reads.isOptional(set.members[0])
 	}
 	c.accept.addReads(*c.scope.reads, c.aliases)
-	c.checkFields(field)
+	c.checkFields(field, spec)
 }
 
 func (c compiler) checkPublic(field string, spec *settings.Route) {

@@ -107,7 +107,7 @@ routes:
   - {match: "GET /m/{id}", object: "doc:{id}", action: read}`,
 		"GET /api/docs/7", "read doc:7",
 		"GET /8.json", "read doc:8",
-		"GET /images/aliases/a", " ",
+		"GET /images/aliases/a", "public",
 		"GET /images/7/export", "export doc:7",
 		"GET /images/aliases/export", "400 fits two patterns",
 		"HEAD /images/aliases/%65xport", "400 fits two patterns",
