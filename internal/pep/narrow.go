@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/rppm/rppm/internal/observe"
-	"github.com/rppm/rppm/internal/pep/inbound"
 	"github.com/rppm/rppm/internal/pep/route"
 	"github.com/rppm/rppm/internal/schema"
 	"github.com/rppm/rppm/pdp"
@@ -118,17 +116,4 @@ func (f *Followup) permittedAmong(ctx context.Context, request pdp.Request, typ 
 		}
 	}
 	return permitted, nil
-}
-
-// rewrite has the backend get the narrowed request, with headers that describe its new body.
-func (n *narrowed) rewrite(v *Verdict, r *inbound.Request) {
-	v.Rewrite = n.Rewrite
-	if n.Body == nil {
-		return
-	}
-	v.Remove = append(slices.Clip(v.Remove), digestHeaders...)
-	v.setHeaders(jsonType) // under another charset the client's body was ASCII, but an id need not be
-	if _, declared := r.Header("content-length"); declared > 0 {
-		v.setHeaders(inbound.Header{Name: "content-length", Value: strconv.Itoa(len(n.Body))})
-	}
 }

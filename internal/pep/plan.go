@@ -167,7 +167,7 @@ func (e *Enforcer) letThrough(ctx context.Context, x *exchange) Verdict {
 		f.shapeRequest(&v)
 	}
 	if f != nil && f.mode == enforced {
-		f.narrowed.rewrite(&v, x.request)
+		f.rewrite(&v)
 	}
 	return v
 }

@@ -91,6 +91,12 @@ type Call interface {
 	Succeed(body strictjson.Valid) *Response
 }
 
+// A Forwarder is a Call that must change its request before it can believe the answer. Its Reply's Encode undoes the change.
+type Forwarder interface {
+	// Forward returns the body that the backend is to get, or nil for no change. body is nil, unless the route has rewritten it.
+	Forward(r *inbound.Request, body strictjson.Valid) strictjson.Valid
+}
+
 // An Admission is what a request of the protocol needs next.
 type Admission uint8
 

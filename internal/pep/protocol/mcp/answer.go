@@ -63,7 +63,12 @@ func (c *call) Read(answer *inbound.Answer) (protocol.Reply, error) {
 }
 
 // isAnsweredBy looks at the method too, since a server numbers its own requests, and may use the same id.
-func (c *call) isAnsweredBy(m *message) bool { return m.method == nil && sameID(c.id, m.id) }
+func (c *call) isAnsweredBy(m *message) bool {
+	if c.alias != nil {
+		return m.method == nil && sameID(c.alias, m.id)
+	}
+	return m.method == nil && sameID(c.id, m.id)
+}
 
 // findResponse reads a stream to its end, since a second response would leave the first in doubt.
 func (c *call) findResponse(answer *inbound.Answer) (strictjson.Valid, error) {

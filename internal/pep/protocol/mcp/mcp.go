@@ -55,7 +55,9 @@ type call struct {
 	request message
 	method  string
 	// id is the request's, as it is written. It is nil if the message wants no response, or has no id that can be used.
-	id        strictjson.Valid
+	id strictjson.Valid
+	// alias, if set, is the id that the server got in its place.
+	alias     strictjson.Valid
 	admission admission
 }
 

@@ -65,7 +65,7 @@ func (r *reply) Document() inbound.Document { return r.document }
 func (r *reply) IsError() bool { return r.kind == rpcError || r.kind == toolError }
 
 func (r *reply) Encode(cut *protocol.Cut) (*protocol.Encoded, error) {
-	if cut == nil && !r.isStreamed {
+	if cut == nil && !r.isStreamed && r.call.alias == nil {
 		return nil, nil
 	}
 	text := r.document.Valid
@@ -74,6 +74,9 @@ func (r *reply) Encode(cut *protocol.Cut) (*protocol.Encoded, error) {
 			return nil, errors.New("the result is not complete, so it cannot be filtered")
 		}
 		text = r.call.filtered(text, cut)
+	}
+	if r.call.alias != nil {
+		text = text.With([]string{"id"}, r.call.id)
 	}
 	if r.isStreamed {
 		text = asEvent(text)
