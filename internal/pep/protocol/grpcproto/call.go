@@ -126,10 +126,10 @@ func (*call) Look(_ *inbound.Request, answer *inbound.Answer) protocol.Head {
 	if !isCallAnswer(answer) {
 		return protocol.Head{IsError: answer.Status >= http.StatusBadRequest}
 	}
-	// Only a status in the headers says that no message follows.
-	status, isStated := statusOf(&inbound.Answer{Headers: answer.Headers})
+	status, isStated := statusOf(answer)
+	_, inHeaders := answer.Header("grpc-status") // only then can no message follow
 	return protocol.Head{
-		IsError:     isStated && status != code.Code_OK,
+		IsError:     isStated && status != code.Code_OK && inHeaders > 0,
 		IsNotFound:  isStated && status == code.Code_NOT_FOUND,
 		IsReadable:  true,
 		OutcomeNeed: inbound.NeedTrailers,

@@ -70,7 +70,7 @@ func rewrite(out []byte, m *message, data []byte, path []string, change edit) ([
 		f = m.byName[path[0]]
 	}
 	if f == nil || len(path) > 1 && (f.message == nil || f.IsMap()) {
-		return nil, fmt.Errorf("%q is not a field of %s, or lies within a map", strings.Join(path, "."), m.name)
+		return nil, fmt.Errorf("%q is not a field of %s, or lies within a map", strings.Join(path, "."), m.FullName())
 	}
 	for len(data) > 0 {
 		next, rest, err := nextRecord(data)

@@ -25,7 +25,7 @@ type side struct {
 
 // A message is a descriptor, laid out for reading the wire.
 type message struct {
-	name     protoreflect.FullName
+	protoreflect.MessageDescriptor
 	fields   []*field
 	byNumber map[protowire.Number]*field
 	byName   map[string]*field
@@ -58,8 +58,8 @@ func (compiled messages) of(descriptor protoreflect.MessageDescriptor) *message 
 	if m := compiled[descriptor.FullName()]; m != nil {
 		return m
 	}
-	m := &message{name: descriptor.FullName(), byNumber: map[protowire.Number]*field{}, byName: map[string]*field{}}
-	compiled[m.name] = m
+	m := &message{MessageDescriptor: descriptor, byNumber: map[protowire.Number]*field{}, byName: map[string]*field{}}
+	compiled[m.FullName()] = m
 	for i := range descriptor.Fields().Len() {
 		d := descriptor.Fields().Get(i)
 		f := &field{FieldDescriptor: d, key: `"` + string(d.Name()) + `":`, wireType: wireTypeOf(d.Kind()), unset: unsetValue(d)}
@@ -109,7 +109,7 @@ func (m *message) describe(path []string) (protocol.Field, error) {
 	}
 	f, rest := m.byName[path[0]], path[1:]
 	if f == nil {
-		return protocol.Field{}, fmt.Errorf("%s has no field %q%s", m.name, path[0], problem.Suggest(path[0], slices.Sorted(maps.Keys(m.byName))))
+		return protocol.Field{}, fmt.Errorf("%s has no field %q%s", m.FullName(), path[0], problem.Suggest(path[0], slices.Sorted(maps.Keys(m.byName))))
 	}
 	described := protocol.Field{Shape: protocol.Scalar, Default: f.unset, HasPresence: f.HasPresence()}
 	if f.IsMap() && len(rest) > 0 {
