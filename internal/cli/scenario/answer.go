@@ -17,6 +17,7 @@ import (
 	"github.com/rppm/rppm/internal/observe"
 	"github.com/rppm/rppm/internal/pep"
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/text/yamlfile"
 )
 
@@ -31,6 +32,8 @@ type backend struct {
 	Headers map[string][]string `yaml:"headers"`
 	Body    yaml.Node           `yaml:"body"`
 	Lost    bool                `yaml:"lost"`
+	// GRPCStatus is a name, such as NOT_FOUND.
+	GRPCStatus string `yaml:"grpc_status"`
 }
 
 // A sent states what the backend must get of a step's request.
@@ -40,15 +43,16 @@ type sent struct {
 }
 
 // bodyOf takes text as it stands, and a mapping or a list as JSON.
-func (r *runner) bodyOf(node *yaml.Node) (data []byte, isJSON bool, err error) {
+func (r *runner) bodyOf(node *yaml.Node) (content, error) {
 	if node.Kind != yaml.MappingNode && node.Kind != yaml.SequenceNode {
-		return []byte(node.Value), false, nil
+		return content{data: []byte(node.Value)}, nil
 	}
 	value, err := yamlfile.Value(r.path, node)
-	if err == nil {
-		data, err = json.Marshal(value)
+	if err != nil {
+		return content{}, err
 	}
-	return data, true, err
+	data, err := json.Marshal(value)
+	return content{data: data, isJSON: true}, err
 }
 
 func listHeaders(headers map[string][]string) (list []inbound.Header) {
@@ -67,27 +71,32 @@ type reply struct {
 	decision *observe.Event // that of check_answer, or nil
 }
 
+// ownReply gives a refusal the status of plain HTTP, also where its protocol sends it in a 200.
+func ownReply(v pep.Verdict) reply {
+	return reply{status: cmp.Or(v.GateStatus, v.Status), body: []byte(v.Body)}
+}
+
 // follow plays the backend's part.
-func (r *runner) follow(ctx context.Context, b *backend, v *pep.Verdict) (reply, error) {
+func (r *runner) follow(ctx context.Context, w wire, b *backend, v *pep.Verdict) (reply, error) {
 	f := v.Followup
 	switch {
 	case !v.Allowed:
-		return reply{status: v.Status, body: []byte(v.Body)}, nil
+		return ownReply(*v), nil
 	case b == nil && f != nil && f.Writes():
 		return reply{}, errors.New("what this request writes depends on the answer; give it, as in backend: {status: 201, body: {id: 7}}")
 	case b == nil && f != nil && f.ChecksAnswer():
 		return reply{}, errors.New("this route decides on the answer; give it, as in backend: {body: {id: 7}}")
 	case b == nil:
 		return reply{status: http.StatusOK}, nil
-	case b.Lost && (b.Status != 0 || b.Headers != nil || !b.Body.IsZero()):
+	case b.Lost && (b.Status != 0 || b.Headers != nil || !b.Body.IsZero() || b.GRPCStatus != ""):
 		return reply{}, errors.New("an answer that is lost has no status, headers or body")
 	case b.Lost:
 		if f != nil {
 			f.Lost(ctx, errors.New("the scenario says so"))
 		}
-		return reply{status: http.StatusBadGateway, body: []byte(v.Failure(http.StatusBadGateway).Body)}, nil
+		return ownReply(v.Failure(http.StatusBadGateway)), nil
 	}
-	answer, err := r.answerOf(b)
+	answer, err := r.answerOf(w, b)
 	if err != nil {
 		return reply{}, err
 	}
@@ -96,26 +105,30 @@ func (r *runner) follow(ctx context.Context, b *backend, v *pep.Verdict) (reply,
 		return got, nil
 	}
 	edit := f.Answered(ctx, answer)
-	got.decision = edit.Decision
 	if edit.Instead != nil {
-		got.status, got.body = edit.Instead.Status, []byte(edit.Instead.Body)
+		got = ownReply(*edit.Instead)
 	} else if edit.Body != nil {
 		got.body = edit.Body
 	}
+	got.decision = edit.Decision
 	return got, nil
 }
 
-func (r *runner) answerOf(b *backend) (*inbound.Answer, error) {
+func (r *runner) answerOf(w wire, b *backend) (*inbound.Answer, error) {
 	status := cmp.Or(b.Status, http.StatusOK)
 	if status < http.StatusOK || status > maxStatus {
 		return nil, fmt.Errorf("%d is not the status of an answer", status)
 	}
-	body, _, err := r.bodyOf(&b.Body)
-	return &inbound.Answer{Origin: inbound.FromBackend, Status: status, Headers: listHeaders(b.Headers), Body: body}, err
+	body, err := r.bodyOf(&b.Body)
+	if err != nil {
+		return nil, err
+	}
+	answer := &inbound.Answer{Origin: inbound.FromBackend, Status: status, Headers: listHeaders(b.Headers)}
+	return answer, w.answer(answer, body, b.GRPCStatus)
 }
 
 // checkSent compares the target and the body that the backend got.
-func (r *runner) checkSent(s *step, request *inbound.Request, v *pep.Verdict) error {
+func (r *runner) checkSent(s *step, w wire, request *inbound.Request, v *pep.Verdict) error {
 	if s.Sends == nil {
 		return nil
 	}
@@ -132,15 +145,11 @@ func (r *runner) checkSent(s *step, request *inbound.Request, v *pep.Verdict) er
 	if body == nil {
 		body, _ = request.Body()
 	}
-	want, _, err := r.bodyOf(&s.Sends.Body)
-	if err == nil && canonical(want) != canonical(body) {
-		err = fmt.Errorf("%s: expected the backend to get %s, got %s", s.Request, want, body)
-	}
-	return err
+	return r.compare(w, protocol.InRequest, &s.Sends.Body, body, s.Request+": expected the backend to get")
 }
 
 // checkAnswer compares the body that the client got, and whether the request is unsettled.
-func (r *runner) checkAnswer(s *step, id string, got reply) error {
+func (r *runner) checkAnswer(s *step, w wire, id string, got reply) error {
 	view, err := r.graph.System().View()
 	if err != nil {
 		return err
@@ -153,14 +162,23 @@ func (r *runner) checkAnswer(s *step, id string, got reply) error {
 	if s.Sees.IsZero() {
 		return nil
 	}
-	want, _, err := r.bodyOf(&s.Sees)
 	// No scenario could know a decision's id.
 	body := bytes.ReplaceAll(got.body, []byte(id), []byte(anyID))
 	if got.decision != nil {
 		body = bytes.ReplaceAll(body, []byte(got.decision.ID), []byte(anyID))
 	}
-	if err == nil && canonical(want) != canonical(body) {
-		err = fmt.Errorf("%s: expected the client to see %s, got %s", s.Request, want, body)
+	return r.compare(w, protocol.InAnswer, &s.Sees, body, s.Request+": expected the client to see")
+}
+
+// compare fails, in words that start with expectation, unless a body is the stated one.
+func (r *runner) compare(w wire, side protocol.Side, node *yaml.Node, body []byte, expectation string) error {
+	stated, err := r.bodyOf(node)
+	if err != nil {
+		return err
+	}
+	want, got, err := w.normalize(side, stated, body)
+	if err == nil && canonical(want) != canonical(got) {
+		err = fmt.Errorf("%s %s, got %s", expectation, want, got)
 	}
 	return err
 }

@@ -26,16 +26,17 @@ const maxFileBytes = 8 << 20
 var ErrOtherKind = errors.New("not a scenario: it has none of the keys steps, given and config")
 
 type file struct {
-	Name    string           `yaml:"name"`
-	Config  string           `yaml:"config"`
-	Model   pip.Model        `yaml:"model"`
-	Policy  pdp.Spec         `yaml:"policy"`
-	Routes  []settings.Route `yaml:"routes"`
-	Accept  *settings.Accept `yaml:"accept"`
-	Denials settings.Denials `yaml:"denials"`
-	Now     string           `yaml:"now"`
-	Given   []yaml.Node      `yaml:"given"`
-	Steps   []step           `yaml:"steps"`
+	Name        string           `yaml:"name"`
+	Config      string           `yaml:"config"`
+	Model       pip.Model        `yaml:"model"`
+	Policy      pdp.Spec         `yaml:"policy"`
+	Routes      []settings.Route `yaml:"routes"`
+	Accept      *settings.Accept `yaml:"accept"`
+	Denials     settings.Denials `yaml:"denials"`
+	Descriptors []string         `yaml:"descriptors"`
+	Now         string           `yaml:"now"`
+	Given       []yaml.Node      `yaml:"given"`
+	Steps       []step           `yaml:"steps"`
 }
 
 type step struct {
@@ -123,9 +124,9 @@ func (r *runner) configuration() *config.Config {
 		r.problems.Add("policy", err)
 		return &config.Config{Model: r.file.Model, Policy: policy, Cache: settings.Defaults().Cache}
 	}
-	for _, key := range [...]string{"routes", "accept", "denials"} {
+	for _, key := range [...]string{"routes", "accept", "descriptors", "denials"} {
 		if r.decoder.Has(key) {
-			r.problems.Addf(key, "routes, accept and denials go with a model and a policy in place; with config, its own count")
+			r.problems.Addf(key, "routes, accept, descriptors and denials go with a model and a policy in place; with config, its own count")
 		}
 	}
 	cfg, err := r.load(r.resolve(r.file.Config))

@@ -61,7 +61,7 @@ func (r *runner) hasRequests() bool {
 
 // request sends a step's request through the same enforcer as every front end does.
 func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) error {
-	request, err := r.httpRequest(s)
+	request, w, err := r.httpRequest(s)
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) err
 	}
 	r.complaints.Reset()
 	verdict, event := r.enforcer.Rehearse(ctx, request, who)
-	got, err := r.follow(ctx, s.Backend, &verdict)
+	got, err := r.follow(ctx, w, s.Backend, &verdict)
 	if err != nil {
 		return err
 	}
@@ -92,24 +92,24 @@ func (r *runner) request(ctx context.Context, s *step, checkPrincipals bool) err
 	case checkPrincipals && !slices.Equal(slices.Sorted(slices.Values(s.Principals)), slices.Sorted(slices.Values(last.Principals))):
 		return fmt.Errorf("%s: expected the principals %v, got %v", s.Request, s.Principals, last.Principals)
 	}
-	if err := r.checkSent(s, request, &verdict); err != nil {
+	if err := r.checkSent(s, w, request, &verdict); err != nil {
 		return err
 	}
-	return r.checkAnswer(s, event.ID, got)
+	return r.checkAnswer(s, w, event.ID, got)
 }
 
-func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
+func (r *runner) httpRequest(s *step) (*inbound.Request, wire, error) {
 	method, target, _ := strings.Cut(s.Request, " ")
 	host, path, hasPath := strings.Cut(strings.TrimSpace(target), "/")
 	if !hasPath || strings.HasSuffix(host, ":") {
-		return nil, errors.New("write the request as METHOD [HOST]/path, as in GET /docs/7?full=1")
+		return nil, nil, errors.New("write the request as METHOD [HOST]/path, as in GET /docs/7?full=1")
 	}
 	if s.Status < http.StatusOK || s.Status > maxStatus {
-		return nil, errors.New("a request needs a status: that of the refusal or of the answer, or 200 if it is let through and no answer is given")
+		return nil, nil, errors.New("a request needs a status: that of the refusal or of the answer, or 200 if it is let through and no answer is given")
 	}
 	e := &envelope{from: inbound.ParseAddress(s.ClientAddress)}
 	if s.ClientAddress != "" && !e.from.IsValid() {
-		return nil, fmt.Errorf("client_address %q is not an IP address", s.ClientAddress)
+		return nil, nil, fmt.Errorf("client_address %q is not an IP address", s.ClientAddress)
 	}
 	request := &inbound.Request{Method: method, Host: host, Target: "/" + path, Headers: listHeaders(s.Headers), Envelope: e, Reach: inbound.Follow, Context: map[string]string{}}
 	unlessGiven := func(name, value string) string {
@@ -125,23 +125,28 @@ func (r *runner) httpRequest(s *step) (*inbound.Request, error) {
 	for key, value := range r.object(&s.Context) {
 		request.Context[key] = fmt.Sprint(value)
 	}
-	body, isJSON, err := r.bodyOf(&s.Body)
+	stated, err := r.bodyOf(&s.Body)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
+	}
+	w := r.wireFor(*request)
+	body, contentType, err := w.request(stated)
+	if err != nil {
+		return nil, nil, err
 	}
 	e.body = body
-	if isJSON {
-		unlessGiven("content-type", "application/json")
+	if contentType != "" {
+		unlessGiven("content-type", contentType)
 	}
 	if s.Form != nil {
 		if !s.Body.IsZero() {
-			return nil, errors.New("a request has a body or a form, not both")
+			return nil, nil, errors.New("a request has a body or a form, not both")
 		}
 		e.body = []byte(url.Values(s.Form).Encode())
 		unlessGiven("content-type", inbound.FormType)
 	}
 	unlessGiven("content-length", strconv.Itoa(len(e.body)))
-	return request, nil
+	return request, w, nil
 }
 
 // sender is nil for a request that is left to the subject sources.
@@ -184,10 +189,11 @@ func describe(e *observe.Event) string {
 
 // stateInPlace compiles the routes that a scenario gives beside its own model and policy.
 func (r *runner) stateInPlace(cfg *config.Config) *pep.State {
-	(&settings.File{Routes: r.file.Routes}).ResolvePaths(r.resolve)
+	file := settings.File{Routes: r.file.Routes, Descriptors: r.file.Descriptors}
+	file.ResolvePaths(r.resolve)
 	state := &pep.State{
 		Subjects: &identity.Sources{},
-		Routes:   route.Compile(r.file.Routes, route.Shared{Accept: r.file.Accept}, r.model, &r.problems),
+		Routes:   route.Compile(r.file.Routes, route.Shared{Accept: r.file.Accept, Descriptors: file.Descriptors}, r.model, &r.problems),
 		Denials:  pep.CompileDenials(r.file.Denials, r.file.Routes, &r.problems),
 		Timeout:  settings.Defaults().DecisionTimeout,
 	}
