@@ -65,7 +65,7 @@ func (s *server) listen() (listeners []listener, err error) {
 			if err != nil {
 				return nil, err
 			}
-			listeners = append(listeners, s.httpListener(socket, s.tlsConfig(section), handler))
+			listeners = append(listeners, s.httpListener(socket, s.tlsConfig(section), handler, protocolsOf(section)))
 		}
 		s.Log.Info("listening", "listener", section, "address", socket.Addr().String(), "tls", configured[section].TLS != nil)
 	}
@@ -140,10 +140,19 @@ func (s *server) grpcListener(socket net.Listener, tlsConfig *tls.Config) listen
 	}
 }
 
-func (s *server) httpListener(socket net.Listener, tlsConfig *tls.Config, handler http.Handler) listener {
+// protocolsOf gives the proxy HTTP/2 without TLS too, which is what a gRPC client speaks.
+func protocolsOf(section string) *http.Protocols {
+	var protocols http.Protocols
+	protocols.SetHTTP1(true)
+	protocols.SetHTTP2(true)
+	protocols.SetUnencryptedHTTP2(section == "proxy")
+	return &protocols
+}
+
+func (s *server) httpListener(socket net.Listener, tlsConfig *tls.Config, handler http.Handler, protocols *http.Protocols) listener {
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
+		ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn), Protocols: protocols,
 		// Go would answer OPTIONS * with 200 by itself, and to a proxy that is a permit.
 		DisableGeneralOptionsHandler: true,
 	}

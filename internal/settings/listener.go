@@ -44,7 +44,7 @@ type ForwardAuth struct {
 // Proxy enforces decisions in front of one upstream.
 type Proxy struct {
 	Listener `yaml:",inline"`
-	// The service behind the proxy: `http://HOST:PORT` or `https://HOST:PORT`.
+	// The service behind the proxy: `http://HOST:PORT`, `https://HOST:PORT`, or `h2c://HOST:PORT` for HTTP/2 without TLS.
 	Upstream string `yaml:"upstream" setting:"required,restart"`
 	// The networks of the proxies further out, whose forwarding headers are believed. See docs/routes.md#the-clients-address.
 	TrustedProxies []string `yaml:"trusted_proxies" setting:"reload"`

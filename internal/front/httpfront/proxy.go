@@ -18,11 +18,16 @@ import (
 	"github.com/rppm/rppm/internal/settings"
 )
 
+// schemeH2C stands for HTTP/2 without TLS.
+const schemeH2C = "h2c"
+
 // ParseUpstream checks proxy.upstream.
 func ParseUpstream(text string) (*url.URL, error) {
 	u, ok := settings.ParseHTTPURL(text)
+	ok = ok || u != nil && u.Scheme == schemeH2C && u.Host != ""
 	if !ok || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.User != nil {
-		return nil, errors.New("the upstream must be http://HOST:PORT or https://HOST:PORT, with no path: the backend gets exactly the target that was judged")
+		return nil, errors.New("the upstream must be http://HOST:PORT or https://HOST:PORT, or h2c://HOST:PORT for HTTP/2 without TLS, " +
+			"with no path: the backend gets exactly the target that was judged")
 	}
 	return u, nil
 }
@@ -34,6 +39,8 @@ type passage struct {
 	trusted  bool        // it came from a trusted proxy
 	watcher  *watcher    // nil unless the answer is needed
 	once     *singleSend // nil if the request only reads, and so may be sent again
+	// isTrailersOnly says that the answer is a gRPC status with nothing after it.
+	isTrailersOnly bool
 }
 
 type passageKey struct{}
@@ -47,11 +54,15 @@ type proxy struct {
 // NewProxy enforces decisions in front of one upstream.
 func NewProxy(enforcer *pep.Enforcer, upstream *url.URL, log *slog.Logger) http.Handler {
 	p := &proxy{enforcer: enforcer, log: log}
+	target, isH2C := *upstream, upstream.Scheme == schemeH2C
+	if isH2C {
+		target.Scheme = "http"
+	}
 	p.forward = &httputil.ReverseProxy{
-		Transport:      newTransport(),
+		Transport:      newTransport(isH2C),
 		FlushInterval:  -1,
 		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		Rewrite:        func(r *httputil.ProxyRequest) { rewrite(r, upstream) },
+		Rewrite:        func(r *httputil.ProxyRequest) { rewrite(r, &target) },
 		ModifyResponse: onAnswer,
 		ErrorHandler:   p.onError,
 	}
@@ -95,12 +106,28 @@ func (p *proxy) pass(w http.ResponseWriter, r *http.Request, passage *passage) {
 		ctx, cancel = passage.once.guard(ctx)
 		defer cancel()
 	}
-	p.forward.ServeHTTP(w, r.WithContext(context.WithValue(ctx, passageKey{}, passage)))
+	p.forward.ServeHTTP(flusher{w, passage}, r.WithContext(context.WithValue(ctx, passageKey{}, passage)))
 }
+
+// A flusher never flushes an answer that has only trailers. A gRPC client takes those for a status only in the frame that ends the stream.
+type flusher struct {
+	http.ResponseWriter
+	passage *passage
+}
+
+func (w flusher) FlushError() error {
+	if w.passage.isTrailersOnly {
+		return nil
+	}
+	return http.NewResponseController(w.ResponseWriter).Flush()
+}
+
+func (w flusher) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func onAnswer(response *http.Response) error {
 	passage := passageOf(response.Request)
 	defer passage.envelope.releaseBody() // the client may take long over the answer
+	passage.isTrailersOnly = response.ContentLength == 0 && response.Header.Get("Grpc-Status") != ""
 	for _, h := range passage.ResponseHeaders {
 		response.Header.Add(h.Name, h.Value)
 	}
@@ -135,6 +162,7 @@ func rewrite(p *httputil.ProxyRequest, upstream *url.URL) {
 	// Opaque goes out byte for byte, where Path would be encoded afresh.
 	v := passageOf(p.In)
 	path, query, hasQuery := strings.Cut(cmp.Or(v.Rewrite.Target, p.In.RequestURI), "?")
+	query = strings.ReplaceAll(query, " ", "%20") // HTTP/2 can carry a space, which would end the target in HTTP/1
 	p.Out.URL = &url.URL{Scheme: upstream.Scheme, Host: upstream.Host, Opaque: path, RawQuery: query, ForceQuery: hasQuery}
 	if strings.HasPrefix(path, "//") { // only monitor mode lets this through; as Opaque it would name a host
 		p.Out.URL.Opaque, p.Out.URL.Path, p.Out.URL.RawPath = "", p.In.URL.Path, path

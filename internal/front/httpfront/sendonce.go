@@ -47,12 +47,16 @@ func refuseSecondAttempt(r *http.Request) (*url.URL, error) {
 // A transport sends requests to the backend.
 type transport struct{ pooled, fresh *http.Transport }
 
-func newTransport() transport {
+func newTransport(isH2C bool) transport {
 	pooled := http.DefaultTransport.(*http.Transport).Clone()
 	pooled.Proxy = refuseSecondAttempt
 	pooled.DisableCompression = true
 	pooled.MaxIdleConns = maxIdleUpstream
 	pooled.MaxIdleConnsPerHost = maxIdleUpstream
+	if isH2C {
+		pooled.Protocols = &http.Protocols{}
+		pooled.Protocols.SetUnencryptedHTTP2(true)
+	}
 	fresh := pooled.Clone()
 	fresh.DisableKeepAlives = true
 	return transport{pooled, fresh}
