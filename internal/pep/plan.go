@@ -107,6 +107,9 @@ func checkFollowable(r *inbound.Request, a *route.Answering, writes bool) error 
 	if _, upgrades := r.Header("upgrade"); upgrades > 0 && a.Guards() {
 		return inbound.Refuse("the answer of this route is filtered or checked, so it cannot be upgraded")
 	}
+	if packing, count := r.Header("grpc-encoding"); a.Need(false) >= inbound.NeedShortBody && count > 0 && packing != "identity" && packing != "gzip" {
+		return inbound.Refuse("the answer of this route is read, and may be compressed as the request is, so grpc-encoding must be identity or gzip")
+	}
 	if r.Method == http.MethodHead && a.CheckAnswer != nil {
 		return inbound.Refuse("the answer of this route is checked, so it takes no HEAD")
 	}
@@ -194,6 +197,9 @@ func (e *Enforcer) followUnpermitted(x *exchange) *Followup {
 func (f *Followup) shapeRequest(v *Verdict) {
 	if f.MostNeeded() >= inbound.NeedShortBody {
 		v.setHeaders(inbound.Header{Name: "accept-encoding", Value: "identity"})
+		if inbound.IsRPC(f.request.Headers) {
+			v.setHeaders(inbound.Header{Name: "grpc-accept-encoding", Value: "identity"})
+		}
 	}
 	if !f.guards() {
 		return

@@ -98,10 +98,11 @@ func (c *call) followTrailers(ctx context.Context, f *pep.Followup, answer *inbo
 		return errors.New("no trailers came")
 	}
 	answer.Trailers = listHeaders(trailers.GetTrailers())
-	if edit := f.Answered(ctx, answer); edit.Instead != nil {
+	edit := f.Answered(ctx, answer)
+	if edit.Instead != nil {
 		return c.stream.Send(immediate(edit.Instead))
 	}
-	return c.stream.Send(responseTrailersReply(nil))
+	return c.stream.Send(responseTrailersReply(edit.Remove))
 }
 
 func (c *call) followBody(ctx context.Context, f *pep.Followup, answer *inbound.Answer) error {
@@ -138,8 +139,8 @@ func (c *call) followBody(ctx context.Context, f *pep.Followup, answer *inbound.
 	switch {
 	case awaitsTrailers:
 		return c.followTrailers(ctx, f, answer)
-	case edit.Body != nil && !edit.KeepsTrailers && !body.GetEndOfStream():
-		return c.dropTrailers()
+	case edit.Body != nil && !body.GetEndOfStream():
+		return c.dropTrailers(&edit)
 	}
 	return nil
 }
@@ -158,11 +159,15 @@ func (c *call) endWithoutBody(ctx context.Context, f *pep.Followup, answer *inbo
 }
 
 // dropTrailers removes the trailers of a body that has been replaced, since they may describe the old one.
-func (c *call) dropTrailers() error {
+// If the edit keeps them, they lose only what the headers did.
+func (c *call) dropTrailers(edit *pep.Edit) error {
 	message, _ := c.next() // an Envoy that is not set to send them ends the stream instead
 	trailers := message.GetResponseTrailers()
 	if trailers == nil {
 		return nil
+	}
+	if edit.KeepsTrailers {
+		return c.stream.Send(responseTrailersReply(edit.Remove))
 	}
 	var names []string
 	for _, h := range listHeaders(trailers.GetTrailers()) {

@@ -89,6 +89,9 @@ func (w *watcher) follow(response *http.Response) error {
 func (w *watcher) apply(edit pep.Edit, response *http.Response) {
 	for _, name := range edit.Remove {
 		response.Header.Del(name)
+		if edit.KeepsTrailers {
+			response.Trailer.Del(name)
+		}
 	}
 	replaceHeaders(response.Header, edit.Set)
 

@@ -183,6 +183,10 @@ func (c compiler) compileCheckAnswer(field string, spec *settings.Check) *CheckA
 		c.problems.Addf(field+".object", "the object must take its id from the answer, as in doc:{response.body.id}")
 	}
 	compiled.ReadsBody = c.scope.reads.anyFrom(fromResponseBody)
+	if traits := c.protocol.Traits(); traits.SuccessNeed == inbound.NeedTrailers && !compiled.ReadsBody && len(*c.problems) == before {
+		// Otherwise a missing object, whose answer lacks the header, would be refused unlike a hidden one.
+		c.problems.Addf(field+".object", "the headers of %s do not tell a reply from an error, so check_answer must read response.body", traits.Name)
+	}
 	return compiled
 }
 

@@ -3,6 +3,7 @@ package grpcproto
 import (
 	"bytes"
 	"compress/gzip"
+	"compress/zlib"
 	"context"
 	"encoding/binary"
 	"os"
@@ -60,6 +61,14 @@ func framed(flag byte, message string) string {
 func gzipped(text string) string {
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte(text))
+	_ = w.Close()
+	return packed.String()
+}
+
+func deflated(text string) string {
+	var packed bytes.Buffer
+	w := zlib.NewWriter(&packed)
 	_, _ = w.Write([]byte(text))
 	_ = w.Close()
 	return packed.String()
@@ -195,7 +204,8 @@ func TestAMessageWithTwoReadingsIsRefused(t *testing.T) {
 		{requestOf(framed(1, gzipped(""))), "does not say gzip"},
 		{requestOf(framed(1, gzipped("")), "grpc-encoding", "snappy"), "does not say gzip"},
 		{requestOf(framed(1, gzipped("")), "grpc-encoding", "gzip", "grpc-encoding", "snappy"), "does not say gzip"},
-		{asGzip(gzipped("") + gzipped(nested(1, "b"))), "follows the gzip"},
+		{requestOf(framed(1, deflated("")), "grpc-encoding", "deflate"), "does not say gzip"},
+		{asGzip(gzipped("") + gzipped(nested(1, "b"))), "follows the compressed"},
 		{asGzip(gzipped(nested(13, strings.Repeat("x", inbound.DefaultMaxBody)))), "too long"},
 		{plain(strings.Repeat(number(11, 0), inbound.DefaultMaxBody/3)), "as JSON"},
 		{plain(deep), "nests more than"},
@@ -228,6 +238,13 @@ func TestReadingIsPaidForFromTheBudget(t *testing.T) {
 	r := requestOf(framed(1, gzipped(message)), "grpc-encoding", "gzip")
 	r.Claim = budget.NewClaim()
 	Must(call.Body(r))(t)
+	Equal(t, budget.Used() > 2*100_000, true)
+	r.Claim.Release()
+
+	answer := answerOf(framed(1, deflated(message)))
+	answer.Headers = append(answer.Headers, headersOf("grpc-encoding", "deflate")...)
+	answer.Claim = budget.NewClaim()
+	Must(call.Read(answer))(t)
 	Equal(t, budget.Used() > 2*100_000, true)
 
 	for other := budget.NewClaim(); other.Grow(50_000) == nil; other = budget.NewClaim() {

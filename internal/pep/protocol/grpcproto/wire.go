@@ -3,9 +3,11 @@ package grpcproto
 import (
 	"bytes"
 	"compress/gzip"
+	"compress/zlib"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -43,28 +45,43 @@ func unframe(body []byte, head headed, claim *inbound.Claim, limit int) ([]byte,
 	case body[0] != flagCompressed:
 		return nil, fmt.Errorf("the message has the unknown flag %d", body[0])
 	}
-	if encoding, count := head.Header("grpc-encoding"); encoding != "gzip" || count != 1 {
-		return nil, errors.New("the message is compressed, and grpc-encoding does not say gzip")
-	}
-	data, err := gunzip(data, claim, limit)
+	data, err := unpack(data, head, claim, limit)
 	if err != nil {
 		return nil, fmt.Errorf("unpacking the message: %w", err)
 	}
 	return data, nil
 }
 
-func gunzip(data []byte, claim *inbound.Claim, limit int) ([]byte, error) {
+func unpack(data []byte, head headed, claim *inbound.Claim, limit int) ([]byte, error) {
 	packed := bytes.NewReader(data)
+	unpacked, err := newUnpacker(packed, head)
+	if err != nil {
+		return nil, err
+	}
+	data, err = claim.ReadAll(unpacked, limit)
+	if err == nil && packed.Len() > 0 {
+		return nil, errors.New("something follows the compressed data")
+	}
+	return data, err
+}
+
+// newUnpacker takes deflate in an answer, since gRPC's C library uses its server's compression whatever the client accepts.
+// It does not in a request, which a client could write to be one message with zlib's header and another without.
+func newUnpacker(packed io.Reader, head headed) (io.Reader, error) {
+	encoding, count := head.Header("grpc-encoding")
+	_, isAnswer := head.(*inbound.Answer)
+	if count == 1 && encoding == "deflate" && isAnswer {
+		return zlib.NewReader(packed)
+	}
+	if count != 1 || encoding != "gzip" {
+		return nil, errors.New("grpc-encoding does not say gzip")
+	}
 	unpacked, err := gzip.NewReader(packed)
 	if err != nil {
 		return nil, err
 	}
 	unpacked.Multistream(false) // libraries differ on whether they read a second member
-	data, err = claim.ReadAll(unpacked, limit)
-	if err == nil && packed.Len() > 0 {
-		return nil, errors.New("something follows the gzip data")
-	}
-	return data, err
+	return unpacked, nil
 }
 
 // A record is one occurrence of a field on the wire.
