@@ -10,6 +10,7 @@ HELM_PACKAGE_VERSION := 2.0.0
 KUBERNETES_VALIDATE_VERSION := 1.37.0
 # The commits of the releases, which the tests run beside today's binary.
 RELEASES := ad6ca21 14067d7
+GRPCIO_VERSION := 1.86.1
 MLFLOW_VERSION := 3.18.2
 DJANGO_VERSION := 5.2.20
 RUFF_VERSION := 0.17.5
@@ -32,7 +33,7 @@ OTHER_PROXIES := .tools/traefik/installed-$(TRAEFIK_VERSION) .tools/caddy/instal
 OTHER_POSTGRES := .tools/postgres-14/installed-$(POSTGRES_14_VERSION) .tools/postgres-18/installed-$(POSTGRES_18_VERSION)
 RELEASED_BINARIES := $(RELEASES:%=.tools/sidecar-%)
 WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
-PYTHON_SERVICES := .tools/services/installed-$(MLFLOW_VERSION)-$(DJANGO_VERSION)
+PYTHON_SERVICES := .tools/services/installed-$(MLFLOW_VERSION)-$(DJANGO_VERSION)-$(GRPCIO_VERSION)
 PYTHON_LINTERS := .tools/python-linters/installed-$(RUFF_VERSION)-$(MYPY_VERSION)
 KUBERNETES_TOOLS := .tools/helm/installed-$(HELM_PACKAGE_VERSION) .tools/schemas/installed-$(KUBERNETES_VALIDATE_VERSION) .tools/schemas/istio.binpb
 
@@ -137,7 +138,7 @@ $(OTHER_POSTGRES):
 # mlflow-skinny is MLflow without its web UI. With these it can serve, and installs in a fraction of the time.
 $(PYTHON_SERVICES):
 	$(call pip_install,--no-compile mlflow-skinny==$(MLFLOW_VERSION) flask flask-cors sqlalchemy alembic aiohttp pandas \
-		django==$(DJANGO_VERSION) djangorestframework)
+		django==$(DJANGO_VERSION) djangorestframework grpcio==$(GRPCIO_VERSION) protobuf)
 
 $(PYTHON_LINTERS):
 	$(call pip_install,--no-compile ruff==$(RUFF_VERSION) mypy==$(MYPY_VERSION))
