@@ -34,10 +34,14 @@ func (floor) Check(context.Context, *auth.CheckRequest) (*auth.CheckResponse, er
 	return &auth.CheckResponse{Status: &status.Status{}}, nil
 }
 
-func serveFloor(address string) {
+func serveFloor(address string, takesBody bool) {
 	server := grpc.NewServer()
 	auth.RegisterAuthorizationServer(server, floor{})
-	proc.RegisterExternalProcessorServer(server, procFloor{})
+	if takesBody {
+		proc.RegisterExternalProcessorServer(server, bodyFloor{})
+	} else {
+		proc.RegisterExternalProcessorServer(server, procFloor{})
+	}
 	check(server.Serve(must(net.Listen("tcp", address))))
 }
 
@@ -53,9 +57,9 @@ func connect(p *harness.Process, address string, sidecar *harness.Sidecar) *targ
 	return &target{p, address, sidecar, must(grpc.NewClient(address, grpc.WithTransportCredentials(insecure.NewCredentials())))}
 }
 
-func (b *bench) startFloor() *target {
+func (b *bench) startFloor(flags ...string) *target {
 	address := harness.FreeAddress()
-	p := must(harness.Start(exec.Command(must(os.Executable()), "-floor", address), b.scratch))
+	p := must(harness.Start(exec.Command(must(os.Executable()), append(flags, "-floor", address)...), b.scratch))
 	check(p.Await(func() bool { return harness.Accepts(address) }))
 	return connect(p, address, nil)
 }

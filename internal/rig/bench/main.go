@@ -30,6 +30,7 @@ var groups = []group{
 	{"crowd", (*bench).crowd}, {"remembered", (*bench).remembered}, {"audit", (*bench).audit},
 	{"sources", (*bench).sources}, {"answers", (*bench).answers}, {"convert", (*bench).converted}, {"language", (*bench).language}, {"huge", (*bench).tenMillion},
 	{"console", (*bench).console}, {"relay", (*bench).relay}, {"narrow", (*bench).narrow}, {"requests", (*bench).requests},
+	{"protocols", (*bench).protocols},
 }
 
 type bench struct {
@@ -44,9 +45,10 @@ func main() {
 	only := flag.String("only", "", "the groups to run, with commas between; all by default")
 	binary := flag.String("sidecar", "bin/sidecar", "the sidecar to measure")
 	floor := flag.String("floor", "", "be the do-nothing ext_authz server, at this address")
+	floorTakesBody := flag.Bool("floor-takes-body", false, "with -floor, ask Envoy's ext_proc filter for each request's body")
 	flag.Parse()
 	if *floor != "" {
-		serveFloor(*floor)
+		serveFloor(*floor, *floorTakesBody)
 		return
 	}
 	b := &bench{binary: must(filepath.Abs(*binary)), scratch: must(os.MkdirTemp("", "rppm-bench-")), small: drive(1)}
