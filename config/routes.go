@@ -56,7 +56,9 @@ func (l *loader) compileRoutes() {
 	l.warnOfUnseenAnswers()
 	l.warnOfUnsentBodies()
 	state.Denials = pep.CompileDenials(f.Denials, f.Routes, &l.problems)
-	state.Denials.AddMetadata(f, &l.problems)
+	if l.scope == Everything { // a scenario reads neither that section nor the issuers
+		state.Denials.AddMetadata(f, &l.problems)
+	}
 	if page, _, _ := strings.Cut(f.Denials.LoginURL, "?"); strings.HasPrefix(page, "/") {
 		match, found, _ := state.Routes.Match(&inbound.Request{Method: http.MethodGet, Host: "localhost", Target: page})
 		if found && !match.Public() {
