@@ -16,7 +16,8 @@ type exchange struct {
 	request *inbound.Request
 	event   observe.Event // by value, which keeps it off the heap
 	// stated, if set, is taken for the sender, and no credential is read.
-	stated *identity.Identity
+	stated      *identity.Identity
+	isRehearsal bool
 	findings
 }
 
@@ -37,7 +38,7 @@ func (e *Enforcer) Check(ctx context.Context, frontEnd observe.FrontEnd, r *inbo
 
 // Rehearse is Check for a scenario, which states who sends the request, if anyone, and wants the reasons too.
 func (e *Enforcer) Rehearse(ctx context.Context, r *inbound.Request, who *identity.Identity) (Verdict, *observe.Event) {
-	x := &exchange{request: r, event: observe.Event{FrontEnd: observe.Proxy}, stated: who}
+	x := &exchange{request: r, event: observe.Event{FrontEnd: observe.Proxy}, stated: who, isRehearsal: true}
 	return e.conclude(ctx, x), &x.event
 }
 

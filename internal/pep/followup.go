@@ -42,6 +42,8 @@ type Followup struct {
 	note     *eval.Unsettled // nil if the permit left none
 	asker    asker
 	narrowed narrowed
+	// forwarder is the call, if that has changed the request.
+	forwarder protocol.Forwarder
 
 	body lazyBody
 	// guarded is the result of Guard, once there is one.
@@ -103,7 +105,7 @@ func (f *Followup) Needs(answer *inbound.Answer) inbound.Need {
 	isJudged := f.Writes() && answer.Origin == inbound.FromBackend && !f.isOtherStatus(answer)
 	maySucceed := isJudged && !head.IsError
 	switch {
-	case (f.filters(answer) || f.checksBody(answer)) && head.IsReadable:
+	case (f.filters(answer) || f.checksBody(answer) || f.restores(answer)) && head.IsReadable:
 		return f.MostNeeded()
 	case maySucceed && f.route.ReadsBody && head.IsReadable:
 		return inbound.NeedShortBody
@@ -169,7 +171,15 @@ func (f *Followup) guard(ctx context.Context, body *lazyBody) Edit {
 		edit = f.filter(ctx, body)
 		edit.Decision = checked
 	}
-	if edit.Instead != nil || edit.Body != nil || body.reply == nil {
+	if edit.Instead != nil || edit.Body != nil {
+		return edit
+	}
+	if f.restores(body.answer) {
+		if _, err := body.readReply(); err != nil {
+			f.restoreUnreadable(&edit, body.answer, err)
+		}
+	}
+	if body.reply == nil {
 		return edit
 	}
 	// A reply can be one part of a stream, and nobody has looked at the others.

@@ -170,7 +170,10 @@ func (e *Enforcer) letThrough(ctx context.Context, x *exchange) Verdict {
 		f.shapeRequest(&v)
 	}
 	if f != nil && f.mode == enforced {
-		f.rewrite(&v)
+		if err := f.rewrite(&v, x.isRehearsal); err != nil {
+			f.NeverSent(ctx)
+			return *f.refuse(http.StatusServiceUnavailable, "")
+		}
 	}
 	return v
 }

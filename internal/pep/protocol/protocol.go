@@ -94,7 +94,10 @@ type Call interface {
 // A Forwarder is a Call that must change its request before it can believe the answer. Its Reply's Encode undoes the change.
 type Forwarder interface {
 	// Forward returns the body that the backend is to get, or nil for no change. body is nil, unless the route has rewritten it.
-	Forward(r *inbound.Request, body strictjson.Valid) strictjson.Valid
+	// A scenario states its answer beforehand, so in a rehearsal nothing is left to chance.
+	Forward(body strictjson.Valid, isRehearsal bool) strictjson.Valid
+	// Restore undoes the change in a body that Read refuses. It returns nil if the body shows no trace of it.
+	Restore(body []byte) *Encoded
 }
 
 // An Admission is what a request of the protocol needs next.

@@ -110,6 +110,10 @@ func (c *call) Outcome(_ *inbound.Request, answer *inbound.Answer, read func() (
 	if c.id == nil && answer.Status/100 == 2 {
 		return protocol.Outcome{Result: protocol.Succeeded} // a notification gets no more than that
 	}
+	if answer.Status >= http.StatusInternalServerError {
+		// A client can bring this about, by ending its session while a tool is at work.
+		return protocol.Outcome{Doubt: fmt.Errorf("the status %d does not say what became of the call", answer.Status)}
+	}
 	response, err := read()
 	if err != nil && answer.Status/100 != 2 {
 		return protocol.Outcome{Result: protocol.Failed}
@@ -118,6 +122,8 @@ func (c *call) Outcome(_ *inbound.Request, answer *inbound.Answer, read func() (
 		return protocol.Outcome{Doubt: err}
 	}
 	switch kind := response.(*reply).kind; {
+	case kind == interrupted:
+		return protocol.Outcome{Doubt: errors.New("the error says only that someone stopped waiting")}
 	case kind == rpcError:
 		return protocol.Outcome{Result: protocol.Failed, Failure: failureError}
 	case answer.Status != http.StatusOK:

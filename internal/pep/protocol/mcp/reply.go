@@ -27,12 +27,20 @@ const (
 	inputRequired
 	toolError
 	rpcError
+	// interrupted is an error that can follow the deed.
+	interrupted
 )
+
+// interruptedCodes are the official libraries' for a closed connection, a timeout and a cancellation.
+var interruptedCodes = []string{"-32000", "-32001", "-32800"}
 
 var resultKeys = []string{"resultType", "isError", "task"}
 
 func kindOf(response *message) (kind, error) {
 	if isObject(response.fault) && response.result == nil {
+		if slices.Contains(interruptedCodes, string(find(response.fault, "code"))) {
+			return interrupted, nil
+		}
 		return rpcError, nil
 	}
 	if !isObject(response.result) || response.fault != nil {
@@ -62,7 +70,9 @@ func (r *reply) Document() inbound.Document { return r.document }
 
 // IsError is false of a task and of a request for input, so neither gets past a filter or check_answer.
 // A task's result would come by another request, and a request for input can quote anything.
-func (r *reply) IsError() bool { return r.kind == rpcError || r.kind == toolError }
+func (r *reply) IsError() bool {
+	return r.kind == rpcError || r.kind == interrupted || r.kind == toolError
+}
 
 func (r *reply) Encode(cut *protocol.Cut) (*protocol.Encoded, error) {
 	if cut == nil && !r.isStreamed && r.call.alias == nil {

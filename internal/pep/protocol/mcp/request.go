@@ -1,7 +1,6 @@
 package mcp
 
 import (
-	"crypto/rand"
 	"errors"
 	"net/http"
 	"strings"
@@ -112,16 +111,3 @@ func checkReply(m *message) error {
 func (c *call) Body(*inbound.Request) (strictjson.Valid, error) { return c.request.text, nil }
 
 func (*call) ForRego(*inbound.Request) (strictjson.Valid, error) { return nil, nil }
-
-// Forward gives a request within a session an id that the client cannot guess. The official servers keep one stream for each id,
-// so a second request with the same id would get this one's response unread, or have its own failure taken for this one's.
-func (c *call) Forward(r *inbound.Request, body strictjson.Valid) strictjson.Valid {
-	if _, sessions := r.Header("mcp-session-id"); sessions == 0 || c.id == nil {
-		return nil
-	}
-	if body == nil {
-		body = c.request.text
-	}
-	c.alias = strictjson.Quote(rand.Text())
-	return body.With([]string{"id"}, c.alias)
-}
