@@ -13,6 +13,10 @@ RELEASES := ad6ca21 14067d7
 GRPCIO_VERSION := 1.86.1
 MLFLOW_VERSION := 3.18.2
 DJANGO_VERSION := 5.2.20
+# The official MCP libraries: Python's, and TypeScript's older and newer one.
+MCP_PYTHON_VERSION := 2.4.0
+MCP_SDK_VERSION := 1.32.3
+MCP_CLIENT_VERSION := 2.6.0
 RUFF_VERSION := 0.17.5
 MYPY_VERSION := 2.4.1
 ESLINT_VERSION := 10.16.0
@@ -34,6 +38,8 @@ OTHER_POSTGRES := .tools/postgres-14/installed-$(POSTGRES_14_VERSION) .tools/pos
 RELEASED_BINARIES := $(RELEASES:%=.tools/sidecar-%)
 WEB_LINTERS := .tools/web/installed-$(ESLINT_VERSION)-$(ESLINT_RULES_VERSION)-$(TYPESCRIPT_VERSION)
 PYTHON_SERVICES := .tools/services/installed-$(MLFLOW_VERSION)-$(DJANGO_VERSION)-$(GRPCIO_VERSION)
+MCP_PYTHON := .tools/mcp-python/installed-$(MCP_PYTHON_VERSION)
+MCP_NODE := .tools/mcp-node/installed-$(MCP_SDK_VERSION)-$(MCP_CLIENT_VERSION)
 PYTHON_LINTERS := .tools/python-linters/installed-$(RUFF_VERSION)-$(MYPY_VERSION)
 KUBERNETES_TOOLS := .tools/helm/installed-$(HELM_PACKAGE_VERSION) .tools/schemas/installed-$(KUBERNETES_VALIDATE_VERSION) .tools/schemas/istio.binpb
 
@@ -57,7 +63,7 @@ check: lint
 	CI= RPPM_NO_SERVERS=1 go test -count=1 ./...
 
 test-tools: $(ENVOY) $(OTHER_PROXIES) $(OTHER_POSTGRES) $(KUBERNETES_TOOLS) $(RELEASED_BINARIES) \
-		$(PYTHON_SERVICES) .tools/json-server/installed-$(JSON_SERVER_VERSION)
+		$(PYTHON_SERVICES) $(MCP_PYTHON) $(MCP_NODE) .tools/json-server/installed-$(JSON_SERVER_VERSION)
 	scripts/install-servers.sh postgresql mariadb-server pgbouncer nginx caddy chromium ruby-actionpack
 
 # Go cannot see that ./test depends on the binary that it builds, so nothing may come from the test cache.
@@ -86,6 +92,8 @@ lint: .tools/golangci-lint $(WEB_LINTERS) $(PYTHON_LINTERS)
 	.tools/golangci-lint run
 	.tools/web/node_modules/.bin/eslint --max-warnings 0 internal/front/console
 	.tools/web/node_modules/.bin/tsc --checkJs --noEmit --project internal/front/console
+	.tools/web/node_modules/.bin/eslint --max-warnings 0 --config internal/front/console/eslint.config.mjs test/testdata/mcp
+	.tools/web/node_modules/.bin/tsc --project test/testdata/mcp
 	.tools/python-linters/bin/ruff check --no-cache test/testdata/python
 	.tools/python-linters/bin/ruff format --no-cache --check test/testdata/python
 	.tools/python-linters/bin/mypy --cache-dir .tools/python-linters/cache --config-file test/testdata/python/pyproject.toml \
@@ -139,6 +147,16 @@ $(OTHER_POSTGRES):
 $(PYTHON_SERVICES):
 	$(call pip_install,--no-compile mlflow-skinny==$(MLFLOW_VERSION) flask flask-cors sqlalchemy alembic aiohttp pandas \
 		django==$(DJANGO_VERSION) djangorestframework grpcio==$(GRPCIO_VERSION) protobuf)
+
+$(MCP_PYTHON):
+	$(call pip_install,--no-compile mcp==$(MCP_PYTHON_VERSION))
+
+$(MCP_NODE):
+	scripts/install-servers.sh npm
+	mkdir -p $(@D)
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix $(@D) \
+		@modelcontextprotocol/sdk@$(MCP_SDK_VERSION) @modelcontextprotocol/client@$(MCP_CLIENT_VERSION)
+	touch $@
 
 $(PYTHON_LINTERS):
 	$(call pip_install,--no-compile ruff==$(RUFF_VERSION) mypy==$(MYPY_VERSION))

@@ -1,0 +1,2 @@
+// Node's types are not installed for the linters.
+declare module "node:*";
