@@ -30,8 +30,8 @@ func TestIgnoreAcceptsAWarningOnlyWhereItStands(t *testing.T) {
 		want := strings.FieldsFunc(c[2], func(r rune) bool { return r == '|' })
 		Equal(t, [2]any{warnings, len(warnings)}, [2]any{warnings, len(want)})
 		Contains(t, fmt.Sprint(errors.Join(warnings...)), want...)
-		// This scope looks for no such warnings, so it cannot call an ignore needless.
-		Lacks(t, fmt.Sprint(Must(Load(path, Decisions))(t).Warnings), "needless")
+		// This scope looks for no such warnings, and leaves the routes unread, so it cannot judge an ignore.
+		Lacks(t, fmt.Sprint(Must(Load(path, Decisions))(t).Warnings), "-ignore")
 	}
 }
 

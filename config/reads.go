@@ -28,6 +28,7 @@ func (l *loader) warnOfReads(table *route.Table) {
 	for _, summary := range table.Summaries {
 		r := reading{&l.file.Routes[summary.Index], summary, fmt.Sprintf("routes[%d]", summary.Index)}
 		l.warnOfImpossibleVariables(r)
+		l.warnOfUncheckedValues(r)
 		l.warnOfUnseenValues(r)
 		l.warnOfUnseenBody(r)
 		all = append(all, r)
@@ -101,6 +102,18 @@ func listsOf(spec *settings.Route) []string {
 		}
 	}
 	return lists
+}
+
+// warnOfUncheckedValues finds the slips that make a closed route accept an id and not check it.
+func (l *loader) warnOfUncheckedValues(r reading) {
+	for _, u := range r.Unguarded {
+		l.warnings.Warnf(warning.UnguardedValue, r.field,
+			"{%s} is accepted and goes unchecked whenever {%s} is absent; write if_given: %[1]s", u.Value, u.IfGiven)
+	}
+	for _, name := range r.UncheckedAliases {
+		l.warnings.Warnf(warning.UncheckedAlias, r.field+".aliases."+name,
+			"nothing on this route uses {%s}, so it and its aliases are accepted unchecked; name the variable that the check reads", name)
+	}
 }
 
 func (l *loader) warnOfUnseenValues(r reading) {

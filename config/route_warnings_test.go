@@ -205,6 +205,22 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 			`on_success: {add: {if_given: body.to, edge: "{subject} owns folder:{body.to}"}}`},
 		{route: `DOC, CLOSED, also: {if_given: body.move, object: "folder:{body.to}", action: read}, ` +
 			`on_success: {add: "{subject} owns folder:{body.to}"}`, want: "unchecked-effect!"},
+
+		{route: `DOC, CLOSED, also: {if_given: body.too, object: "folder:{body.to}", action: read}`, want: "unguarded-value!"},
+		{route: `DOC, CLOSED, also: {each: body.all, if_given: item.too, object: "folder:{item.to}", action: read}`, want: "unguarded-value!"},
+		{route: `DOC, CLOSED, also: {each: body.all, if_given: body.al, object: "folder:{item}", action: read}`, want: "unguarded-value!"},
+		{route: `DOC, CLOSED, also: {each: body.all, if_given: body.all, object: "folder:{item}", action: read}`},
+		{route: `DOC, CLOSED, also: {each: body.all, if_given: item, object: "folder:{item}", action: read}`},
+		{route: `DOC, CLOSED, also: {if_given: body.owner, object: "doc:{id}", action: manage}`},
+		{route: `DOC, CLOSED, also: {if_given: body.to, object: "folder:{body.to}/{body.version}", action: read}`},
+		{route: `DOC, CLOSED, aliases: {body.to: [query.to]}, also: {if_given: query.to, object: "folder:{body.to}", action: read}`},
+		{route: `DOC, CLOSED, also: [{if_given: body.to, object: "folder:{body.to}", action: read}, ` +
+			`{if_given: body.move, object: "folder:{body.to}", action: write}]`},
+
+		{route: reads("{query.run_id}") + ", aliases: {query.run: [query.run_uuid]}", want: "unchecked-alias!"},
+		{route: reads("{query.run_uuid}") + ", aliases: {query.run: [query.run_uuid]}"},
+		{route: `DOC, aliases: {query.format: [query.f]}, where: {query.f: json}`},
+		{route: `match: "POST /p/{p}/d/{id}", object: "doc:{id}", action: read, aliases: {p: [body.project]}`},
 	} {
 		if c.policy == "" {
 			c.policy = plainPolicy

@@ -168,6 +168,9 @@ func anEmptiedListLooksLikeAMissingOne(t *testing.T, s *stage) {
 		body := "{\n  \"data\": {\n    \"doc_list\": " + list + ",\n    \"page\": 1\n  },\n  \"token\": \"LEAK\"\n}"
 		Equal(t, look(body), missing)
 	}
+	// A filter that was copied from another route fits neither the list nor its items.
+	s.expect(502, "ana", "GET /runs", gives(200, `{"data": {"runs": [{"run_id": "secret"}]}}`))
+	Equal(t, s.expect(200, "ana", "GET /runs", gives(200, `{"token": [{"run_id": "secret"}], "notes": ["a"]}`)).Body, `{"notes":["a"]}`)
 }
 
 func anErrorInA200IsNoSuccess(t *testing.T, s *stage) {

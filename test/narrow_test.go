@@ -38,7 +38,8 @@ func theBackendGetsTheNarrowedRequest(t *testing.T, s *stage) {
 	long := `"q": "` + strings.Repeat("x", 200_000) + `"}`
 	for _, c := range [][3]string{
 		{"/search", `{ "q": 1.50 }`, `/search {"where":{"project_ids":["1","2"]}, "q": 1.50 }`},
-		{"/search", `{"where": {"project_ids": ["3", "3", 1]}, ` + long, `/search {"where": {"project_ids": [1]}, ` + long},
+		{"/search", `{"where": {"project_ids": ["3", "3", 1]}, ` + long, `/search {"where":{"project_ids":[1]},` + long},
+		{"/search", `{"q": 1.50, "where": {"project_ids": [1]}}`, `/search {"where":{"project_ids":[1]},"q": 1.50}`},
 		{"/chosen", `{"q": "a"}`, `/chosen?project=1&project=2 {"q": "a"}`},
 	} {
 		script := receives(t, c[2], map[string]string{"/search": noHits, "/chosen": "[]"}[c[0]])

@@ -8,6 +8,7 @@
 # Whoever creates an experiment or a registered model owns it, and can share it. Runs, logged models and files follow their experiment.
 # Nobody may promote a model version that they registered, or whose files they uploaded. Whoever has opened an experiment
 # for one client may not open one for a rival. What MLflow held before has no owner until you write its relationships.
+# Give each older experiment a client too, if only `for client:ourselves`, since the wall refuses one that has none.
 #
 # Shut, because a route cannot tell which objects they reach:
 # - The web UI, with /ajax-api and /graphql. So are traces, prompts, the gateway, and all else that has no route below.
@@ -17,10 +18,10 @@
 # Left open by MLflow's API:
 # - Names are shared, so anyone can learn that one is taken. Paging can also tell how many others there are, and how their names sort.
 # - Someone who may read more than 1,000 experiments cannot search them, unless you raise `max` under `narrow`.
-# - Pages of registered models can be short. Names and tags in the list of experiments are not behind the wall.
+# - Pages of registered models can be short. The registry, and the names and tags in the list of experiments, are not behind the wall.
 # - An experiment is behind the wall only once it is assigned to a client, so assign it before work starts.
 # - `models:/NAME/latest` is the newest version, promoted or not, so deploy by alias. An upload that is under way when a version
-#   is registered still finishes.
+#   is registered still finishes. And MLflow can make a version and yet answer 500: that one cannot be promoted, and its files can change.
 # - MLflow itself must go on refusing `..` in the query key `path`, and `%252e%252e` in a file's URL.
 version: 1
 

@@ -132,11 +132,15 @@ func (f *Followup) checkNoOtherList(document inbound.Document) error {
 	if f.route.Protocol.Traits().OmitsEmptyLists {
 		return nil // its schema has the list
 	}
+	for _, dropped := range f.route.Filter.DropFields {
+		document.Valid = document.Without(dropped)
+	}
 	path := f.route.Filter.Items
 	for array := range document.Arrays(document.Root(), len(path)+1) {
 		for span := range document.Elements(array) {
-			if _, err := f.pending.Item(document, span); err == nil {
-				return fmt.Errorf("the answer lacks the list %q, but has such items in another", strings.Join(path, "."))
+			_, err := f.pending.Item(document, span)
+			if err == nil || document.Valid[span.Start] == '{' {
+				return fmt.Errorf("the answer lacks the list %q, but has items in another", strings.Join(path, "."))
 			}
 		}
 	}

@@ -18,7 +18,7 @@ type OnSuccess struct {
 	// The statuses that count as success. Name the exact one whenever an id comes from the answer. Default: `2xx`.
 	Status []string `yaml:"status"`
 	// Keys that a success lacks, or has as null, such as `response.body.errors`. See docs/answers.md#errors-in-a-200.
-	Absent []string `yaml:"absent"`
+	Absent []string `yaml:"absent" zero:"empty"`
 	// Entities whose stored relationships are removed, such as `{object}`.
 	Forget []string `yaml:"forget"`
 	// Relationships to remove, each `FROM LABEL TO`. A bare `*` as an end matches any entity.

@@ -15,7 +15,7 @@ type Route struct {
 	Protocol string `yaml:"protocol" oneof:"grpc mcp" zero:"empty"`
 	// For each variable, the values for which this route is chosen among those that share its pattern.
 	// See docs/requests.md#several-operations-on-one-url.
-	Select map[string][]Choice `yaml:"select"`
+	Select map[string][]Choice `yaml:"select" zero:"empty"`
 	// For each variable, a regular expression that its whole value must match.
 	Where map[string]string `yaml:"where"`
 	// A list in the request, such as `body.ids`. The route checks each element, as `{item}`. See docs/requests.md#a-list-of-ids.
@@ -42,7 +42,7 @@ type Route struct {
 	Accept *Accept `yaml:"accept"`
 	// For each variable, the other places where the service looks for it. All that are given must agree.
 	// See docs/requests.md#one-value-in-several-places.
-	Aliases map[string][]string `yaml:"aliases"`
+	Aliases map[string][]string `yaml:"aliases" zero:"empty"`
 	// The longest body that the decision may read, up to `64MiB`. Default: `1MiB`. See docs/requests.md#long-bodies.
 	MaxBody string `yaml:"max_body" zero:"empty"`
 	// How this route's refusals look, where that differs from the top level's `denials`.

@@ -102,6 +102,9 @@ func (c compiler) compileList(field, name string) *variable {
 	return &list
 }
 
+// ifGivenSources are those in which a client can leave a value out.
+var ifGivenSources = []source{fromQuery, fromHeader, fromBody, fromForm, fromItem}
+
 func (c compiler) compileIfGiven(field, name string) *variable {
 	if !c.accept.query.closed || !c.accept.body.closed {
 		c.problems.Addf(field, "if_given needs accept to close both the query and the body, "+
@@ -111,7 +114,7 @@ func (c compiler) compileIfGiven(field, name string) *variable {
 		return &anyElement
 	}
 	v, err := c.scope.variable(name)
-	if err == nil && !v.isFrom(fromQuery, fromHeader, fromBody, fromForm, fromItem) {
+	if err == nil && !v.isFrom(ifGivenSources...) {
 		c.problems.Addf(field, "if_given names a value of the query, the headers or the body, or one of item; {%s} is none of those", name)
 	}
 	c.problems.Add(field, err)

@@ -97,6 +97,9 @@ func (v variable) place() place {
 	return place{source: v.source, key: v.key}
 }
 
+// isAt reports whether a place is the variable's own, or that of one of its aliases.
+func (v variable) isAt(p place) bool { return v.place() == p || v.aliases != nil && v.aliases.has(p) }
+
 // parseVariable knows the variables of the request.
 func parseVariable(name string, p pattern) (variable, error) {
 	bare := strings.TrimSuffix(name, "...")

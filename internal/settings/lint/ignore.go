@@ -18,7 +18,7 @@ var routeOrRule = regexp.MustCompile(`^(routes|policy\.rules)\[\d+\]`)
 type ignored struct{ place, name string }
 
 // Unignored returns the warnings that no route or rule accepts, and one for each name under ignore that does nothing.
-// wasSought reports whether this load looked for a kind of warning. If it did not, it cannot tell that an ignore is needless.
+// wasSought reports whether this load looked for a kind of warning. If it did not, it cannot judge an ignore.
 func Unignored(file *settings.File, warnings problem.List, wasSought func(*warning.Kind) bool) problem.List {
 	needed := map[ignored]bool{}
 	for _, entry := range ignores(file) {
@@ -45,9 +45,10 @@ func Unignored(file *settings.File, warnings problem.List, wasSought func(*warni
 	}
 	for field, entry := range ignores(file) {
 		at := slices.Index(names, entry.name)
-		if at < 0 {
+		switch {
+		case at < 0 && wasSought(warning.UnknownIgnore):
 			kept.Warnf(warning.UnknownIgnore, field, "no warning is named %.80q%s", entry.name, problem.DidYouMean(entry.name, names))
-		} else if !needed[entry] && wasSought(kinds[at]) {
+		case at >= 0 && !needed[entry] && wasSought(kinds[at]):
 			kept.Warnf(warning.NeedlessIgnore, field, "%s raises no warning %s; take it out of ignore", entry.place, entry.name)
 		}
 	}

@@ -6,26 +6,28 @@ import (
 )
 
 // With returns the text with a value at a path of keys, and adds the objects that are missing on the way.
+// Each key of the path becomes the first of its object, since some services stop reading at a value that they dislike.
 // No key of the path may be repeated, or be there in another letter case.
 func (v Valid) With(path []string, value Valid) Valid {
-	in := v.Root()
-	for len(path) > 0 && v[in.Start] == '{' {
-		next, found := v.Find(in, path[:1])
-		if !found {
-			return v.withMember(in, path, value)
-		}
-		in, path = next, path[1:]
+	root := v.Root()
+	if len(path) == 0 || v[root.Start] != '{' {
+		return Nest(path, value)
 	}
-	return slices.Concat(v[:in.Start], Nest(path, value), v[in.End:])
+	old, found := v.Find(root, path[:1])
+	if !found {
+		return v.withFirstMember(path[0], Nest(path[1:], value))
+	}
+	value = v[old.Start:old.End].With(path[1:], value)
+	return v.Without(path[:1]).withFirstMember(path[0], value)
 }
 
-func (v Valid) withMember(object Span, path []string, value Valid) Valid {
-	opening := Nest(path, value)
-	opening = opening[:len(opening)-len("}")]
-	if v[v.next(object.Start+1)] != '}' {
-		opening = append(opening, ',')
+func (v Valid) withFirstMember(key string, value Valid) Valid {
+	inside := v.Root().Start + len("{")
+	member := slices.Concat(Quote(key), Valid(":"), value)
+	if v[v.next(inside)] != '}' {
+		member = append(member, ',')
 	}
-	return slices.Concat(v[:object.Start], opening, v[object.Start+1:])
+	return slices.Concat(v[:inside], member, v[inside:])
 }
 
 // Nest returns a value within an object for each key of a path.

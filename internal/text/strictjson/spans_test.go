@@ -42,6 +42,9 @@ func FuzzSpans(f *testing.F) {
 				Equal(t, bytes.Equal(rest[key], value), !strings.EqualFold(key, "id"))
 			}
 			Equal(t, json.Valid(text.Without([]string{"a", "id"})), true)
+			with := text.With([]string{"a", "id"}, Valid("7"))
+			Equal(t, json.Valid(with), true)
+			Equal(t, bytes.Contains(with[:with.Root().Start+len(`{"a":{"id":7`)], []byte(`{"a":{"id":7`)), true)
 		}
 	})
 }

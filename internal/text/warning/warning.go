@@ -41,6 +41,8 @@ var (
 	EclipsedPattern    = mild("eclipsed-pattern", "With some method, all of a pattern's requests fit another pattern too, and are refused.")
 	NeverAllowed       = serious("never-allowed", "No rule can allow one of a route's checks.")
 	ImpossibleVariable = mild("impossible-variable", "A route reads a variable that can never have a value, such as `{body.ids.0}`.")
+	UnguardedValue     = serious("unguarded-value", "A value goes unchecked whenever another, which `if_given` names, is absent.")
+	UncheckedAlias     = serious("unchecked-alias", "`aliases` accepts the places of a value that nothing checks.")
 	JSONAndForm        = serious("json-and-form", "A route reads its body both as JSON and as a form.")
 	UnseenAddress      = serious("unseen-address", "A route reads `{client.address}`, which the proxy does not vouch for.")
 	UnseenBody         = serious("unseen-body", "A route depends on the request's body, which the proxy does not pass on.")

@@ -200,6 +200,9 @@ class Searches(Case):
         client.delete_experiment(mine[0])
         self.assertEqual([e.experiment_id for e in client.search_experiments(ViewType.DELETED_ONLY)], mine[:1])
         self.expect(400, "POST", API + "experiments/search", {"filter": "name = 'a' OR tags.deal = 'merger'", "max_results": 1})
+        # MLflow stops reading at the bad value. Had it missed the sidecar's filter, the token would tell of ana's experiments.
+        unread = self.expect(200, "POST", API + "experiments/search", {"max_results": 2, "order_by": [5], "filter": ""})
+        self.assertNotIn("next_page_token", unread.json())
 
         for user in ("dee", "new"):
             be(user)
