@@ -17,6 +17,10 @@ import (
 // serveFrames is an HTTP/2 backend over TLS that does to each request what it is told.
 func serveFrames(t *testing.T, certificate tls.Certificate, onRequest func(frames *http2.Framer, stream uint32) error) string {
 	socket := Must(tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{certificate}, NextProtos: []string{"h2"}}))(t)
+	return serveFramesOn(t, socket, onRequest)
+}
+
+func serveFramesOn(t *testing.T, socket net.Listener, onRequest func(frames *http2.Framer, stream uint32) error) string {
 	t.Cleanup(func() { _ = socket.Close() })
 	serve := func(conn net.Conn) {
 		defer conn.Close()

@@ -3,6 +3,7 @@ package test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"net/http"
 	"os"
@@ -96,7 +97,9 @@ type serviceCall struct {
 
 func (c serviceCall) receive() (string, error) { return receiveJSON(c, c.method.Input()) }
 
-func (c serviceCall) send(text string) error { return c.SendMsg(fromJSON(c.t, c.method.Output(), text)) }
+func (c serviceCall) send(text string) error {
+	return c.SendMsg(fromJSON(c.t, c.method.Output(), text))
+}
 
 // replies is a script that reads the request, and sends the messages. It then ends with err.
 func replies(err error, messages ...string) grpcScript {
@@ -151,16 +154,16 @@ type grpcStage struct {
 	address string
 	conn    *grpc.ClientConn
 	methods map[string]protoreflect.MethodDescriptor
-	script  atomic.Pointer[grpcScript]
+	script  *atomic.Pointer[grpcScript]
 	tokens  map[string]string
 }
 
 func newGRPCStage(t *testing.T, front, more string, pairs ...string) *grpcStage {
-	s := &grpcStage{methods: exampleMethods(t), tokens: map[string]string{}}
+	script := &atomic.Pointer[grpcScript]{}
 	backend := serveGRPC(t, func(server *grpc.Server) {
 		services := map[protoreflect.FullName][]grpc.StreamDesc{}
-		for name, method := range s.methods {
-			handle := func(_ any, stream grpc.ServerStream) error { return (*s.script.Load())(serviceCall{stream, t, method}) }
+		for name, method := range exampleMethods(t) {
+			handle := func(_ any, stream grpc.ServerStream) error { return (*script.Load())(serviceCall{stream, t, method}) }
 			service := method.Parent().FullName()
 			services[service] = append(services[service], grpc.StreamDesc{StreamName: name, Handler: handle, ClientStreams: true, ServerStreams: true})
 		}
@@ -168,6 +171,14 @@ func newGRPCStage(t *testing.T, front, more string, pairs ...string) *grpcStage 
 			server.RegisterService(&grpc.ServiceDesc{ServiceName: string(name), Streams: streams}, nil)
 		}
 	})
+	s := newGRPCStageOn(t, front, backend, more, pairs...)
+	s.script = script
+	return s
+}
+
+// newGRPCStageOn is for a backend of the test's own, which runs no script.
+func newGRPCStageOn(t *testing.T, front, backend, more string, pairs ...string) *grpcStage {
+	s := &grpcStage{methods: exampleMethods(t), script: &atomic.Pointer[grpcScript]{}, tokens: map[string]string{}}
 	s.sidecar = serve(t, grpcExampleProject(t, backend, more, pairs...))
 	s.address = grpcFrontEnd(t, front, s.sidecar, backend)
 	s.conn = dial(t, s.address)
@@ -210,7 +221,7 @@ func (c clientCall) rest() (seen string, ending *status.Status) {
 			all = append(all, text)
 			continue
 		}
-		if err != io.EOF {
+		if !errors.Is(err, io.EOF) {
 			ending = status.Convert(err)
 		}
 		return strings.Join(append(all, ending.Code().String()), " "), ending

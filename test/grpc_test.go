@@ -105,7 +105,7 @@ func passesErrorsUnchanged(t *testing.T, s *grpcStage) {
 
 // Each side sends its next message only once the other has the last, so anything that buffers would stall.
 func letsStreamsFlow(t *testing.T, s *grpcStage) {
-	const line = `{"text":"teh"}`
+	const line = `{"text":"a line"}`
 	both := s.open(t.Context(), "eve", "CheckSpelling", func(call serviceCall) error {
 		for text, err := call.receive(); err == nil; text, err = call.receive() {
 			_ = call.send(text) // the client would miss it

@@ -113,10 +113,7 @@ func TestAGRPCAnswerWithNoStatusIsNoSuccess(t *testing.T) {
 		backend.Config.Protocols = onlyH2C()
 		backend.Start()
 		t.Cleanup(backend.Close)
-		address := backend.Listener.Addr().String()
-		s := &grpcStage{methods: exampleMethods(t), tokens: map[string]string{"ana": "Bearer " + issuer.Token("ana", nil)}}
-		s.sidecar = serve(t, grpcExampleProject(t, address, ""))
-		s.address = grpcFrontEnd(t, front, s.sidecar, address)
+		s := newGRPCStageOn(t, front, backend.Listener.Addr().String(), "")
 
 		create := plainFrame("\x0a\x06apollo")
 		s.sendBytes("Create", create)

@@ -161,8 +161,9 @@ func passageOf(r *http.Request) *passage { return r.Context().Value(passageKey{}
 func rewrite(p *httputil.ProxyRequest, upstream *url.URL) {
 	// Opaque goes out byte for byte, where Path would be encoded afresh.
 	v := passageOf(p.In)
-	path, query, hasQuery := strings.Cut(cmp.Or(v.Rewrite.Target, p.In.RequestURI), "?")
-	query = strings.ReplaceAll(query, " ", "%20") // HTTP/2 can carry a space, which would end the target in HTTP/1
+	target := cmp.Or(v.Rewrite.Target, p.In.RequestURI)
+	target = strings.ReplaceAll(target, " ", "%20") // HTTP/2 can carry a space, which would end the target in HTTP/1
+	path, query, hasQuery := strings.Cut(target, "?")
 	p.Out.URL = &url.URL{Scheme: upstream.Scheme, Host: upstream.Host, Opaque: path, RawQuery: query, ForceQuery: hasQuery}
 	if strings.HasPrefix(path, "//") { // only monitor mode lets this through; as Opaque it would name a host
 		p.Out.URL.Opaque, p.Out.URL.Path, p.Out.URL.RawPath = "", p.In.URL.Path, path
