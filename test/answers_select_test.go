@@ -18,7 +18,7 @@ func eachSelectedRouteGetsWhatItNeedsOfTheAnswer(t *testing.T, s *stage) {
 	Equal(t, s.edges("from=user:ivy"), []string{"user:ivy owns doc:ivys"})
 	s.expect(200, "ana", `POST /rpc {"method": "search"}`, receives(t, `/rpc {"params":{"ids":["1","2"]},"method": "search"}`, "[]"))
 	s.expect(200, "ana", `POST /rpc {"method":"search","params":{"ids":[1,3]}}`,
-		receives(t, `/rpc {"method":"search","params":{"ids":[1]}}`, "[]"))
+		receives(t, `/rpc {"params":{"ids":[1]},"method":"search"}`, "[]"))
 
 	// What a client wrote stays text in the body of a refusal.
 	reply := s.expect(400, "ana", `POST /rpc {"method": "search", "\",\"admin\":\"{decision_id}": 1}`, nil)
