@@ -1,6 +1,7 @@
 package test
 
 import (
+	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -34,15 +35,18 @@ func TestASpaceFromHTTP2NeverEndsATarget(t *testing.T) {
 	}
 }
 
-func TestTheProxyNeverSendsAGRPCPaymentTwice(t *testing.T) {
+// Go would send a request with no body again, as it would over TLS.
+func TestTheProxyNeverSendsAPaymentTwiceOverH2C(t *testing.T) {
 	t.Parallel()
 	var sent atomic.Int32
 	backend := serveFramesOn(t, Must(net.Listen("tcp", "127.0.0.1:0"))(t), func(frames *http2.Framer, stream uint32) error {
-		sent.Add(1)
+		if sent.Add(1) > 1 {
+			return io.EOF // hangs up
+		}
 		return frames.WriteRSTStream(stream, http2.ErrCodeRefusedStream)
 	})
-	s := newGRPCStageOn(t, "proxy", backend, "")
-	s.expect("Unavailable", "dee", `Pay {"invoice_id":1}`, nil)
-	s.expect("PermissionDenied", "dee", `Pay {"invoice_id":1}`, nil)
+	s := &stage{sidecar: serve(t, answersProject(t, "proxy: {listen: '127.0.0.1:0', upstream: 'h2c://"+backend+"'}"))}
+	s.address = s.Address["proxy"]
+	s.expect(http.StatusBadGateway, "ana", "POST /invoices/1/pay", nil)
 	Equal(t, sent.Load(), 1)
 }

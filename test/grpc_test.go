@@ -248,9 +248,11 @@ func hidesADocument(t *testing.T, s *grpcStage) {
 		})
 		trailers := call.Trailer()
 		trailers.Delete("date")
-		return anyDecisionID.ReplaceAllString(fmt.Sprint(ending.Message(), Must(call.Header())(t), trailers), "ID")
+		seen := []map[string][]string{Must(call.Header())(t), trailers} // an MD would print without its values
+		return anyDecisionID.ReplaceAllString(fmt.Sprint(ending.Message(), seen), "ID")
 	}
 	hidden := allSeenOf(afterHeaders(replies(nil, bensDocument)))
+	Contains(t, hidden, "x-rppm-decision-id:[ID]")
 	Lacks(t, hidden, "x-early", "x-late")
 	Equal(t, allSeenOf(replies(failing(codes.NotFound))), hidden)
 	Equal(t, allSeenOf(afterHeaders(replies(failing(codes.NotFound)))), hidden)
