@@ -59,7 +59,7 @@ func (c *Config) Watch(ctx context.Context, force <-chan os.Signal, apply func(n
 			look.Reset(0)
 		case <-look.C:
 			w.writers.update()
-			if w.due || w.seen.changed() {
+			if w.due || w.isTimeToRetry() || w.seen.changed() {
 				w.reload(ctx)
 			}
 			next = time.Now().Add(pollInterval)
@@ -74,10 +74,11 @@ func (c *Config) forNextLoad() *Config {
 }
 
 type watcher struct {
-	current *Config  // the last that was applied
-	seen    *sources // of the last load, good or bad
-	due     bool     // whether or not anything has changed
-	forced  bool     // by a signal, which ends the wait for a writer once patience has run out
+	current *Config   // the last that was applied
+	seen    *sources  // of the last load, good or bad
+	due     bool      // whether or not anything has changed
+	forced  bool      // by a signal, which ends the wait for a writer once patience has run out
+	retryAt time.Time // zero unless the last load could not be put in force
 	force   <-chan os.Signal
 	apply   func(*Config, error) error
 
@@ -85,6 +86,9 @@ type watcher struct {
 	writers *writers
 	folders map[string]bool
 }
+
+// isTimeToRetry goes by the clock, since the log line about a failure can itself be an event in the folder.
+func (w *watcher) isTimeToRetry() bool { return !w.retryAt.IsZero() && !time.Now().Before(w.retryAt) }
 
 // follow watches folders and not files, as a save by rename or a swapped link replaces the file.
 func (w *watcher) follow(s *sources) {
@@ -113,11 +117,14 @@ func (w *watcher) reload(ctx context.Context) {
 		if !w.seen.unchangedSince(quiet) || w.seen.changed() {
 			continue
 		}
-		w.forced = false
+		w.due, w.forced, w.retryAt = false, false, time.Time{}
 		applyErr := w.apply(next, err)
-		// Files that load, but cannot be put in force, are worth another try even if they do not change.
-		w.due = err == nil && applyErr != nil
-		if err == nil && applyErr == nil {
+		switch {
+		case err != nil:
+		case applyErr != nil:
+			// Files that load, but cannot be put in force, are worth another try even if they do not change.
+			w.retryAt = time.Now().Add(pollInterval)
+		default:
 			w.current = next.forNextLoad()
 		}
 		return

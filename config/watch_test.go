@@ -129,3 +129,24 @@ func TestOneFolderForBothModulesAndData(t *testing.T) {
 	w.write("edges/a.csv", rows(2))
 	w.expect("2 relationships")
 }
+
+func TestAFailedReloadIsNotHurriedByItsOwnLog(t *testing.T) {
+	t.Parallel()
+	path := write(t, "", "")
+	cfg := Must(Load(path, Everything))(t)
+	force := make(chan os.Signal, 1)
+	force <- os.Interrupt
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	defer stop()
+	var tries []time.Time
+	cfg.Watch(ctx, force, func(*Config, error) error {
+		tries = append(tries, time.Now())
+		if len(tries) == 2 {
+			stop()
+		}
+		OK(t, os.WriteFile(filepath.Join(filepath.Dir(path), "log"), []byte("failed"), 0o600))
+		return os.ErrInvalid
+	})
+	Equal(t, len(tries), 2)
+	Equal(t, tries[1].Sub(tries[0]) >= pollInterval, true)
+}

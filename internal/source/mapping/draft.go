@@ -30,8 +30,10 @@ type DraftTable struct {
 
 // The usual names of columns and tables that mean something to a draft.
 var (
-	roleColumn  = regexp.MustCompile(`(?i)^(role|permission|access_?level|relation)$`)
-	subjectType = regexp.MustCompile(`^(.*-)?(user|account|person|member|employee)$`)
+	roleColumn = regexp.MustCompile(`(?i)^(role|permission|access_?level|relation)$`)
+	// secretColumn is for a name as words spells it.
+	secretColumn = regexp.MustCompile(`(^|-)(token|secret|password|api-?key|session-?(key|id))$`)
+	subjectType  = regexp.MustCompile(`^(.*-)?(user|account|person|member|employee)$`)
 )
 
 type drafter struct {
@@ -60,6 +62,8 @@ func NewDraft(tables []Described) *Draft {
 		case len(references) == 0:
 		case len(d.Tables) == maxTables:
 			d.note("%s is left out: a source has at most %d tables", name, maxTables)
+		case hasSecretKey(t):
+			d.note("%s is left out: its primary key may be a secret, and ids are shown in logs and listings", name)
 		case len(references) == 2 && !referenced[name] && onlyJoins(t, references):
 			d.addJoin(t, references[0], references[1])
 		case len(t.Key) == 0 || !templatable(t.Key):
@@ -76,6 +80,10 @@ func (d *drafter) note(format string, args ...any) {
 	d.Notes = append(d.Notes, fmt.Sprintf(format, args...))
 }
 
+func hasSecretKey(t Described) bool {
+	return slices.ContainsFunc(t.Key, func(name string) bool { return secretColumn.MatchString(words(name)) })
+}
+
 func templatable(columns []string) bool {
 	return !slices.ContainsFunc(columns, func(name string) bool { return strings.ContainsAny(name, "{}") || checkIdentifier(name) != nil })
 }
@@ -87,6 +95,10 @@ func (d *drafter) usable(t Described) (references []Reference) {
 		target := d.tables[JoinPath(r.Target...)]
 		if target == nil || !templatable(r.Columns) || !slices.Equal(slices.Sorted(slices.Values(r.TargetColumns)), slices.Sorted(slices.Values(target.Key))) {
 			d.note("the foreign key %s (%s) is left out: it does not lead to a primary key by plain column names", JoinPath(t.Path...), strings.Join(r.Columns, ", "))
+			continue
+		}
+		if hasSecretKey(*target) {
+			d.note("the foreign key %s (%s) is left out: it may hold a secret", JoinPath(t.Path...), strings.Join(r.Columns, ", "))
 			continue
 		}
 		ordered := Reference{Target: r.Target}

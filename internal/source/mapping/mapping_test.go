@@ -165,6 +165,8 @@ func TestADraftFollowsTheKeys(t *testing.T) {
 	to := func(column, table string) Reference { return Reference{[]string{column}, []string{table}, id} }
 	draft := NewDraft([]Described{
 		{Path: []string{"User"}, Key: id}, {Path: []string{"users"}, Key: id}, {Path: []string{"companies"}, Key: id},
+		{Path: []string{"keys"}, Key: []string{"apiToken"}, References: []Reference{to("user_id", "users")}},
+		{Path: []string{"uses"}, Key: id, References: []Reference{{[]string{"by"}, []string{"keys"}, []string{"apiToken"}}}},
 		{Path: []string{"logs"}, References: []Reference{to("user_id", "users")}},
 		{
 			Path: []string{"Docs"}, Key: id, Columns: []Column{{Name: "title"}, {Name: "deleted_at", Time: true}},
@@ -183,7 +185,7 @@ func TestADraftFollowsTheKeys(t *testing.T) {
 		{Table: "staff", Edges: []string{"user:{user_id} {role} company:{company_id}"}, Where: [][2]string{{"active", "true"}}, Expires: "valid_until"},
 	})
 	Contains(t, draft.Tables[2].Note, "write {role}")
-	Contains(t, strings.Join(draft.Notes, "\n"), "logs is left out", "Docs (mail) is left out")
+	Contains(t, strings.Join(draft.Notes, "\n"), "keys is left out", "uses (by) is left out", "logs is left out", "Docs (mail) is left out")
 }
 
 func TestADraftUsesOrNotesWhatMarksADeadRow(t *testing.T) {

@@ -69,12 +69,15 @@ func (l *link) upgrade(plan *Plan) error {
 	l.frames.from = bufio.NewReader(limited)
 	response, err := http.ReadResponse(l.frames.from, request)
 	if err != nil {
-		return fmt.Errorf("reading the relay's response: %w", err)
+		return fmt.Errorf("reading the relay's response, which must come from the port of its api: %w", err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode == http.StatusSwitchingProtocols && response.Header.Get("Upgrade") == Protocol {
 		limited.N = math.MaxInt64
 		return nil
+	}
+	if response.StatusCode == http.StatusUnauthorized {
+		return errors.New("the relay answered 401: it does not know the token in token_file")
 	}
 	var problem struct{ Detail string }
 	_ = json.NewDecoder(response.Body).Decode(&problem) // only a sidecar gives a detail

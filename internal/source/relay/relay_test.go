@@ -5,8 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -192,6 +195,30 @@ func TestADroppedQueueSendsNothingMore(t *testing.T) {
 	Is(t, s.sendChanges(ctx, []byte("an answer")), context.Canceled)
 }
 
+func TestAReceiverWarnsOfATableThatItsNextRelayLacks(t *testing.T) {
+	t.Parallel()
+	first, second := newRig(t), newRig(t)
+	first.table = "bans"
+	firstRuns, stopFirst := context.WithCancel(t.Context())
+	plan := serve(t, func(w http.ResponseWriter, _ *http.Request) {
+		if firstRuns.Err() == nil {
+			_ = first.hub.Serve(firstRuns, w, func() bool { return true })
+		} else {
+			_ = second.hub.Serve(t.Context(), w, func() bool { return true })
+		}
+	})
+	log := Must(os.Create(filepath.Join(t.TempDir(), "log")))(t)
+	defer log.Close()
+	receiver := Start(plan, slog.New(slog.NewTextHandler(log, nil)))
+	defer receiver.Close()
+	receiver.Attach(&memory{}, time.Time{})
+	catchUp(t, receiver)
+	stopFirst()
+	Eventually(t, "the warning", func() bool {
+		return strings.Contains(string(Must(os.ReadFile(log.Name()))(t)), `no longer in force" source=app holder="table bans"`)
+	})
+}
+
 func TestAFullRelaySaysSo(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
@@ -206,6 +233,7 @@ func TestWhatIsNoRelayGivesAnErrorWithoutTheToken(t *testing.T) {
 	t.Parallel()
 	for want, handle := range map[string]http.HandlerFunc{
 		"200: it is not a sidecar": func(http.ResponseWriter, *http.Request) {},
+		"token_file":               func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) },
 		"307": func(w http.ResponseWriter, r *http.Request) {
 			http.Redirect(w, r, "/moved", http.StatusTemporaryRedirect)
 		},

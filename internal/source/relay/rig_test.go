@@ -104,9 +104,10 @@ type origin struct {
 	*freshness.Tracker
 	sink   source.MisfitSink
 	behind sync.Mutex
+	table  string
 }
 
-func (o *origin) Holders() []string                    { return []string{"source app, table shares"} }
+func (o *origin) Holders() []string                    { return []string{"source app, table " + o.table} }
 func (o *origin) Live() bool                           { return true }
 func (o *origin) Attach(sink source.Sink, _ time.Time) { o.sink = sink.(source.MisfitSink) }
 func (o *origin) Prepared(context.Context) error       { return nil }
@@ -133,7 +134,7 @@ type rig struct {
 }
 
 func newRig(t *testing.T) *rig {
-	o, relayed := &origin{Tracker: freshness.New("app", time.Hour)}, &memory{}
+	o, relayed := &origin{Tracker: freshness.New("app", time.Hour), table: "shares"}, &memory{}
 	r := &rig{origin: o, t: t, hub: NewHub("app", o, relayed, Quiet)}
 	r.hub.Attach(relayed, time.Time{})
 	go func() {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -101,7 +102,9 @@ func (s *session) takeCopy(ctx context.Context) (*judge, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.judge.Store(j)
+	if previous := s.judge.Swap(j); previous != nil {
+		s.warnOfLostTables(previous.Tables, j.Tables)
+	}
 	s.notePrepared(nil)
 	select {
 	case <-s.attached:
@@ -114,6 +117,15 @@ func (s *session) takeCopy(ctx context.Context) (*judge, error) {
 	s.readings.Add(1)
 	s.log.Info("took a copy from the relay", "relay", s.plan.Address.String(), "took", time.Since(started).Round(time.Millisecond).String())
 	return j, nil
+}
+
+// warnOfLostTables is for two relays that differ, as much as for one that was changed on purpose.
+func (s *session) warnOfLostTables(before, now []string) {
+	for _, table := range before {
+		if !slices.Contains(now, table) {
+			s.log.Warn("the relay's copy lacks a table that the last one had; any ban in it is no longer in force", "holder", table)
+		}
+	}
 }
 
 // takeNext puts one change or one status in force.

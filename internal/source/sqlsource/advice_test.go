@@ -42,6 +42,10 @@ const (
 		"PARTITION BY LIST (team);" + inA
 	inSchema = "CREATE SCHEMA app; ALTER TABLE members SET SCHEMA app; ALTER ROLE READER REPLICATION;"
 
+	membersTwice = `publication: rppm, tables: [{table: members, edges: "user:{usr} member team:a"},
+		{table: members, edges: "user:ana member team:{team}"}]`
+
+	nothingIsSent   = "NOT EXISTS (SELECT FROM pg_publication_tables)"
 	secretIsNotSent = "NOT EXISTS (SELECT FROM pg_publication_tables WHERE pubname = 'rppm' AND 'secret' = ANY (attnames))"
 	secretIsNotRead = "NOT has_column_privilege('READER', 'members', 'secret', 'SELECT')"
 	policiesHold    = "NOT (SELECT rolbypassrls FROM pg_roles WHERE rolname = 'READER')"
@@ -82,6 +86,10 @@ var adviceCases = []adviceCase{
 		schema: membersSchema + events + reads + "CREATE PUBLICATION rppm FOR TABLE members, events" + insertsOnly,
 	},
 	{
+		name: "inserts only, of keyless partitions", hopeless: true, want: "name a new publication",
+		schema: keylessTree + reads + "CREATE PUBLICATION rppm FOR TABLE members" + insertsOnly,
+	},
+	{
 		name: "inserts only, of all tables", hopeless: true, want: "leaves out",
 		schema: membersSchema + events + reads + "CREATE PUBLICATION rppm FOR ALL TABLES" + insertsOnly,
 	},
@@ -106,8 +114,11 @@ var adviceCases = []adviceCase{
 	{
 		name: "column list, read twice", since: 15, want: `too: "usr", "team"`, then: secretIsNotSent,
 		schema: withSecret + reads + "CREATE PUBLICATION rppm FOR TABLE members (id)",
-		keys: `publication: rppm, tables: [{table: members, edges: "user:{usr} member team:a"},
-			{table: members, edges: "user:ana member team:{team}"}]`,
+		keys:   membersTwice,
+	},
+	{
+		name: "column list of another publication", since: 15, want: "does not exist", then: secretIsNotSent,
+		schema: withSecret + reads + "CREATE PUBLICATION other FOR TABLE members (id)",
 	},
 	{
 		name: "column list and row filter", since: 15, hopeless: true, want: "filters the rows",
@@ -160,7 +171,27 @@ var adviceCases = []adviceCase{
 		schema: membersSchema + reads + protected + "GRANT UPDATE (usr) ON members TO READER", keys: membersTable,
 	},
 	{name: "no right, polled", schema: membersSchema, keys: membersTable, want: "permission denied"},
-	{name: "some columns", schema: withSecret + "GRANT SELECT (usr) ON members TO READER", want: "may not read", then: secretIsNotRead},
+	{
+		name: "row security of a writer that may not replicate", hopeless: true, want: "may not replicate",
+		schema: membersSchema + protected + "GRANT SELECT, DELETE ON members TO READER",
+		then:   "NOT (SELECT rolreplication FROM pg_roles WHERE rolname = 'READER')",
+	},
+	{
+		name: "some columns", since: 15, want: "may not read", then: secretIsNotRead + " AND " + secretIsNotSent,
+		schema: withSecret + "GRANT SELECT (usr) ON members TO READER",
+	},
+	{
+		name: "some columns, of partitions, read twice", since: 15, want: "may not read", then: secretIsNotSent,
+		schema: keyedTree + "GRANT SELECT (usr) ON members TO READER", keys: membersTwice,
+	},
+	{
+		name: "some columns, before column lists", until: 14, hopeless: true, want: "publish all of it yourself",
+		schema: withSecret + "GRANT SELECT (usr) ON members TO READER", then: secretIsNotRead + " AND " + nothingIsSent,
+	},
+	{
+		name: "some columns, no key", hopeless: true, want: "publish all of it yourself", then: nothingIsSent,
+		schema: keyless + "ALTER TABLE members ADD secret text; GRANT SELECT (usr, team) ON members TO READER",
+	},
 	{
 		name: "some columns, polled", keys: membersTable, want: "permission denied", then: secretIsNotRead,
 		schema: withSecret + "GRANT SELECT (usr) ON members TO READER",

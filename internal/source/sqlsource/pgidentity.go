@@ -47,7 +47,7 @@ func (in *inspection) chooseKey(tree []pgRelation) (key []string, safe bool) {
 func (in *inspection) checkFullIdentity(r pgRelation) bool {
 	const lacksKey = "%s has no key that the stream could use, and with a table whose replica identity is FULL, "
 	const fails = " makes the application's own UPDATE and DELETE fail; "
-	const instead = "give it a primary key as its replica identity, or read it at intervals"
+	const instead = "give it a primary key as its replica identity (for a partition, that of the whole table), or read it at intervals"
 	name := pgName(in.ours.Name)
 	other := slices.IndexFunc(in.others, func(p pgPublication) bool { return p.refusesFullIdentity(r) })
 	switch {
@@ -74,8 +74,7 @@ func (in *inspection) checkFullIdentity(r pgRelation) bool {
 
 // needsIdentity reports whether the publication sends the updates or the deletes of r.
 func (p *pgPublication) needsIdentity(r pgRelation) bool {
-	_, sent := p.sender(r)
-	return sent && (p.Updates || p.Deletes)
+	return p.sends(r) && (p.Updates || p.Deletes)
 }
 
 func (p *pgPublication) refusesFullIdentity(r pgRelation) bool {
@@ -123,7 +122,7 @@ func (pg *postgres) identityNotes(ctx context.Context, publication string, table
 
 func keylessParentNote(root pgRelation, ours *pgPublication) string {
 	const start = "%s has no primary key, so a new partition of it has no replica identity; "
-	if _, sent := ours.sender(root); sent {
+	if ours.sends(root) {
 		return fmt.Sprintf(start+"the application's own UPDATE and DELETE will fail on it, "+
 			"unless the transaction that makes it also gives it REPLICA IDENTITY FULL", root.Name)
 	}

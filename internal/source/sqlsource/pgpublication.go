@@ -21,8 +21,8 @@ const publicationsSQL = `SELECT json_agg(json_build_object(
 
 const publishedSchemaIDsSQL = `ARRAY(SELECT pnnspid::bigint FROM pg_catalog.pg_publication_namespace WHERE pnpubid = p.oid)`
 
-// The versions that first publish schemas, and that first refuse a write whose replica identity has a generated column.
-const schemasVersion, generatedVersion = 15, 18
+// The versions that first publish schemas, that first list columns, and that first refuse a write whose replica identity has a generated column.
+const schemasVersion, columnListVersion, generatedVersion = 15, 15, 18
 
 type pgPublication struct {
 	Name                       string
@@ -88,6 +88,11 @@ func (p *pgPublication) sender(r pgRelation) (_ pgTableID, sent bool) {
 	return r.pgTableID, sent
 }
 
+func (p *pgPublication) sends(r pgRelation) bool {
+	_, sent := p.sender(r)
+	return sent
+}
+
 func (p *pgPublication) listsColumns(r pgRelation) bool {
 	sender, sent := p.sender(r)
 	return sent && len(p.Entries[sender.OID].Columns) > 0
@@ -148,7 +153,10 @@ func (in *inspection) advisePublication() {
 
 	var safe []uint32
 	for _, t := range in.publishable {
-		safe = append(safe, t.relations...)
+		// A later partition of a table with no primary key would have no replica identity.
+		if root := t.tree[0]; !root.isPartitioned() || root.HasPrimaryKey || !in.ours.sends(root) {
+			safe = append(safe, t.relations...)
+		}
 	}
 	switch {
 	case in.ours.Complete:
@@ -192,21 +200,62 @@ func (in *inspection) extendColumnLists() {
 	}
 }
 
-// unpublished names the tables to add to the publication.
-func (in *inspection) unpublished() (names []string) {
+// unpublished returns the entries to add to the publication.
+func (in *inspection) unpublished() (entries []string) {
 	for _, t := range in.publishable {
-		var missing []string
-		for _, r := range leaves(t.tree) {
-			if _, sent := in.ours.sender(r); !sent {
-				missing = append(missing, r.Name)
+		missing := in.unsent(t)
+		switch {
+		case t.withholdsColumns:
+			for i := range missing {
+				missing[i] += " (" + pgName.join(in.columnsNeededOf(t), ", ") + ")"
 			}
-		}
 		// Publishing a table publishes its later partitions too, which is safe only if they will have a key.
 		// It can also override its partitions' column lists.
-		if len(missing) > 0 && t.tree[0].HasPrimaryKey && !slices.ContainsFunc(t.tree, in.ours.listsColumns) {
+		case len(missing) > 0 && t.tree[0].HasPrimaryKey && !slices.ContainsFunc(t.tree, in.ours.listsColumns):
 			missing = []string{t.name}
 		}
-		names = union(names, missing)
+		entries = union(entries, missing)
+	}
+	return entries
+}
+
+// unsent names the relations of a table whose changes the publication lacks.
+func (in *inspection) unsent(t *liveTable) (names []string) {
+	for _, r := range leaves(t.tree) {
+		if !in.ours.sends(r) {
+			names = append(names, r.Name)
+		}
 	}
 	return names
+}
+
+// columnsNeededOf covers all of the source's readings of one table.
+func (in *inspection) columnsNeededOf(t *liveTable) (names []string) {
+	for _, other := range in.publishable {
+		if other.name == t.name {
+			names = union(names, other.columnNames())
+		}
+	}
+	return names
+}
+
+// checkWithheld reports whether a table can be published with no column that someone has kept from the role, or from another publication.
+func (in *inspection) checkWithheld(t *liveTable, columns []pgColumn) bool {
+	readsSome := slices.ContainsFunc(columns, func(c pgColumn) bool { return c.Readable })
+	readsAll := !slices.ContainsFunc(columns, func(c pgColumn) bool { return !c.Readable })
+	isListedElsewhere := slices.ContainsFunc(in.others, func(p pgPublication) bool { return slices.ContainsFunc(t.tree, p.listsColumns) })
+	t.withholdsColumns = readsSome && !readsAll || isListedElsewhere
+	if !t.withholdsColumns || len(in.unsent(t)) == 0 {
+		return true
+	}
+	hasKey := func(r pgRelation) bool {
+		return !r.hasFullIdentity() && !r.hasNoIdentity() && slices.Equal(r.Key, t.tree[0].Key)
+	}
+	canList := in.version >= columnListVersion && len(in.ours.Schemas) == 0 && len(slices.DeleteFunc(leaves(t.tree), hasKey)) == 0
+	if !canList {
+		in.refusal.add("%s is not published, and has columns that are kept from this role or from another publication; "+
+			"a column list takes PostgreSQL %d, a key, and a publication with no schemas, so publish all of it yourself, or read it at intervals",
+			t.name, columnListVersion)
+	}
+	return canList
 }

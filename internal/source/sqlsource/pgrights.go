@@ -55,13 +55,14 @@ func (pg *postgres) explain(ctx context.Context, t *mapping.Table, err error) er
 	return refusal
 }
 
-const writesUnderPoliciesSQL = `SELECT to_json(EXISTS (SELECT FROM pg_catalog.pg_class WHERE relrowsecurity
-  AND (has_any_column_privilege(oid, 'INSERT, UPDATE') OR has_table_privilege(oid, 'DELETE'))))`
+// writesUnderPoliciesSQL is true of a role that may be the application's own, and that row-level security may have to bind.
+const writesUnderPoliciesSQL = `EXISTS (SELECT FROM pg_catalog.pg_class WHERE relrowsecurity
+  AND (has_any_column_privilege(oid, 'INSERT, UPDATE') OR has_table_privilege(oid, 'DELETE')))`
 
 // adviseBypass spares a role that may be the application's own. Its DELETE would then reach every tenant's rows.
 func (pg *postgres) adviseBypass(ctx context.Context, flaw *Flaw) error {
 	var writes bool
-	if err := pg.decode(ctx, writesUnderPoliciesSQL, &writes); err != nil {
+	if err := pg.decode(ctx, "SELECT to_json("+writesUnderPoliciesSQL+")", &writes); err != nil {
 		return err
 	}
 	if writes {

@@ -19,6 +19,7 @@ const serverSQL = `SELECT json_build_object(
  'RDS', EXISTS (SELECT FROM pg_catalog.pg_roles WHERE rolname = 'rds_replication'),
  'Replicates', EXISTS (SELECT FROM pg_catalog.pg_roles WHERE rolname = current_user AND (rolreplication OR rolsuper)
    OR rolname = 'rds_replication' AND pg_has_role(oid, 'MEMBER')),
+ 'WritesUnderPolicies', ` + writesUnderPoliciesSQL + `,
  'Emits', (SELECT bool_and(has_function_privilege(oid, 'EXECUTE')) FROM pg_catalog.pg_proc
    WHERE proname = 'pg_logical_emit_message' AND proargtypes[2] = 'text'::regtype))`
 
@@ -26,6 +27,7 @@ type pgServer struct {
 	Version, Slots, Senders int
 	WALLevel, Standbys      string
 	Replicates, Emits       bool
+	WritesUnderPolicies     bool
 	// RDS marks Amazon's servers, where nobody may use ALTER SYSTEM or give a role REPLICATION.
 	RDS bool
 }
@@ -54,13 +56,16 @@ func (s *pgServer) flaws(user string) (refusal Refusal) {
 	}
 	s.checkSettings(&refusal)
 	_ = refusal.take(checkStandbys(s.Standbys)) // it is a Refusal or nil
-	if !s.Replicates {
-		flaw := refusal.add("role %s may not replicate", pgName(user))
-		if s.RDS {
-			flaw.mend("GRANT rds_replication TO %s", pgName(user))
-		} else {
-			flaw.mend("ALTER ROLE %s REPLICATION", pgName(user))
-		}
+	const mayNotReplicate = "role %s may not replicate"
+	switch {
+	case s.Replicates:
+	case s.WritesUnderPolicies:
+		refusal.add(mayNotReplicate+", which would take it past row-level security; it can write too, "+
+			"so it may be the application's: give the sidecar a role of its own", pgName(user))
+	case s.RDS:
+		refusal.add(mayNotReplicate, pgName(user)).mend("GRANT rds_replication TO %s", pgName(user))
+	default:
+		refusal.add(mayNotReplicate, pgName(user)).mend("ALTER ROLE %s REPLICATION", pgName(user))
 	}
 	if !s.Emits {
 		arguments := "boolean, text, text"

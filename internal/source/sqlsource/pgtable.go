@@ -84,6 +84,8 @@ type liveTable struct {
 	// columns are the table's Columns, then those that only its tests and its key need.
 	columns []pgColumn
 	layout  ledger.Layout
+	// withholdsColumns says that someone keeps some of its columns from a reader, so that advice must not publish them all.
+	withholdsColumns bool
 }
 
 // An inspection gathers the flaws of a source's tables and its publication, in the order in which to mend them.
@@ -192,7 +194,7 @@ func (in *inspection) checkTable(ctx context.Context, t *liveTable) error {
 	if !columnsAreSent {
 		return nil
 	}
-	if identityIsSafe && entriesWillDo {
+	if identityIsSafe && entriesWillDo && in.checkWithheld(t, all) {
 		in.publishable = append(in.publishable, t)
 	}
 
