@@ -72,7 +72,7 @@ func checkSource(cmd *cobra.Command, plan *mapping.Plan) (usable, fits bool) {
 	}
 	report, err := sqlsource.Check(cmd.Context(), plan, commandLog(cmd))
 	if err != nil {
-		say("  error: %s", strings.Join(strings.Fields(err.Error()), " "))
+		say("  error: %s", oneLine(err.Error()))
 		return false, false
 	}
 	fits = true
@@ -93,7 +93,7 @@ func checkSource(cmd *cobra.Command, plan *mapping.Plan) (usable, fits bool) {
 		say("  note: %s", note)
 	}
 	for _, flaw := range report.Flaws {
-		say("  error: %s", flaw.Problem)
+		say("  error: %s", oneLine(flaw.Problem))
 	}
 	mend := report.Statements()
 	switch {
@@ -121,6 +121,9 @@ func spellHolding(h source.Holding) string {
 	}
 	return text
 }
+
+// oneLine is for a driver's error, which has a line for each address that it tried.
+func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
 
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
