@@ -1,6 +1,7 @@
 package mcp
 
 import (
+	"encoding/json"
 	"errors"
 	"net/http"
 	"regexp"
@@ -31,6 +32,18 @@ func judge(c *call, answer *inbound.Answer) string {
 func encode(t *testing.T, c *call, answer *inbound.Answer, cut *protocol.Cut) string {
 	t.Helper()
 	return string(Must(Must(c.Read(answer))(t).Encode(cut))(t).Body)
+}
+
+// sameMessage compares two messages, each alone or in an event, whatever the order of their keys.
+func sameMessage(t *testing.T, got, want string) {
+	t.Helper()
+	parts := func(text string) [3]any {
+		start, end := strings.Index(text, "{"), strings.LastIndex(text, "}")+1
+		var message map[string]any
+		OK(t, json.Unmarshal([]byte(text[start:end]), &message))
+		return [3]any{text[:start], message, text[end:]}
+	}
+	Equal(t, parts(got), parts(want))
 }
 
 func TestOnlyACompleteResultIsASuccess(t *testing.T) {
@@ -128,8 +141,8 @@ func TestAFilteredResultIsPrivateAndHasNoOtherCopyOfTheList(t *testing.T) {
 		},
 	} {
 		request, cut := c[0], &protocol.Cut{Items: strings.Split(c[1], "."), Keep: []bool{false, true}}
-		Equal(t, encode(t, admit(t, request), answerOf(jsonType, result(c[2])), cut), result(c[3]))
-		Equal(t, encode(t, admit(t, request), answerOf(eventStreamType, event(result(c[2]))), cut), event(result(c[3])))
+		sameMessage(t, encode(t, admit(t, request), answerOf(jsonType, result(c[2])), cut), result(c[3]))
+		sameMessage(t, encode(t, admit(t, request), answerOf(eventStreamType, event(result(c[2]))), cut), event(result(c[3])))
 	}
 }
 
@@ -146,13 +159,13 @@ func TestOnlyTheResponseToAnAliasCountsAndItGetsTheClientsID(t *testing.T) {
 	c, other := admit(t, toolList), admit(t, toolList)
 	forwarded := c.Forward(strictjson.Valid(toolCall), false)
 	alias := string(find(forwarded, "id"))
-	Equal(t, string(forwarded), strings.Replace(toolCall, "7", alias, 1))
+	sameMessage(t, string(forwarded), strings.Replace(toolCall, "7", alias, 1))
 	Lacks(t, string(other.Forward(nil, false)), alias)
 
 	response, failure := rpc(`"id":`+alias+`,"result":{}`), rpc(`"id":7,"error":{"code":1}`)
 	Equal(t, judge(c, answerOf(jsonType, failure)), "doubt")
-	Equal(t, encode(t, c, answerOf(jsonType, response), nil), result(`{}`))
-	Equal(t, encode(t, c, answerOf(eventStreamType, event(failure)+event(response)), nil), event(result(`{}`)))
+	sameMessage(t, encode(t, c, answerOf(jsonType, response), nil), result(`{}`))
+	sameMessage(t, encode(t, c, answerOf(eventStreamType, event(failure)+event(response)), nil), event(result(`{}`)))
 	Equal(t, c.Restore([]byte(failure)), nil)
 	Equal(t, admit(t, rpc(`"method":"notifications/a"`)).Forward(nil, false), nil)
 }

@@ -57,7 +57,8 @@ func TestTheSidecarsOwnSuccessIsACompleteResult(t *testing.T) {
 		{toolList, `{"result":{"tools":[]}}`, `{"ttlMs":0,"cacheScope":"private","resultType":"complete","tools":[]}`},
 	} {
 		response := admit(t, c[0]).Succeed(strictjson.Valid(c[1]))
-		Equal(t, [3]any{response.Status, response.GateStatus, response.Body}, [3]any{200, 403, result(c[2])})
+		Equal(t, [2]int{response.Status, response.GateStatus}, [2]int{200, 403})
+		sameMessage(t, response.Body, result(c[2]))
 	}
 	Equal(t, admit(t, rpc(`"method":"notifications/a"`)).Succeed(nil).Status, http.StatusAccepted)
 }

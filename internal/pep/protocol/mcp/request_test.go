@@ -188,8 +188,9 @@ func FuzzEnvelope(f *testing.F) {
 			return
 		}
 		forwarded := c.Forward(nil, false)
+		theirs.Method, theirs.Params = "", nil
 		OK(t, json.Unmarshal(forwarded, &theirs))
-		Equal(t, string(theirs.ID), string(c.alias))
-		Equal(t, string(c.Restore(forwarded).Body), text)
+		Equal(t, [3]string{c.method, string(c.alias), string(c.request.params)}, [3]string{theirs.Method, string(theirs.ID), string(theirs.Params)})
+		Equal(t, find(c.Restore(forwarded).Body, "id"), c.id)
 	})
 }
