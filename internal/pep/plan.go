@@ -102,13 +102,19 @@ func (e *Enforcer) checkReach(state *State, x *exchange) error {
 	return err
 }
 
+func hasUnknownCompression(r *inbound.Request) bool {
+	name, count := r.Header("grpc-encoding")
+	return count > 0 && name != "identity" && name != "gzip"
+}
+
 // checkFollowable refuses a request whose answer would not be what it seems.
 func checkFollowable(r *inbound.Request, a *route.Answering, writes bool) error {
 	if _, upgrades := r.Header("upgrade"); upgrades > 0 && a.Guards() {
 		return inbound.Refuse("the answer of this route is filtered or checked, so it cannot be upgraded")
 	}
-	if packing, count := r.Header("grpc-encoding"); a.Need(false) >= inbound.NeedShortBody && count > 0 && packing != "identity" && packing != "gzip" {
-		return inbound.Refuse("the answer of this route is read, and may be compressed as the request is, so grpc-encoding must be identity or gzip")
+	if a.Need(false) >= inbound.NeedShortBody && hasUnknownCompression(r) {
+		return inbound.Refuse("the answer of this route is read, and may be compressed as the request is, " +
+			"so grpc-encoding must be identity or gzip")
 	}
 	if r.Method == http.MethodHead && a.CheckAnswer != nil {
 		return inbound.Refuse("the answer of this route is checked, so it takes no HEAD")

@@ -104,7 +104,8 @@ func (c *call) readRequest(r *inbound.Request, m *method, v view) (strictjson.Va
 		return nil, err
 	}
 	if r.LossyBody && bytes.IndexByte(body, '!') >= 0 {
-		return nil, inbound.Refuse("the proxy may have changed bytes of the message: Envoy needs pack_as_bytes on its ext_authz filter, and ignores it on a route")
+		return nil, inbound.Refuse("the proxy may have changed bytes of the message: " +
+			"Envoy needs pack_as_bytes on its ext_authz filter, and ignores it on a route")
 	}
 	data, err := unframe(body, r, &r.Claim, r.BodyLimit())
 	if err != nil {
