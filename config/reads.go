@@ -29,11 +29,13 @@ func (l *loader) warnOfReads(table *route.Table) {
 		r := reading{&l.file.Routes[summary.Index], summary, fmt.Sprintf("routes[%d]", summary.Index)}
 		l.warnOfImpossibleVariables(r)
 		l.warnOfUncheckedValues(r)
+		l.warnOfProtocol(r)
 		l.warnOfUnseenValues(r)
 		l.warnOfUnseenBody(r)
 		all = append(all, r)
 	}
 	l.warnOfUnnoticedBodies(all)
+	l.warnOfPlainUpstream(all)
 	for _, e := range table.Eclipses() {
 		spec := &l.file.Routes[e.Index]
 		l.warnings.Warnf(warning.EclipsedPattern, spec.MatchField(fmt.Sprintf("routes[%d]", e.Index), slices.Index(spec.Match, e.Pattern)),

@@ -130,7 +130,13 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 			"narrow: {type: folder, action: open, into: query.f}"
 		list = `match: POST /d, each: body.ids, object: "doc:{item}", action: read`
 		get  = `match: GET /d, object: "doc:x", action: read`
+		grpc = `match: POST /docs.v1.Documents/Get, protocol: grpc, object: "doc:x", action: read`
+		mcp  = `match: POST /mcp, protocol: mcp, object: "doc:send_mail", action: read`
 	)
+	descriptors := "descriptors: " + Must(filepath.Abs("../examples/grpc/docs.binpb"))(t) + "\n"
+	denying := func(object string) string {
+		return `principals: [OWNER, {name: q, match: banned}], rules: [ALLOW, {principal: q, object: "` + object + `", actions: read, effect: deny}]`
+	}
 	reads := func(id string) string { return `match: POST /d, object: "doc:` + id + `", action: read` }
 	behind := func(dialect string) string { return "forward_auth: {listen: '127.0.0.1:1', dialect: " + dialect + "}" }
 	for _, c := range []struct{ policy, route, more, want string }{
@@ -216,6 +222,18 @@ func TestWarningsAboutTheKeysOfARoute(t *testing.T) {
 		{route: `DOC, CLOSED, aliases: {body.to: [query.to]}, also: {if_given: query.to, object: "folder:{body.to}", action: read}`},
 		{route: `DOC, CLOSED, also: [{if_given: body.to, object: "folder:{body.to}", action: read}, ` +
 			`{if_given: body.move, object: "folder:{body.to}", action: write}]`},
+
+		{route: `match: POST /docs.v1.Documents/Gett, object: "doc:x", action: read`, more: descriptors, want: "missing-protocol!"},
+		{route: `match: POST /docs.v1.Documents/Get, public: true`, more: descriptors},
+		{route: grpc, more: descriptors + "proxy: {listen: '127.0.0.1:1', upstream: 'h2c://a:1'}"},
+		{route: grpc, more: "proxy: {listen: '127.0.0.1:1', upstream: 'http://a:1'}", want: "plain-upstream!"},
+		{route: grpc + ", withdraw_on: [NOT_FOUND, UNAVAILABLE]", want: "gateway-status!"},
+		{route: mcp + ", select: {body.params.name: a}", want: "any-method!"},
+		{route: mcp + ", select: {body.params.name: a, body.method: tools/call}"},
+		{route: mcp},
+		{route: mcp, policy: denying("doc:send_email"), want: "misspelt-entity!"},
+		{route: reads("send_mail"), policy: denying("doc:send_email"), want: "misspelt-entity"},
+		{route: mcp, policy: denying("doc:send_mail")},
 
 		{route: reads("{query.run_id}") + ", aliases: {query.run: [query.run_uuid]}", want: "unchecked-alias!"},
 		{route: reads("{query.run_uuid}") + ", aliases: {query.run: [query.run_uuid]}"},

@@ -25,6 +25,8 @@ type Traits struct {
 	Name string
 	// OwnKeys are accepted in a closed body, as if they were listed.
 	OwnKeys []string
+	// OwnObjects are accepted there too, but with no key that the route does not account for.
+	OwnObjects []string
 	// Failures are the words that withdraw_on takes. If there are none, it takes HTTP statuses, as on_success.status then does.
 	Failures []string
 	// SuccessNeed is as much of an answer as it takes to tell its outcome, if the headers never do.
@@ -54,6 +56,8 @@ type Field struct {
 	HasPresence bool
 	// Shape is what the field holds.
 	Shape Shape
+	// Caveat, if set, says why a route must not read the field.
+	Caveat string
 }
 
 // A Shape is the kind of thing that a field holds.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/rppm/rppm/internal/pep/inbound"
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/yamlfile"
@@ -65,7 +66,7 @@ func checkAccept(field string, spec *settings.Accept, problems *problem.List) {
 }
 
 // newAcceptance takes each accept that applies, the top level's first. The route's reads are added later.
-func newAcceptance(ownKeys []string, specs ...*settings.Accept) acceptance {
+func newAcceptance(traits *protocol.Traits, specs ...*settings.Accept) acceptance {
 	var a acceptance
 	for _, spec := range specs {
 		if spec != nil {
@@ -74,8 +75,11 @@ func newAcceptance(ownKeys []string, specs ...*settings.Accept) acceptance {
 			a.body.list(spec.Body)
 		}
 	}
-	for _, key := range slices.AppendSeq(slices.Clone(ownKeys), maps.Keys(a.body.listed)) {
+	for _, key := range slices.AppendSeq(slices.Clone(traits.OwnKeys), maps.Keys(a.body.listed)) {
 		a.json.listed = a.json.listed.add(strings.Split(key, "."))
+	}
+	for _, key := range traits.OwnObjects {
+		reach(&a.json.read, strings.Split(key, "."))
 	}
 	return a
 }

@@ -135,7 +135,7 @@ func (a *Answering) addFailure(text string) error {
 		return err
 	}
 	if !slices.Contains(traits.Failures, text) {
-		return fmt.Errorf("%.40q is not a failure by which a service of %s says that it did nothing; those are %s",
+		return fmt.Errorf("%.40q is not a failure of %s that can withdraw a permit; those are %s",
 			text, traits.Name, strings.Join(traits.Failures, ", "))
 	}
 	a.Withdraw = append(a.Withdraw, text)

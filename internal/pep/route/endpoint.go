@@ -32,8 +32,6 @@ type index struct {
 	routes map[string][]*route
 }
 
-func (e *endpoint) takesRest() bool { return e.pattern.parts[len(e.pattern.parts)-1].rest }
-
 // add fails if a request could fit the route and an earlier one, or could not be read for both.
 func (e *endpoint) add(added *route) error {
 	for _, other := range e.routes {

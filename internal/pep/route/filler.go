@@ -77,7 +77,7 @@ func (f *filler) textAt(in strictjson.Span, list []string, v variable) string {
 	if _, kind, err := locate(f.body.Valid, in, &v); err != nil || kind != isAbsent {
 		return ""
 	}
-	unset := defaultAt(f.Protocol, bodyPath{side: protocol.InAnswer, list: list, keys: v.path}, false)
+	unset := defaultAt(f.Protocol, absentAt(protocol.InAnswer, f.body.Valid, in, list, &v), false)
 	if !unset.canBeID() {
 		return ""
 	}
@@ -171,7 +171,7 @@ func (f *filler) skips(entry *repeat) bool {
 	if err != nil {
 		f.fail(fmt.Errorf("{%s} is repeated", v.name))
 	}
-	unset := defaultAt(f.Protocol, bodyPath{side: protocol.InAnswer, list: f.list, keys: v.path}, true)
+	unset := defaultAt(f.Protocol, absentAt(protocol.InAnswer, f.body.Valid, f.item, f.list, v), true)
 	return kind == isNull || kind == isAbsent && !unset.isGiven()
 }
 

@@ -2,7 +2,9 @@ package route
 
 import (
 	"net/http"
+	"slices"
 
+	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/internal/text/problem"
 )
 
@@ -24,6 +26,30 @@ func (rs *Table) addGoverned(problems *problem.List) {
 			}
 		}
 	}
+}
+
+// checkHosts refuses a broad route with a host. It would win over a protocol's route that has none, and let its calls through unread.
+func (rs *Table) checkHosts(problems *problem.List) {
+	hostless := slices.DeleteFunc(slices.Clone(rs.router.endpoints), func(e *endpoint) bool {
+		return e.pattern.host != "" || e.protocol == protocol.HTTP
+	})
+	for _, e := range rs.router.endpoints {
+		if e.pattern.host == "" || e.pattern.method == http.MethodOptions {
+			continue
+		}
+		if at := slices.IndexFunc(hostless, e.hides); at >= 0 {
+			hidden := hostless[at]
+			problems.Addf(fieldOf(e.routes[0].index), "a pattern with a host wins, so this route would take the %s calls of routes[%d]; "+
+				"give that route a host too", hidden.protocol.Traits().Name, hidden.routes[0].index)
+		}
+	}
+}
+
+// hides reports whether an endpoint takes some of a protocol's requests, and was not written for their path.
+func (e *endpoint) hides(other *endpoint) bool {
+	paths := comparePaths(e.pattern, other.pattern)
+	takesCalls := other.protocol.Traits().GovernsPath || compareMethods(e.pattern.method, http.MethodPost) != apart
+	return takesCalls && (paths == wider || paths == crossing)
 }
 
 // govern returns the endpoint that takes a request in place of the one that was found, which may be nil.

@@ -28,7 +28,7 @@ func (vs *values) fromJSON(in strictjson.Span, list []string, v *variable) (valu
 	case err != nil || kind == isNull || kind == isUnusable:
 		return value{kind: kind}, err
 	case kind == isAbsent:
-		return defaultAt(vs.protocol, bodyPath{side: protocol.InRequest, list: list, keys: v.path}, v.asSent), nil
+		return defaultAt(vs.protocol, absentAt(protocol.InRequest, vs.body, in, list, v), v.asSent), nil
 	}
 	found := valueAt(vs.body, at)
 	return found, inbound.CheckLoss(vs.request.LossyBody, found.text)

@@ -30,6 +30,8 @@ type part struct {
 	rest           bool // it takes all the remaining segments
 }
 
+func (p *pattern) takesRest() bool { return p.parts[len(p.parts)-1].rest }
+
 func (p part) textBytes() int { return len(p.prefix) + len(p.suffix) }
 
 // takes reports whether a variable's part matches a segment. A variable is never empty.

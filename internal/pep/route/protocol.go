@@ -37,6 +37,11 @@ func (c compiler) compileProtocol(field string, spec *settings.Route, descriptor
 	if method := c.pattern.method; method != "" && method != http.MethodPost {
 		c.problems.Addf(field, "every call of %s is a POST, so the pattern cannot have the method %s", spec.Protocol, method)
 	}
+	// MCP would pass housekeeping to every path below. A gRPC path has two segments, and only a service has anything below it.
+	if c.pattern.takesRest() && (chosen.Traits().GovernsPath || len(c.pattern.parts) > 2) {
+		c.problems.Addf(field, "this pattern takes the paths below it, which no call of %s has; for a path that ends in a slash, write /{$}",
+			spec.Protocol)
+	}
 	if chosen.Traits().OnlyRefuses && (spec.Answer != 0 || spec.Narrow != nil) {
 		c.problems.Addf(field, "a proxy cannot give a successful reply of %s in the service's place, so the route takes no answer or narrow",
 			spec.Protocol)
@@ -60,6 +65,14 @@ type bodyPath struct {
 	side protocol.Side
 	// list leads to the list, if the value is one of item. keys lead on from there.
 	list, keys []string
+	// inUnsetMessage says that one of the keys before the last is absent too.
+	inUnsetMessage bool
+}
+
+// absentAt returns the path of a variable that a body lacks.
+func absentAt(side protocol.Side, body strictjson.Valid, in strictjson.Span, list []string, v *variable) bodyPath {
+	_, parent, _ := locate(body, in, &variable{path: v.path[:max(0, len(v.path)-1)]}) // the whole path had no fault
+	return bodyPath{side: side, list: list, keys: v.path, inUnsetMessage: parent == isAbsent}
 }
 
 func (p bodyPath) field(of protocol.Protocol) (protocol.Field, error) {
@@ -132,6 +145,9 @@ func (c compiler) checkField(field, what string, at bodyPath, wantsList bool, fo
 		found.Addf(field, "%s cannot be read: %v", what, err)
 		return
 	}
+	if whole.Caveat != "" {
+		found.Addf(field, "%s names no object: %s", what, whole.Caveat)
+	}
 	for end := 1; end < len(at.keys); end++ {
 		onTheWay, _ := bodyPath{side: at.side, list: at.list, keys: at.keys[:end]}.field(c.protocol) // the whole path is valid
 		if onTheWay.Shape == protocol.List {
@@ -152,8 +168,12 @@ func (c compiler) checkField(field, what string, at bodyPath, wantsList bool, fo
 // defaultAt returns what a field that is not set reads as. With asSent, it gives no default that the service can tell from a value.
 func defaultAt(p protocol.Protocol, at bodyPath, asSent bool) value {
 	field, _ := at.field(p) // an unknown field has no default
-	if field.Default == nil || asSent && field.HasPresence {
-		return value{}
+	switch {
+	case field.Default == nil:
+	case asSent && (field.HasPresence || at.inUnsetMessage):
+	case at.side == protocol.InAnswer && at.inUnsetMessage: // a reply with no document has not made the document 0
+	default:
+		return valueAt(field.Default, strictjson.Span{End: len(field.Default)})
 	}
-	return valueAt(field.Default, strictjson.Span{End: len(field.Default)})
+	return value{}
 }

@@ -19,6 +19,7 @@ const service = `file {name: "s.proto" syntax: "proto3" package: "p"
 		field {name: "maybe" number: 2 type: TYPE_INT64 oneof_index: 0 proto3_optional: true}
 		field {name: "name" number: 3 type: TYPE_STRING}
 		field {name: "parts" number: 4 label: LABEL_REPEATED type: TYPE_MESSAGE type_name: ".p.M"}
+		field {name: "inner" number: 5 type: TYPE_MESSAGE type_name: ".p.M"}
 		oneof_decl {name: "_maybe"}}
 	service {name: "S"
 		method {name: "One" input_type: ".p.M" output_type: ".p.M"}
@@ -44,6 +45,7 @@ routes:
     action: read
     also:
       - {if_given: body.maybe, object: "doc:{body.maybe}", action: copy}
+      - {if_given: body.inner.id, object: "doc:{body.inner.id}", action: open}
       - {each: body.parts, if_given: item.id, object: "doc:{item.id}", action: join}
     accept: {query: [], body: []}
     filter: {items: parts, object: "doc:{item.id}", action: read}`))(t)
@@ -55,6 +57,7 @@ routes:
 		"":                         "read doc:0",
 		"\x08\x07\x10\x00":         "read doc:7, copy doc:0",
 		"\x22\x02\x08\x09\x22\x00": "read doc:0, join doc:9, join doc:0", // nothing tells the second id from 0
+		"\x2a\x00":                 "read doc:0, open doc:0",
 		"\x08\x07\x08\x08":         `refused: key "id" is repeated in the body`,
 		"\x1a\x01a":                `refused: the body has the key "name", which this route does not accept`,
 		"\x48\x01":                 `refused: the body has the key "9", which this route does not accept`,
@@ -68,6 +71,21 @@ routes:
 	Equal(t, Must(Must(m.Prepare(&q))(t).Item(unset, unset.Root()))(t).Object, "doc:0")
 }
 
+func TestANumberInAMessageThatAReplyLacksIsMissing(t *testing.T) {
+	table := Must(compileFile(t, descriptorsKey(t)+`routes: {match: POST /p.S/One, protocol: grpc, object: "doc:all", action: read,
+  check_answer: {object: "doc:{response.body.inner.id}", action: read}}`))(t)
+	headers := []inbound.Header{{Name: "content-type", Value: "application/grpc"}}
+	m, q, err := ask(table, &inbound.Request{Method: "POST", Target: "/p.S/One", Headers: headers})
+	OK(t, err)
+	checkOf := func(reply string) (Check, error) {
+		answer := &inbound.Answer{Body: []byte(reply)}
+		return Must(m.Prepare(&q))(t).AnswerCheck(answer, Must(answer.JSON())(t))
+	}
+	Equal(t, Must(checkOf(`{"inner": {}}`))(t).Object, "doc:0")
+	_, err = checkOf(`{"name": "no such document"}`)
+	Fails(t, err, "response.body.inner.id")
+}
+
 func TestMCPGovernsItsPath(t *testing.T) {
 	table := Must(compileFile(t, `
 routes:
@@ -76,9 +94,13 @@ routes:
   - {match: OPTIONS /mcp, public: true}
   - {match: POST /mcp, protocol: mcp, select: {body.method: tools/list}, object: "doc:tools", action: list, accept: {body: []}}
   - {match: POST /mcp, protocol: mcp, select: {body.method: ping}, object: "doc:ping", action: read}
+  - {match: POST /mcp, protocol: mcp, select: {body.method: call}, object: "doc:tool", action: call, accept: {body: []}}
   - {match: "POST /all/{server}", protocol: mcp, object: "doc:{server}", action: use}
   - {match: GET /all/health, public: true}`))(t)
 	message := func(method string) string { return ` {"jsonrpc": "2.0", "id": 1, "method": "` + method + `"}` }
+	call := func(arguments string) string {
+		return `POST /mcp {"jsonrpc": "2.0", "id": 1, "method": "call", "params": {"arguments": ` + arguments + `}}`
+	}
 	const notAllowed = "refused: the method must be POST or DELETE"
 	for request, want := range map[string]string{
 		"POST /mcp" + message("tools/list"):   "list doc:tools",
@@ -88,6 +110,9 @@ routes:
 		"POST /mcp/" + message("tools/call"):  "no route",
 		"POST /all/a" + message("initialize"): "housekeeping",
 		"POST /all/a" + message("tools/call"): "use doc:a",
+		call("{}"):                            "call doc:tool",
+		call(`{"id": 1}`):                     `refused: the body has the key "params.arguments.id", which this route does not accept`,
+		call(`"{}"`):                          `refused: the body's key "params.arguments" holds a type of value that this route does not accept`,
 		"DELETE /mcp":                         "housekeeping",
 		"GET /mcp":                            notAllowed,
 		"HEAD /mcp":                           notAllowed,
@@ -132,6 +157,12 @@ func TestMistakesInARouteWithAProtocol(t *testing.T) {
 		{strings.Replace(one, "One", "On", 1) + `object: "doc:1"`, "no method /p.S/On"},
 		{strings.Replace(one, "POST /p.S/One", `"POST /p.S/{m}"`, 1) + `object: "doc:{body.id}"`, "names one method"},
 
+		{strings.Replace(one, "One", "One/", 1) + `object: "doc:1"`, "takes the paths below it"},
+		{one + `object: "doc:1"}, {match: a.example.com/, public: true`, "would take the grpc calls of routes[0]"},
+
+		{strings.Replace(mcp, "/mcp", "/", 1), "takes the paths below it"},
+		{mcp + `}, {match: "GET a.example.com/{page}", public: true`, "would take the mcp calls of routes[0]"},
+		{mcp + `, also: {object: "doc:{body.id}", action: read}`, "{body.id} names no object"},
 		{strings.Replace(mcp, "POST", "GET", 1), "cannot have the method GET"},
 		{`match: POST /mcp, protocol: mcp, public: true`, "none can be public"},
 		{mcp + `}, {match: GET /mcp, public: true`, "only OPTIONS can have another route"},
@@ -141,5 +172,9 @@ func TestMistakesInARouteWithAProtocol(t *testing.T) {
 	} {
 		_, err := compileFile(t, descriptors+"routes: [{"+c[0]+"}]")
 		Fails(t, err, c[1])
+	}
+	// These routes with a host were written for the same path, or take none of the calls.
+	for _, routes := range []string{mcp + `}, {match: a.example.com/mcp, public: true`, one + `object: "doc:1"}, {match: GET a.example.com/, public: true`} {
+		Must(compileFile(t, descriptors+"routes: [{"+routes+"}]"))(t)
 	}
 }

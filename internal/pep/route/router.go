@@ -79,7 +79,7 @@ func (t *tree) child(p part) *tree {
 // for the same. So where one has a route of its own, a broader route does not decide the other.
 func (r *router) match(host, method string, segments []string) *endpoint {
 	found := r.mostSpecific(host, method, segments)
-	if found == nil || !found.takesRest() {
+	if found == nil || !found.pattern.takesRest() {
 		return found
 	}
 	twin := twinOf(segments)

@@ -101,6 +101,7 @@ func Compile(specs []settings.Route, shared Shared, model *schema.Model, problem
 		table.noteActions(&specs[i])
 	}
 	table.addGoverned(problems)
+	table.checkHosts(problems)
 	for _, e := range table.router.endpoints {
 		e.buildIndexes()
 		for _, r := range e.routes {
@@ -131,7 +132,7 @@ func (b builder) add(index int, spec *settings.Route) {
 		c.compileProtocol(field+".protocol", spec, b.descriptors)
 		c.compileRoute(field, spec, b.accept)
 		if i == 0 {
-			b.Summaries = append(b.Summaries, c.summary())
+			b.Summaries = append(b.Summaries, c.summary(b.descriptors))
 		}
 		for _, p := range found {
 			if i > 0 {
@@ -163,7 +164,7 @@ func (c compiler) compileRoute(field string, spec *settings.Route, accept *setti
 	if spec.Public {
 		accept = nil // the top level's is for the other routes
 	}
-	c.accept = newAcceptance(c.protocol.Traits().OwnKeys, accept, spec.Accept)
+	c.accept = newAcceptance(c.protocol.Traits(), accept, spec.Accept)
 	c.compileMaxBody(field+".max_body", spec.MaxBody)
 	c.checkReservedNames(field+".match", spec)
 

@@ -3,6 +3,8 @@ package route
 import (
 	"slices"
 	"strings"
+
+	"github.com/rppm/rppm/internal/pep/protocol/grpcproto"
 )
 
 // A Summary says what a route reads of a request, and which parts it closes.
@@ -19,17 +21,20 @@ type Summary struct {
 	Unguarded []Unguarded
 	// UncheckedAliases has the keys of aliases whose value nothing checks.
 	UncheckedAliases []string
+	// NamesService says that the pattern's path starts with a gRPC service of the descriptors.
+	NamesService bool
 }
 
 // Unguarded names a value, and the if_given of the entry that uses it.
 type Unguarded struct{ Value, IfGiven string }
 
-func (c compiler) summary() Summary {
+func (c compiler) summary(descriptors *grpcproto.Descriptors) Summary {
 	all := *c.scope.reads
 	s := Summary{
 		Index: c.index, ReadsJSON: all.anyFrom(fromBody), ReadsForm: all.anyFrom(fromForm),
 		HasAccept: c.accept.stated, ClosesQuery: c.accept.query.closed, ClosesBody: c.accept.body.closed,
 		Unguarded: c.unguarded(), UncheckedAliases: c.uncheckedAliases(),
+		NamesService: descriptors.HasService(c.pattern.parts[0].literal),
 	}
 	for _, r := range all {
 		if r.source == fromItem && r.entry.hasList() {

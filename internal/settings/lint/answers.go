@@ -32,12 +32,20 @@ func (l *linter) answers() {
 
 func (l *linter) gatewayStatuses(field string, route *settings.Route) {
 	for i, text := range route.WithdrawOn {
-		var listed settings.Statuses
-		if listed.Add(text, settings.FailureClasses) == nil && slices.ContainsFunc([]int{http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}, listed.Has) {
+		if isGatewayStatus(text) {
 			l.warnings.Warnf(warning.GatewayStatus, fmt.Sprintf("%s.withdraw_on[%d]", field, i),
-				"%s takes in a gateway's status: a proxy behind this one gives 502, 503 or 504 also when the backend has acted, and the action could then be done twice", text)
+				"%s takes in a gateway's status: a proxy behind this one gives 502, 503 or 504 also when the backend has acted, "+
+					"and the action could then be done twice", text)
 		}
 	}
+}
+
+// isGatewayStatus knows that gRPC has one name for all three.
+func isGatewayStatus(text string) bool {
+	var listed settings.Statuses
+	_ = listed.Add(text, settings.FailureClasses) // a name lists none
+	gateways := []int{http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}
+	return text == "UNAVAILABLE" || slices.ContainsFunc(gateways, listed.Has)
 }
 
 func (l *linter) filterBehindWall(field string, filter *settings.Filter) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rppm/rppm/internal/engine/graph"
 	"github.com/rppm/rppm/internal/schema"
+	"github.com/rppm/rppm/internal/settings"
 	"github.com/rppm/rppm/internal/text/problem"
 	"github.com/rppm/rppm/internal/text/warning"
 	"github.com/rppm/rppm/pdp"
@@ -66,22 +67,54 @@ func (l *linter) literalStars() {
 func (l *linter) misspeltEntities(files *graph.View) {
 	for _, path := range l.paths() {
 		for key, entity := range map[string]string{"from": path.from, "to": path.to} {
-			typ, id, isEntity := strings.Cut(entity, ":")
-			if _, known := files.Node(entity); known || !isEntity || numbered(id) || len(id) < minComparedID {
-				continue
-			}
-			var ids []string
-			for n := range files.Nodes() {
-				if other, sameType := strings.CutPrefix(files.Name(n), entity[:len(typ)+1]); sameType {
-					ids = append(ids, other)
-				}
-			}
-			if nearest := problem.Nearest(id, ids); nearest != "" {
-				l.warnings.Warnf(warning.MisspeltEntity, path.endField(key),
-					"%s is in no relationship file; did you mean %q?", entity, typ+":"+nearest)
+			if meant := likelyMeant(entity, files, nil); meant != "" {
+				l.warnings.Warnf(warning.MisspeltEntity, path.endField(key), "%s is in no relationship file; did you mean %q?", entity, meant)
 			}
 		}
 	}
+
+	var routed []string
+	for _, check := range l.routeChecks {
+		routed = append(routed, check.Object)
+	}
+	// Released versions did not look at a rule's object, and had no protocol.
+	mayHavePassed := !slices.ContainsFunc(l.file.Routes, func(r settings.Route) bool { return r.Protocol != "" })
+	for i, r := range l.policy.Rules {
+		if r.Effect != "deny" {
+			continue
+		}
+		if meant := likelyMeant(r.Object, files, routed); meant != "" {
+			l.warnings.Warn(warning.MisspeltEntity, problem.Problem{
+				Field: fmt.Sprintf("policy.rules[%d].object", i), Mild: mayHavePassed,
+				Message: fmt.Sprintf("%s is in no route and no relationship file; did you mean %q?", r.Object, meant),
+			})
+		}
+	}
+}
+
+// likelyMeant is empty for an entity that is among those of the files or the others, or is close to none of them.
+func likelyMeant(entity string, files *graph.View, others []string) string {
+	typ, id, isEntity := strings.Cut(entity, ":")
+	_, inFiles := files.Node(entity)
+	if inFiles || slices.Contains(others, entity) || !isEntity || numbered(id) || len(id) < minComparedID {
+		return ""
+	}
+	var ids []string
+	add := func(other string) {
+		if otherID, sameType := strings.CutPrefix(other, entity[:len(typ)+1]); sameType {
+			ids = append(ids, otherID)
+		}
+	}
+	for n := range files.Nodes() {
+		add(files.Name(n))
+	}
+	for _, other := range others {
+		add(other)
+	}
+	if nearest := problem.Nearest(id, ids); nearest != "" {
+		return typ + ":" + nearest
+	}
+	return ""
 }
 
 // minComparedID is the length below which unrelated words are often close.

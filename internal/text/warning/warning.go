@@ -50,10 +50,17 @@ var (
 	IdleFresh          = serious("idle-fresh", "A route has `fresh`, and there are no sources to wait for.")
 )
 
+// Of a route's protocol.
+var (
+	MissingProtocol = serious("missing-protocol", "A route is for a service of the descriptors, and lacks `protocol: grpc`.")
+	PlainUpstream   = serious("plain-upstream", "A route is for gRPC, and `proxy.upstream` is `http://`, which speaks only HTTP/1.")
+	AnyMethod       = serious("any-method", "An MCP route reads `params`, whatever the message's method is.")
+)
+
 // Of a route's answer.
 var (
 	UnseenAnswer     = serious("unseen-answer", "A route needs the backend's answer, which `forward_auth` cannot see.")
-	GatewayStatus    = serious("gateway-status", "`withdraw_on` takes in 502, 503 or 504, which can come after the backend has acted.")
+	GatewayStatus    = serious("gateway-status", "`withdraw_on` takes in 502, 503, 504 or `UNAVAILABLE`, which can come after the backend has acted.")
 	UncheckedEffect  = serious("unchecked-effect", "An effect names neither an object that the route checks nor an id from the answer.")
 	IDFromAny2xx     = serious("id-from-any-2xx", "An id comes from the answer, and `on_success` names no status.")
 	IDFromRedirect   = mild("id-from-redirect", "An id comes from a redirect, whose target a client may choose.")
@@ -72,7 +79,7 @@ var (
 	ShadowedRule      = serious("shadowed-rule", "Under `first-match`, earlier rules decide all that a rule covers.")
 	UnknownAction     = serious("unknown-action", "A duty or a path has an action that no rule or route names.")
 	MisspeltAction    = serious("misspelt-action", "A deny rule has an action that is close to, and not the same as, one in use.")
-	MisspeltEntity    = serious("misspelt-entity", "A path ends at an entity that is close to, and not the same as, one in the files.")
+	MisspeltEntity    = serious("misspelt-entity", "A path or a denial names an entity that is close to, and not the same as, one in the files or the routes.")
 	LiteralStar       = serious("literal-star", "An entity has a `*` in its id, where that is no wildcard.")
 	VariableInPolicy  = serious("variable-in-policy", "The policy has a route's variable, which is plain text there.")
 	IdleDuty          = serious("idle-duty", "No rule allows anything on the objects of a duty.")

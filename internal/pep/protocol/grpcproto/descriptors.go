@@ -40,7 +40,8 @@ const (
 
 // Descriptors are the methods that some FileDescriptorSets describe. They never change.
 type Descriptors struct {
-	methods map[string]*method // by path
+	methods  map[string]*method // by path
+	services map[string]bool
 }
 
 // Load reads FileDescriptorSets, as protoc and buf write them. One set may hold the imports of another.
@@ -55,7 +56,7 @@ func Load(paths []string) (*Descriptors, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Descriptors{methods: map[string]*method{}}
+	d := &Descriptors{methods: map[string]*method{}, services: map[string]bool{}}
 	compiled := messages{}
 	for file := range registry.RangeFiles {
 		for i := range file.Services().Len() {
@@ -68,7 +69,11 @@ func Load(paths []string) (*Descriptors, error) {
 	return d, nil
 }
 
+// HasService takes a service's full name.
+func (d *Descriptors) HasService(name string) bool { return d.services[name] }
+
 func (d *Descriptors) addService(service protoreflect.ServiceDescriptor, compiled messages) {
+	d.services[string(service.FullName())] = true
 	for i := range service.Methods().Len() {
 		m := service.Methods().Get(i)
 		path := fmt.Sprintf("/%s/%s", service.FullName(), m.Name())

@@ -27,6 +27,7 @@ var traits = protocol.Traits{
 	Name: "mcp",
 	// params.requestState and params.inputResponses are not here. Either can name an object, so a route must list them.
 	OwnKeys:     []string{"jsonrpc", "id", "method", "params._meta"},
+	OwnObjects:  []string{"params.arguments"}, // clients send it empty to a tool that takes none
 	Failures:    []string{failureError, failureIsError, failureInputRequired},
 	SuccessNeed: inbound.NeedShortBody,
 	GovernsPath: true,
@@ -42,6 +43,8 @@ func (mcp) Field(side protocol.Side, path []string) (protocol.Field, error) {
 	switch {
 	case len(path) == 0:
 		return protocol.Field{Shape: protocol.Object}, nil
+	case path[0] == "id":
+		return protocol.Field{Caveat: "it only pairs a response with its request; a tool's arguments are below params.arguments"}, nil
 	case side == protocol.InAnswer && !slices.Contains([]string{"jsonrpc", "id", "result", "error"}, path[0]):
 		return protocol.Field{}, fmt.Errorf("an MCP response has no key %q: its content is below result", path[0])
 	case !slices.Contains(envelopeKeys, path[0]):
