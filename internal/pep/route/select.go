@@ -26,12 +26,17 @@ type selector struct {
 	files map[string]bool // their texts, trimmed
 	// all has a value for each of the two kinds.
 	all []value
+	// only is the value, if there is just one and it is exact. Among many routes, the maps are seldom in the processor's cache.
+	only value
 }
 
 // trim takes off the white space of JSON and GraphQL. Any other could mean something to the service.
 func trim(text string) string { return strings.Trim(text, " \t\r\n") }
 
 func (s *selector) takes(v value) bool {
+	if s.only.kind != isAbsent {
+		return v == s.only
+	}
 	return s.exact[v] || len(s.files) > 0 && v.kind == isText && s.files[trim(v.text)]
 }
 
@@ -72,6 +77,9 @@ func (c compiler) compileSelect(field string, spec map[string][]settings.Choice)
 		}
 		for _, choice := range spec[name] {
 			c.compileChoice(field, choice, &s)
+		}
+		if len(s.all) == 1 && len(s.files) == 0 {
+			s.only = s.all[0]
 		}
 		c.selectors = append(c.selectors, s)
 	}

@@ -57,13 +57,14 @@ func (b *bench) relayedFleet(a *application) {
 		fleet[i] = b.start(b.receiverOf(relay))
 		defer fleet[i].stop()
 	}
-	delays := a.revocationTimes(fleet)
+	delays, askings := a.revocationTimes(fleet)
 	usage := a.usage(relay)
 	judge("30 receivers: slots and connections on the database", "as for one sidecar", usage == alone,
 		"%d and %d, against %d and %d", usage[0], usage[1], alone[0], alone[1])
 	p99 := percentile(delays, 99)
 	judge("30 receivers: from sending a DELETE until all 30 deny", "p99 under 50 ms", p99 < 50,
 		"p50 %.1f ms, p99 %.1f ms", percentile(delays, 50), p99)
+	report("30 receivers: asking each for one denial, with no change", "p50 %.1f ms, p99 %.1f ms", percentile(askings, 50), percentile(askings, 99))
 
 	// One receiver gets the load, as the direct sidecar does. The others stay connected.
 	direct := b.start(a.dir)
@@ -81,7 +82,8 @@ func (b *bench) relayedFleet(a *application) {
 
 // revocationTimes are in milliseconds. A permit waits for nothing, so the last permit of any sidecar shows how long the old
 // state lasted. Each time includes asking every sidecar, and the wait for the database that ends in its denial.
-func (a *application) revocationTimes(fleet []*target) (times []float64) {
+// askings says how long that takes by itself.
+func (a *application) revocationTimes(fleet []*target) (times, askings []float64) {
 	const changes = 200
 	pairs := slices.DeleteFunc(slices.Clone(a.pairs[:2*changes]), func(p pair) bool { return p.allowed })
 	for i, request := range byHeader(pairs) {
@@ -101,8 +103,12 @@ func (a *application) revocationTimes(fleet []*target) (times []float64) {
 			}
 		})
 		times = append(times, time.Since(start).Seconds()*1e3)
+
+		start = time.Now()
+		rate(len(fleet), len(fleet), func(i int) { p.verify(fleet[i].permits(request)) })
+		askings = append(askings, time.Since(start).Seconds()*1e3)
 	}
-	return times
+	return times, askings
 }
 
 func (b *bench) relayedStartUp(a *application) {
