@@ -13,6 +13,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
+	"github.com/rppm/rppm/internal/rig/harness"
 	. "github.com/rppm/rppm/internal/rig/testkit"
 )
 
@@ -27,7 +28,8 @@ func keepalive(replyWanted byte) *pgproto3.CopyData {
 
 // A real server sends few of these, so the relay slips each into a real server's stream.
 func TestWhateverTheStreamCannotAccountForEndsInAFreshCopy(t *testing.T) {
-	a, relay, url := relayed(t, Must(sharedPostgres())(t), membersSchema+publish)
+	pg := Must(sharedPostgres())(t)
+	a := postgresApp(t, pg, membersSchema+publish)
 	oid := Must(strconv.Atoi(Must(lines(a, "SELECT 'members'::regclass::oid"))(t)[0]))(t)
 	members := string(binary.BigEndian.AppendUint32(nil, uint32(oid)))
 	// A row is the number of its columns, and then each one's kind, length and value.
@@ -55,9 +57,10 @@ func TestWhateverTheStreamCannotAccountForEndsInAFreshCopy(t *testing.T) {
 		"a truncation":                 {streamed("T", "\x00\x00\x00\x01\x00", members), reshaped},
 	} {
 		t.Run(name, func(t *testing.T) {
-			replication := make(chan net.Conn, 1)
+			// Each case has its own relay, since the last one's source may still be starting its second stream.
+			relay, replication := NewRelay(t, pg.Address), make(chan net.Conn, 1)
 			onceBefore(relay, "START_REPLICATION", func(client net.Conn) { replication <- client })
-			f := follow(t, url, liveMembers)
+			f := follow(t, harness.URL(relay.Address, a.name), liveMembers)
 			f.streams()
 			conn := <-replication
 			send := func(message pgproto3.BackendMessage) { Must(conn.Write(Must(message.Encode(nil))(t)))(t) }
