@@ -248,7 +248,8 @@ func TestTheChartKnowsEverySection(t *testing.T) {
 	t.Parallel()
 	var schema struct{ Properties map[string]any }
 	OK(t, json.Unmarshal(Must(os.ReadFile("../config/sidecar.schema.json"))(t), &schema))
-	reloading := strings.Fields("decision_timeout denials mode model policy rego relationships routes sources subject version")
+	reloading := strings.Fields(`accept decision_timeout denials descriptors mode model policy rego relationships resource_metadata
+		routes sources subject version`)
 	templates := Must(harness.Rewrite(chartPath+"/templates/_config.tpl"))(t) + Must(harness.Rewrite(chartPath+"/templates/_checks.tpl"))(t)
 	for section := range schema.Properties {
 		if !slices.Contains(reloading, section) {

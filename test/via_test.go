@@ -73,6 +73,7 @@ user:cy,read,exp:1,the token,reviewer: member group:senior
 		rows, _ = ends(t, dir, 0, "access", "--via", "--subject", "user:ana", "--object", "exp:open")
 		Contains(t, rows, "user:ana,read,exp:open,,reader: user:* reads exp:open\n")
 		Contains(t, s.admin("GET /v1/access?subject=user:dee", "").Body, `"object":"exp:1","depends_on":"the token"}`)
+		Contains(t, s.admin("GET /v1/access?via=true&object=exp:1", "").Body, `"via":"reader: member group:ds"`)
 		Equal(t, s.admin("GET /v1/access?via=yes", "").Status, http.StatusBadRequest)
 		Equal(t, s.admin("POST /v1/diff?via=true", `{"config": "policy: {}"}`).Status, http.StatusBadRequest)
 	})
