@@ -12,7 +12,7 @@ type example struct {
 
 var examples = []example{
 	{"envoy", "walls and duties, through ext_authz", []string{"relationships.csv", "checks.rego", "limits.json"}, echoService, wallsAndDuties, "/files/south-plan"},
-	{"answers", "following the backend's answer, through ext_proc", []string{"relationships.csv", "checks.rego"}, documentService, documentsAndPayments, "/documents"},
+	{"answers", "following the backend's answer, through ext_proc", []string{"relationships.csv"}, documentService, documentsAndPayments, "/documents"},
 }
 
 type step struct {
