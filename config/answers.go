@@ -34,7 +34,7 @@ func (l *loader) warnOfUnseenAnswers() {
 
 // warnOfUnsentBodies is for nginx, whose auth_request throws the body of a refusal away.
 func (l *loader) warnOfUnsentBodies() {
-	if l.file.ForwardAuth == nil || !strings.HasSuffix(l.file.ForwardAuth.Dialect, "nginx") {
+	if !strings.HasSuffix(l.dialect(), "nginx") {
 		return
 	}
 	warn := func(field string, denials *settings.Denials) {

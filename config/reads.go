@@ -75,35 +75,16 @@ func (l *loader) warnOfImpossibleVariables(r reading) {
 
 // asWritten turns a summary's body.runs[].id back into item.id.
 func (r reading) asWritten(name string) string {
-	for _, list := range listsOf(r.Route) {
-		if rest, isElement := strings.CutPrefix(name, list+"[]"); isElement && list != "" {
+	lists := r.Lists()
+	if r.Narrow != nil && r.Narrow.Into != "" {
+		lists = append(lists, r.Narrow.Into)
+	}
+	for _, list := range lists {
+		if rest, isElement := strings.CutPrefix(name, list+"[]"); isElement {
 			return "item" + rest
 		}
 	}
 	return name
-}
-
-// listsOf returns the names of the lists whose elements a route reads. Some are empty.
-func listsOf(spec *settings.Route) []string {
-	lists := []string{spec.Each}
-	if spec.Narrow != nil {
-		lists = append(lists, spec.Narrow.Into)
-	}
-	for _, entry := range spec.Also {
-		lists = append(lists, entry.Each)
-	}
-	for _, entry := range spec.Require {
-		lists = append(lists, entry.Each)
-	}
-	if effects := spec.OnSuccess; effects != nil {
-		for _, entry := range effects.Add {
-			lists = append(lists, entry.Each)
-		}
-		for _, entry := range effects.Remove {
-			lists = append(lists, entry.Each)
-		}
-	}
-	return lists
 }
 
 // warnOfUncheckedValues finds the slips that make a closed route accept an id and not check it.

@@ -69,7 +69,6 @@ func (e *Edit) replaceBody(encoded *protocol.Encoded) {
 	e.Body = encoded.Body
 	e.KeepsTrailers = encoded.EndsInTrailers
 	e.Remove = append(e.Remove, "content-encoding", "content-length")
-	e.Set = append(e.Set, encoded.Headers...)
 	if !encoded.EndsInTrailers {
 		e.Set = append(e.Set, inbound.Header{Name: "content-length", Value: strconv.Itoa(len(encoded.Body))})
 	}

@@ -2,28 +2,27 @@ package pep
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/rppm/rppm/internal/pep/identity"
 	"github.com/rppm/rppm/internal/pep/inbound"
-	"github.com/rppm/rppm/internal/pep/protocol"
 	"github.com/rppm/rppm/pdp"
 )
 
 // An asker is what the checks that follow a route's own decision take from its request.
 type asker struct {
-	who     identity.Identity
-	params  map[string]any
-	fresh   bool
-	request *inbound.Request
-	call    protocol.Call
-	target  inbound.Target
+	who    identity.Identity
+	params map[string]any
+	fresh  bool
+	target inbound.Target
 }
 
 // dryRun returns a request that records nothing, and lacks only an object and an action.
-func (a *asker) dryRun(state *State) pdp.Request {
+func (f *Followup) dryRun(state *State) pdp.Request {
+	a := &f.asker
 	request := pdp.Request{Subject: a.who.Subject, Relationships: a.who.Relationships, Params: a.params, Policy: state.Policy, DryRun: true}
 	if state.Rego != nil {
-		post := newPostChecks(state.Rego, a.request, a.call, a.target, a.who.Claims, 1)
+		post := newPostChecks(state.Rego, f.request, f.call, a.target, a.who.Claims, 1)
 		post.shareInput()
 		request.PostCheck = post.of(0)
 	}
@@ -41,5 +40,14 @@ func (f *Followup) withDryRun(ctx context.Context, do func(context.Context, pdp.
 			return err
 		}
 	}
-	return e.WithState(func(state *State) error { return do(ctx, f.asker.dryRun(state)) })
+	return e.WithState(func(state *State) error { return do(ctx, f.dryRun(state)) })
+}
+
+// permits makes one of those checks. An error names the object.
+func (f *Followup) permits(ctx context.Context, request pdp.Request) (bool, error) {
+	decision, err := f.enforcer.Engine.Decide(ctx, request)
+	if err != nil {
+		return false, fmt.Errorf("%s: %w", request.Object, err)
+	}
+	return decision.Outcome == pdp.Permit, nil
 }

@@ -29,7 +29,7 @@ func (f *Followup) checksBody(answer *inbound.Answer) bool {
 
 // checkAnswer makes the second decision. The edit passes the answer as it is, or puts a refusal in its place.
 func (f *Followup) checkAnswer(ctx context.Context, body *lazyBody) Edit {
-	x := &exchange{request: f.asker.request}
+	x := &exchange{request: f.request}
 	x.event = observe.Event{FrontEnd: f.frontEnd, AnswerTo: f.id, Subject: f.subject, Monitor: f.mode != enforced}
 	x.event.Operation = f.call.Operation()
 	head := f.look(body.answer)

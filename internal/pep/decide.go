@@ -22,7 +22,7 @@ func (e *Enforcer) decide(ctx context.Context, state *State, x *exchange, who id
 		Relationships: who.Relationships, Params: q.Params, Policy: state.Policy,
 	}
 	if f := x.followup; f != nil {
-		f.asker = asker{who: who, params: q.Params, fresh: q.Fresh, request: x.request, call: f.call, target: t}
+		f.asker = asker{who: who, params: q.Params, fresh: q.Fresh, target: t}
 	}
 	for _, again := range q.Repeated {
 		// The service may act once for each element. If history can refuse a second time, it must get to.

@@ -180,11 +180,11 @@ func (f *Followup) permittedItems(ctx context.Context, items []item) ([]int, err
 		for _, item := range items {
 			request.Object = item.Object
 			request.Action = item.Action
-			decision, err := f.enforcer.Engine.Decide(ctx, request)
+			isPermitted, err := f.permits(ctx, request)
 			if err != nil {
-				return fmt.Errorf("%s: %w", item.Object, err)
+				return err
 			}
-			if decision.Outcome == pdp.Permit {
+			if isPermitted {
 				permitted = append(permitted, item.index)
 			}
 		}

@@ -107,11 +107,11 @@ func idsOfType(typ string, entities []string) (ids []string) {
 func (f *Followup) permittedAmong(ctx context.Context, request pdp.Request, typ string, ids []string) (permitted []string, err error) {
 	for _, id := range ids {
 		request.Object = typ + ":" + id
-		decision, err := f.enforcer.Engine.Decide(ctx, request)
+		isPermitted, err := f.permits(ctx, request)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", request.Object, err)
+			return nil, err
 		}
-		if decision.Outcome == pdp.Permit {
+		if isPermitted {
 			permitted = append(permitted, id)
 		}
 	}

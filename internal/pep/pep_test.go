@@ -103,7 +103,7 @@ func TestAPanicIsA503ForThatRequestAlone(t *testing.T) {
 }
 
 func TestASubjectSurvivesAHeader(t *testing.T) {
-	Equal(t, percentEncode("u:a b%é "), "u:a b%25%C3%A9%20")
+	Equal(t, inbound.PercentEncode("u:a b%é "), "u:a b%25%C3%A9%20")
 }
 
 func TestARequestThatMeetsAReloadSeesOnlyTheNewState(t *testing.T) {

@@ -3,7 +3,6 @@ package pep
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -84,7 +83,7 @@ func (x *exchange) allow() Verdict {
 		v.ResponseHeaders = x.rego.responseHeaders
 	}
 	for _, h := range [...]inbound.Header{
-		{Name: SubjectHeader, Value: percentEncode(e.Subject)},
+		{Name: SubjectHeader, Value: inbound.PercentEncode(e.Subject)},
 		{Name: PrincipalsHeader, Value: strings.Join(e.Principals, ",")},
 		{Name: DecisionIDHeader, Value: e.ID},
 	} {
@@ -96,29 +95,6 @@ func (x *exchange) allow() Verdict {
 	}
 	v.removeTwins(x.request)
 	return v
-}
-
-// percentEncode also encodes a space at the end, which HTTP would trim, making one subject another.
-func percentEncode(subject string) string {
-	needsEscape := func(i int) bool {
-		c := subject[i]
-		return c == '%' || c < ' ' || c > '~' || c == ' ' && i == len(subject)-1
-	}
-	var encoded []byte
-	for i := range len(subject) {
-		if needsEscape(i) {
-			if encoded == nil {
-				encoded = []byte(subject[:i])
-			}
-			encoded = fmt.Appendf(encoded, "%%%02X", subject[i])
-		} else if encoded != nil {
-			encoded = append(encoded, subject[i])
-		}
-	}
-	if encoded == nil {
-		return subject
-	}
-	return string(encoded)
 }
 
 func (x *exchange) refusal() Verdict {

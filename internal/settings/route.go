@@ -93,17 +93,28 @@ func (r *Route) Checks() []Check {
 	return checks
 }
 
-// HasEach reports whether the route, or any of its entries, goes through a list.
-func (r *Route) HasEach() bool {
-	found := r.Each != "" ||
-		slices.ContainsFunc(r.Also, func(a Also) bool { return a.Each != "" }) ||
-		slices.ContainsFunc(r.Require, func(q Requirement) bool { return q.Each != "" })
-	if found || r.OnSuccess == nil {
-		return found
+// Lists returns what each names, on the route and in its entries.
+func (r *Route) Lists() []string {
+	lists := []string{r.Each}
+	for _, entry := range r.Also {
+		lists = append(lists, entry.Each)
 	}
-	return slices.ContainsFunc(r.OnSuccess.Remove, func(e RemovedEdge) bool { return e.Each != "" }) ||
-		slices.ContainsFunc(r.OnSuccess.Add, func(e AddedEdge) bool { return e.Each != "" })
+	for _, entry := range r.Require {
+		lists = append(lists, entry.Each)
+	}
+	if effects := r.OnSuccess; effects != nil {
+		for _, entry := range effects.Add {
+			lists = append(lists, entry.Each)
+		}
+		for _, entry := range effects.Remove {
+			lists = append(lists, entry.Each)
+		}
+	}
+	return slices.DeleteFunc(lists, func(list string) bool { return list == "" })
 }
+
+// HasEach reports whether the route, or any of its entries, goes through a list.
+func (r *Route) HasEach() bool { return len(r.Lists()) > 0 }
 
 // An Also is a further check of a route.
 type Also struct {

@@ -43,11 +43,8 @@ func (a *Answer) JSON() (Document, error) {
 	if err != nil {
 		return Document{}, err
 	}
-	if a.BodyErr != nil {
-		return Document{}, fmt.Errorf("reading the answer: %w", a.BodyErr)
-	}
-	if len(a.Body) > MaxAnswerBytes {
-		return Document{}, fmt.Errorf("the answer's body is longer than %d bytes", MaxAnswerBytes)
+	if err := a.CheckBody(); err != nil {
+		return Document{}, err
 	}
 	data := a.Body
 	if format.gzipped {
@@ -61,6 +58,17 @@ func (a *Answer) JSON() (Document, error) {
 		return Document{}, errors.New("the answer's body is not JSON, or the proxy cut it short")
 	}
 	return Document{Valid: valid, singleByte: format.singleByte}, nil
+}
+
+// CheckBody fails for a body that did not all arrive, or is too long to read.
+func (a *Answer) CheckBody() error {
+	if a.BodyErr != nil {
+		return fmt.Errorf("reading the answer: %w", a.BodyErr)
+	}
+	if len(a.Body) > MaxAnswerBytes {
+		return fmt.Errorf("the answer's body is longer than %d bytes", MaxAnswerBytes)
+	}
+	return nil
 }
 
 // gunzip is for a backend that compresses though it was asked not to.

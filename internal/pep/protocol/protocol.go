@@ -150,8 +150,6 @@ type Cut struct {
 // Encoded is a body that takes the place of an answer's. It is under no Content-Encoding.
 type Encoded struct {
 	Body []byte
-	// Headers replace the answer's of the same names.
-	Headers []inbound.Header
 	// EndsInTrailers keeps the answer's trailers, and leaves out Content-Length.
 	EndsInTrailers bool
 }

@@ -16,13 +16,18 @@ func (r *pgRelation) hasNoIdentity() bool {
 	return r.Identity == "n" || !r.hasFullIdentity() && len(r.Key) == 0
 }
 
+// lendsKeyTo reports whether the stream names the rows of a leaf by the key of this table.
+func (r *pgRelation) lendsKeyTo(leaf pgRelation) bool {
+	return !leaf.hasFullIdentity() && !leaf.hasNoIdentity() && slices.Equal(leaf.Key, r.Key)
+}
+
 // chooseKey returns nil if the stream will name each row by all its values. It reports whether the table is safe
 // to publish once the advice has been run.
 func (in *inspection) chooseKey(tree []pgRelation) (key []string, safe bool) {
 	root := tree[0]
 	safe = true
 	for _, r := range leaves(tree) {
-		if !r.hasFullIdentity() && !r.hasNoIdentity() && slices.Equal(r.Key, root.Key) {
+		if root.lendsKeyTo(r) {
 			key = root.Key
 			continue
 		}

@@ -147,10 +147,8 @@ func (in *inspection) checkWithheld(t *liveTable, columns []pgColumn) bool {
 	if !t.withholdsColumns || len(in.unsent(t)) == 0 {
 		return true
 	}
-	hasKey := func(r pgRelation) bool {
-		return !r.hasFullIdentity() && !r.hasNoIdentity() && slices.Equal(r.Key, t.tree[0].Key)
-	}
-	canList := in.version >= columnListVersion && len(in.ours.Schemas) == 0 && len(slices.DeleteFunc(leaves(t.tree), hasKey)) == 0
+	keyless := slices.DeleteFunc(leaves(t.tree), t.tree[0].lendsKeyTo)
+	canList := in.version >= columnListVersion && len(in.ours.Schemas) == 0 && len(keyless) == 0
 	if !canList {
 		in.refusal.add("%s is not published, and has columns that are kept from this role or from another publication; "+
 			"a column list takes PostgreSQL %d, a key, and a publication with no schemas, so publish all of it yourself, or read it at intervals",

@@ -145,11 +145,11 @@ func (c *call) Read(answer *inbound.Answer) (protocol.Reply, error) {
 		return nil, err
 	case !isCallAnswer(answer) || codings > 0:
 		return nil, errors.New("the answer is not plain gRPC")
-	case answer.BodyErr != nil:
-		return nil, fmt.Errorf("reading the answer: %w", answer.BodyErr)
-	case len(answer.Body) > inbound.MaxAnswerBytes:
-		return nil, fmt.Errorf("the answer's body is longer than %d bytes", inbound.MaxAnswerBytes)
-	case len(answer.Body) == 0:
+	}
+	if err := answer.CheckBody(); err != nil {
+		return nil, err
+	}
+	if len(answer.Body) == 0 {
 		status, isStated := statusOf(answer)
 		return &reply{isError: !isStated || status != code.Code_OK}, nil
 	}

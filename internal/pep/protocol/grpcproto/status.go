@@ -92,24 +92,12 @@ func (*call) Refuse(r *inbound.Request, refusal protocol.Refusal) *protocol.Resp
 	response := &protocol.Response{Status: http.StatusOK, GateStatus: refusal.Status, Headers: []inbound.Header{
 		{Name: "content-type", Value: contentType},
 		{Name: "grpc-status", Value: strconv.Itoa(int(status))},
-		{Name: "grpc-message", Value: percentEncode(strings.TrimSpace(message))},
+		{Name: "grpc-message", Value: inbound.PercentEncode(strings.TrimSpace(message))},
 	}}
 	if refusal.Status < http.StatusBadRequest {
 		response.GateStatus = http.StatusForbidden
 	}
 	return response
-}
-
-func percentEncode(message string) string {
-	var encoded []byte
-	for _, c := range []byte(message) {
-		if c < ' ' || c > '~' || c == '%' {
-			encoded = fmt.Appendf(encoded, "%%%02X", c)
-		} else {
-			encoded = append(encoded, c)
-		}
-	}
-	return string(encoded)
 }
 
 // Succeed is never called, as the traits say.

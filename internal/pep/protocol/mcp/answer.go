@@ -72,11 +72,8 @@ func (c *call) isAnsweredBy(m *message) bool {
 
 // findResponse reads a stream to its end, since a second response would leave the first in doubt.
 func (c *call) findResponse(answer *inbound.Answer) (strictjson.Valid, error) {
-	if answer.BodyErr != nil {
-		return nil, fmt.Errorf("reading the answer: %w", answer.BodyErr)
-	}
-	if len(answer.Body) > inbound.MaxAnswerBytes {
-		return nil, fmt.Errorf("the answer's body is longer than %d bytes", inbound.MaxAnswerBytes)
+	if err := answer.CheckBody(); err != nil {
+		return nil, err
 	}
 	// One copy is for the event that is being read, or the one that is passed on, and one for the response.
 	if err := answer.Claim.Grow(2 * len(answer.Body)); err != nil {
